@@ -1,0 +1,66 @@
+"""The `compare` function."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ._failures import check_on_error, warn
+from ._families import find_family
+from ._family import Family
+from ._fitting import fit
+from ._kernels.solve import Status
+from ._result import Fit
+
+
+def compare(x: ArrayLike, families: Iterable[str | Family], **options: Any) -> list[Fit]:
+    """Fit several families to the same data, and rank them.
+
+    Parameters
+    ----------
+    x : array_like
+    families : iterable of str or Family
+    **options
+        Passed to `fit`. Without a prior the method is ``"ml"`` by default, as the AIC assumes.
+
+    Returns
+    -------
+    list of Fit
+        The lowest AIC first. A family that cannot be fitted comes last, with a warning. Batches
+        are ranked by their total AIC over the samples that the other families could all fit.
+
+    Raises
+    ------
+    FitError
+        If no family fits a single sample.
+    """
+    if isinstance(families, str | Family):
+        raise TypeError("families must be a list of families, such as ['gamma', 'weibull']")
+    chosen = [find_family(each) for each in families]
+    if not chosen:
+        raise ValueError("families is empty: name at least one")
+    on_error: Any = check_on_error(options.pop("on_error", None))
+    options.setdefault("method", "ml" if options.get("prior") is None else "map")
+    strictness: Any = "raise" if on_error == "raise" else "ignore"
+    fits = [fit(x, each, on_error=strictness, **options).compute() for each in chosen]
+    failed = [each for each in fits if not np.all(each.ok)]
+    if failed and on_error != "ignore":
+        if len(failed) == len(fits) and np.ndim(fits[0].ok) == 0:
+            fit(x, chosen[0], on_error=on_error, **options)  # tells what is wrong with the data
+        else:
+            warn(f"some fits failed: {'; '.join(map(_failures_of, failed))}")
+    common = np.all([each.ok for each in fits if np.any(each.ok)], axis=0)
+
+    def rank(each: Fit) -> tuple[bool, float, int]:
+        if not np.any(each.ok):
+            return True, 0.0, 0
+        return False, float(np.sum(each.aic, where=common)), -np.count_nonzero(each.ok)
+
+    return sorted(fits, key=rank)
+
+
+def _failures_of(failed: Fit) -> str:
+    codes, counts = np.unique(failed.status, return_counts=True)
+    causes = [f"{count:,} {Status(code).name}" for code, count in zip(codes, counts, strict=True) if code]
+    return f"{failed.family.name} ({', '.join(causes)})"

@@ -1,0 +1,129 @@
+"""A user's own generator: compiling it, checking it, and making a family of it."""
+
+import math
+import uuid
+import warnings
+from types import MappingProxyType
+from typing import Any
+
+import numba
+import numpy as np
+
+from ._family import Family
+from ._kernels.custom import custom_generator
+from ._kernels.jit import ARITHMETIC
+from ._roles import Shape, Sigma
+
+_NAMES = ("t", "dt", "d2t", "inverse")
+_GRID = np.exp(np.arange(-690.0, 690.0, 1 / 16) + 0.01)
+_MODERATE_T = (1e-4, 1e4)  # the checks of derivatives stay here, clear of a formula's rounding
+_TOLERANCE = 1e-4
+
+# By token, so that a family that comes back from a pickle is the same one, compiled once.
+_declared: dict[str, Family] = {}
+
+
+def _compiled(function: Any, name: str) -> Any:
+    if not callable(function):
+        raise TypeError(f"{name} must be a function of one float, not {type(function).__name__}")
+    plain = getattr(function, "py_func", function)
+    if not hasattr(plain, "__code__"):  # such as math.expm1 itself
+
+        def plain(x: float) -> float:  # type: ignore[misc]
+            return function(x)  # type: ignore[no-any-return]
+
+    try:
+        with warnings.catch_warnings(action="error", category=np.exceptions.ComplexWarning):
+            return numba.njit("float64(float64)", **ARITHMETIC)(plain)
+    except (numba.core.errors.NumbaError, TypeError, Warning) as error:
+        raise TypeError(
+            f"{name} cannot be compiled: it must take one float and return one, using only "
+            "arithmetic, math, NumPy's scalar functions and other @njit functions"
+        ) from error
+
+
+def _values(function: Any, points: np.ndarray) -> np.ndarray:
+    def at(x: float) -> float:
+        try:
+            return float(function(x))
+        except Exception:
+            return math.nan
+
+    return np.array([at(x) for x in points])
+
+
+def _check_shape(t: Any) -> tuple[bool, np.ndarray]:
+    """Return whether T increases, and some points where it is of moderate size."""
+    values = _values(t, _GRID)
+    moderate = (values > _MODERATE_T[0]) & (values < _MODERATE_T[1])
+    if (values < -1e-9).any():
+        at = _GRID[values < -1e-9]
+        raise ValueError(f"T must be positive, but is negative at x = {at[np.argmin(abs(np.log(at)))]:.4g}")
+    usable = np.flatnonzero((values > 1e-9) & (values < np.inf))
+    if len(usable) < 2 or not moderate.any():
+        raise ValueError("T must take every positive value, but is nowhere near 1: rescale it")
+    x, heights = _GRID[usable[0] : usable[-1] + 1], values[usable[0] : usable[-1] + 1]
+    increasing = bool(heights[-1] > heights[0])
+    change = np.diff(heights) / heights[1:] * (1 if increasing else -1)
+    if not (change > -1e-6).all():
+        turn = x[1:][~(change > -1e-6)]
+        raise ValueError(
+            f"T must be strictly monotone, but is not near x = {turn[np.argmin(abs(np.log(turn)))]:.4g}"
+        )
+    for end, inner, place in ((0, 3000, "0"), (-1, -3000, "infinity")):
+        if 1e-9 < values[end] < np.inf and math.isclose(values[end], values[inner], rel_tol=1e-9):
+            raise ValueError(
+                f"T must take every positive value, but levels off at {values[end]:.4g} as x "
+                f"goes to {place}"
+            )
+    points = _GRID[moderate & (_GRID > 1e-100) & (_GRID < 1e100)]
+    if not len(points):
+        raise ValueError("T is of moderate size only at extreme x: rescale it")
+    return increasing, points[:: max(len(points) // 200, 1)]
+
+
+def _check_derivative(function: Any, derivative: Any, names: str, x: np.ndarray) -> None:
+    claimed, errors, estimates = _values(derivative, x), [], []
+    for step in (1e-3, 1e-5, 1e-7):  # one of these suits any steepness
+        estimate = (_values(function, x * (1 + step)) - _values(function, x * (1 - step))) / (2 * step * x)
+        errors.append(abs(estimate - claimed) / (abs(claimed) + 1e-3 * abs(_values(function, x)) / x))
+        estimates.append(estimate)
+    wrong = np.flatnonzero(~(np.fmin.reduce(errors) < _TOLERANCE))
+    if len(wrong):
+        at = wrong[len(wrong) // 2]
+        raise ValueError(
+            f"{names}: at x = {x[at]:.6g} it gives {claimed[at]:.6g}, not about {estimates[1][at]:.6g}"
+        )
+
+
+@np.errstate(all="ignore")
+def declare(name: str, functions: tuple[Any, ...], token: str | None = None) -> Family:
+    """Return the family of T, its two derivatives and its inverse or None."""
+    if token in _declared:
+        return _declared[token]
+    if not isinstance(name, str):
+        raise TypeError(f"the family's name comes first and is text, not {type(name).__name__}")
+    t, dt, d2t, inverse = compiled = tuple(
+        None if function is None and label == "inverse" else _compiled(function, label)
+        for function, label in zip(functions, _NAMES, strict=True)
+    )
+    increasing, x = _check_shape(t)
+    _check_derivative(t, dt, "dt is not the derivative of t", x)
+    flat = x[_values(dt, x) == 0]
+    if len(flat):
+        raise ValueError(f"T must be strictly monotone, but is flat at x = {flat[0]:.4g}")
+    _check_derivative(dt, d2t, "d2t is not the derivative of dt", x)
+    if inverse is not None:
+        wrong = x[~np.isclose(_values(inverse, _values(t, x)), x, rtol=1e-6, atol=0)]
+        if len(wrong):
+            raise ValueError(f"inverse is not the inverse of t: it fails at x = {wrong[0]:.6g}")
+    token = token or uuid.uuid4().hex
+    family = Family(
+        name,
+        "the user's own",
+        custom_generator(compiled, increasing, float(x[len(x) // 2])),
+        MappingProxyType({"mu": Shape(), "sigma": Sigma()}),
+        _increasing=increasing,
+        _recipe=(compiled, token),
+    )
+    return _declared.setdefault(token, family)

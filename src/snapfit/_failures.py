@@ -1,0 +1,141 @@
+"""How failed fits are reported: the cause, where it is, and the way out."""
+
+import os
+import sys
+import warnings
+from typing import Any
+
+import numpy as np
+
+from ._checks import one_of
+from ._inputs.labels import Labels
+from ._inputs.layout import Batch
+from ._kernels.solve import Status
+from ._model import Model
+
+
+class FitError(ValueError):
+    """A sample could not be fitted.
+
+    Attributes
+    ----------
+    status : Status or None
+        The cause, for the first sample that failed.
+    """
+
+    status: Status | None = None
+
+
+class FitWarning(UserWarning):
+    """Some results are missing or are not what they may seem."""
+
+
+def check_on_error(on_error: str | None) -> str | None:
+    """Return `on_error` if it is valid."""
+    return None if on_error is None else one_of(on_error, "on_error", ("raise", "warn", "ignore"))
+
+
+def warn(message: str) -> None:
+    """Emit a `FitWarning` from the user's own line."""
+    frame: Any = sys._getframe()
+    level, package = 1, os.path.dirname(__file__) + os.sep
+    while frame is not None and frame.f_code.co_filename.startswith(package):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, FitWarning, stacklevel=level)
+
+
+def _culprit(batch: Batch, index: tuple[int, ...], status: Status, model: Model) -> str | None:
+    """Describe the first value that spoils a sample."""
+    members = None if batch.grouping is None else batch.grouping.members(index[0])
+    kept = iter(index if members is None else index[1:])
+    key: list[Any] = [slice(None) if a in batch.axes else next(kept) for a in range(batch.values.ndim)]
+    if members is not None:
+        key[batch.axes[0]] = members
+    x = batch.values[tuple(key)]
+    if status == Status.MISSING:
+        bad = np.isnan(x)
+    else:
+        bad = (x < 0 if model.options.zero_mass else x <= 0) | np.isinf(x)
+    if batch.mask is not None:
+        bad &= ~batch.mask[tuple(key)]
+    if batch.weights is not None:
+        bad &= batch.weights[tuple(key)] > 0
+    if not bad.any():
+        return None
+    place = np.unravel_index(np.argmax(bad), bad.shape)
+    for axis, position in zip(batch.axes, place, strict=True):
+        key[axis] = position if members is None else members[position]
+    value, where = x[place], f"x[{', '.join(map(str, key))}]"
+    if np.isnan(value):
+        return f"{where} is NaN; pass nan_policy='omit' to leave NaNs out"
+    if value == 0:
+        return f"{where} is zero; pass zeros='mass' to fit the positive values and count the zeros"
+    kind = "infinite" if np.isinf(value) else "negative"
+    return f"{where} is {kind} ({value:g}); values must be positive and finite, so mask or drop it"
+
+
+def _cause(status: Status, model: Model) -> str:
+    if status == Status.MISSING:
+        return "a value is NaN; pass nan_policy='omit' to leave NaNs out"
+    if status == Status.OUTSIDE_SUPPORT:
+        return "a value is zero, negative or infinite; drop it, or for zeros pass zeros='mass'"
+    if status == Status.TOO_FEW:
+        least = "more than 3" if model.options.bias_correction else f"at least {max(model.free, 1)}"
+        return f"there are too few usable values; this fit needs {least}"
+    if status == Status.CONSTANT:
+        return "the values are constant, so they tell nothing of a shape; pass one through fixed="
+    if status == Status.NOT_CONVERGED:
+        return "the search did not converge; pass a parameter through fixed=, or try another family"
+    if model.method == "closed_form":
+        return "the closed form has no positive solution; use method='ml' or 'map'"
+    if model.searched:
+        return (
+            "the likelihood has no interior maximum, and rises towards a limit of the family; "
+            f"pass {' or '.join(model.searched)} through fixed=, or try another family"
+        )
+    if model.method == "map":
+        return "the posterior has no interior maximum; change the prior, or use method='ml'"
+    return "the likelihood has no finite maximum; check the fixed parameters and any censoring"
+
+
+def _name(index: tuple[int, ...], labels: Labels | None) -> str:
+    indexes = labels.indexes if labels else (None,) * len(index)
+    names = [i if each is None else each[i] for i, each in zip(index, indexes, strict=True)]
+    plain = [each.item() if isinstance(each, np.number | np.str_) else each for each in names]
+    return repr(plain[0] if len(plain) == 1 else tuple(plain))
+
+
+def report(
+    status: np.ndarray, model: Model, on_error: str | None, refuse_nan: bool = False,
+    batch: Batch | None = None, labels: Labels | None = None, located: bool = True,
+) -> None:  # fmt: skip
+    """Raise or warn, as `on_error` asks, if any status is not OK."""
+    if (on_error == "ignore" and not refuse_nan) or not np.count_nonzero(status):
+        return
+    failed = status != Status.OK
+    if refuse_nan and (status == Status.MISSING).any():
+        on_error, failed = "raise", status == Status.MISSING
+    if on_error == "ignore":
+        return
+    index = tuple(map(int, np.unravel_index(np.argmax(failed), status.shape)))
+    first = Status(int(status[index]))
+    cause = None
+    if batch is not None and first in (Status.MISSING, Status.OUTSIDE_SUPPORT):
+        cause = _culprit(batch, index, first, model)
+    cause = cause or _cause(first, model)
+    if status.ndim == 0:
+        message = f"cannot fit {model.family.name} ({first.name}): {cause}"
+    else:
+        counts = {each.name: np.count_nonzero(status == each.value) for each in Status if each}
+        tally = ", ".join(f"{count:,} {name}" for name, count in counts.items() if count)
+        where = f"In sample {_name(index, labels)}" if located else "In one sample of this chunk"
+        message = (
+            f"{sum(counts.values()):,} of {status.size:,} {model.family.name} fits failed "
+            f"({tally}); Fit.status tells which. {where}, {cause}"
+        )
+    if on_error == "warn" or (on_error is None and status.ndim):
+        warn(message)
+        return
+    error = FitError(message)
+    error.status = first
+    raise error

@@ -1,0 +1,118 @@
+"""The `fit` function."""
+
+from collections.abc import Mapping
+from functools import partial
+from typing import Any, Literal, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import _engine
+from ._engine import Estimates
+from ._failures import check_on_error, report
+from ._family import Family
+from ._inputs.data import read
+from ._inputs.layout import feed_of
+from ._inputs.lazy import estimate_lazily
+from ._model import check_options, model_for
+from ._prior import Prior
+from ._result import Fit, Origin
+
+Axis: TypeAlias = int | tuple[int, ...] | None
+Method: TypeAlias = Literal["auto", "closed_form", "ml", "map"]
+NanPolicy: TypeAlias = Literal["propagate", "omit", "raise"]
+OnError: TypeAlias = Literal["raise", "warn", "ignore"] | None
+Zeros: TypeAlias = Literal["error", "mass"]
+
+
+def fit(
+    x: ArrayLike,
+    family: str | Family,
+    *,
+    fixed: Mapping[str, float] | None = None,
+    method: Method = "auto",
+    prior: Prior | None = None,
+    axis: Axis = 0,
+    nan_policy: NanPolicy = "propagate",
+    on_error: OnError = None,
+    weights: ArrayLike | None = None,
+    zeros: Zeros = "error",
+    groups: ArrayLike | None = None,
+    dim: Any = None,
+    censored: ArrayLike | None = None,
+    bias_correction: bool = False,
+) -> Fit:
+    """Fit a family to one sample, or to each sample of a batch.
+
+    Parameters
+    ----------
+    x : array_like, pandas.Series, pandas.DataFrame, xarray.DataArray or Dask array
+        Positive values. Masked entries are left out. A Dask-backed input gives a lazy result.
+    family : str or Family
+        A name in `FAMILIES`, in any letter case, with spaces or hyphens for underscores.
+    fixed : mapping, optional
+        Parameters held at known values, by the family's names, or ``mu`` or ``sigma``.
+        Every other parameter is estimated, the generator's included.
+    method : {"auto", "closed_form", "ml", "map"}
+        ``"auto"`` is the closed form where that is sound: a known power generator, mu and sigma
+        both free, and no prior. Otherwise it is MAP if there is a prior, else ML.
+    prior : Prior, optional
+        For the closed form and MAP.
+    axis : int, tuple of int or None
+        The axes that run over the values of one sample. None takes all.
+    nan_policy : {"propagate", "omit", "raise"}
+        Whether a NaN fails its sample, is left out, or raises `FitError`.
+    on_error : {"raise", "warn", "ignore"}, optional
+        By default a single sample raises, a batch warns once, and a lazy fit does neither.
+    weights : array_like, optional
+        Frequency weights, 1-D along `axis` or broadcast to the shape of `x`.
+    zeros : {"error", "mass"}
+        With ``"mass"`` the positive values are fitted, and `Fit.p_zero` is the share of zeros.
+    groups : array_like, optional
+        A label for each position along `axis`. There is one fit per label, on a new first axis.
+    dim : hashable or tuple, optional
+        The dimensions of a DataArray to fit over, in place of `axis`.
+    censored : array_like of bool, optional
+        True where a value is right-censored; shaped like `weights`. Needs mu = 1 and an
+        increasing generator.
+    bias_correction : bool
+        Remove the first-order bias of mu, for the closed form and ML.
+
+    Returns
+    -------
+    Fit
+        Its values are scalars for one sample, and else arrays of the batch's shape.
+
+    Raises
+    ------
+    FitError
+        If a sample cannot be fitted, as `on_error` directs.
+
+    Examples
+    --------
+    >>> import snapfit
+    >>> fit = snapfit.fit([1.2, 3.4, 0.7, 5.1, 2.2], "gamma", method="ml")
+    >>> round(fit.params["shape"], 6)
+    2.319045
+    """
+    options = check_options(nan_policy, zeros, censored is not None, bias_correction)
+    model = model_for(family, fixed, method, prior, options)
+    check_on_error(on_error)
+    data = read(x, axis, dim, weights, censored, groups)
+    refuse_nan = nan_policy == "raise"
+    if type(data.values) is not np.ndarray:
+        on_chunk = partial(
+            report, model=model, on_error=on_error or "ignore", refuse_nan=refuse_nan, located=False
+        )
+        estimates, distinct = estimate_lazily(data, model, on_chunk)
+        labels = data.result_labels(distinct)
+    else:
+        batch = data.batch()
+        feed, layout = feed_of(batch)
+        table, status = _engine.estimate(feed, (model,))[0]
+        grouping = batch.grouping
+        estimates = Estimates(layout.arrange(table, grouping), layout.arrange(status, grouping))
+        distinct = None if grouping is None else grouping.labels
+        labels = data.result_labels(distinct)
+        report(estimates.status, model, on_error, refuse_nan, batch, labels)
+    return Fit(model, estimates, Origin(data.axes, weights is not None, distinct, labels))

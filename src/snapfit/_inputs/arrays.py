@@ -1,0 +1,145 @@
+"""Anything array-like to a NumPy array that the kernels can read in place."""
+
+import numbers
+import sys
+from decimal import Decimal
+from typing import Any
+
+import numpy as np
+
+_KINDS = {
+    "b": "booleans",
+    "c": "complex numbers",
+    "U": "text",
+    "S": "text",
+    "T": "text",
+    "M": "dates",
+    "m": "durations",
+    "V": "records",
+}
+
+
+def is_instance(value: Any, module: str, *names: str) -> bool:
+    """Test for a class of an optional package, without importing it."""
+    loaded = sys.modules.get(module)
+    return loaded is not None and isinstance(value, tuple(getattr(loaded, name) for name in names))
+
+
+def is_lazy(value: Any) -> bool:
+    """Tell whether this is a Dask array."""
+    return is_instance(value, "dask.array", "Array")
+
+
+def check_dtype(dtype: np.dtype, name: str, kinds: str = "fiu") -> None:
+    """Refuse a dtype that does not hold real numbers."""
+    if dtype.kind not in kinds:
+        found = _KINDS.get(dtype.kind, f"values of type {dtype}")
+        raise TypeError(f"{name} must hold real numbers, not {found}: convert it first")
+
+
+def _from_objects(values: np.ndarray, name: str) -> np.ndarray:
+    missing = (None, getattr(sys.modules.get("pandas"), "NA", None))
+
+    def convert(item: Any) -> float:
+        if any(item is each for each in missing):
+            return np.nan
+        if not isinstance(item, numbers.Real | Decimal) or isinstance(item, np.timedelta64):
+            found = "text" if isinstance(item, str | bytes) else type(item).__name__
+            raise TypeError(f"{name} must hold real numbers, not {found} such as {item!r:.60}")
+        try:
+            return float(item)
+        except OverflowError:
+            raise ValueError(f"{name} holds an integer too large for a double") from None
+
+    return np.fromiter(map(convert, values.flat), float, values.size).reshape(values.shape)
+
+
+def _holds_masks(items: Any) -> bool:
+    if not isinstance(items, list | tuple):
+        return np.ma.isMaskedArray(items)
+    kinds = set(map(type, items))
+    return not kinds <= {float, int} and any(map(_holds_masks, items))
+
+
+def _stack_masked(items: Any) -> Any:
+    if isinstance(items, list | tuple):
+        return np.ma.stack([_stack_masked(each) for each in items])
+    return np.ma.asarray(items)
+
+
+def real_array(value: Any, name: str, kinds: str = "fiu") -> tuple[np.ndarray, np.ndarray | None]:
+    """Return an array of real numbers, and its mask if it has one."""
+    mask = None
+    if type(value) is not np.ndarray:
+        try:
+            if _holds_masks(value):  # np.asarray would drop them
+                value = _stack_masked(value)
+                mask = None if value.mask is np.ma.nomask else np.asarray(value.mask)
+            value = np.asarray(value)
+        except ValueError as error:
+            raise ValueError(
+                f"{name} is not rectangular: pad the samples with NaN and pass "
+                "nan_policy='omit', or join them and pass groups="
+            ) from error
+    dtype = value.dtype
+    if dtype.kind == "O":
+        return _from_objects(value, name), mask
+    check_dtype(dtype, name, kinds)
+    if dtype.kind == "f" and dtype.itemsize not in (4, 8):
+        value = value.astype(np.float32 if dtype.itemsize == 2 else np.float64)
+    return value, mask
+
+
+def check_axes(axis: Any, ndim: int) -> tuple[int, ...]:
+    """Return the axes to fit over, in order."""
+    if axis is None:
+        return tuple(range(ndim))
+    if ndim == 0:
+        raise ValueError("x is a single number: pass a sequence of values")
+    axes = axis if isinstance(axis, tuple | list) else (axis,)
+    for each in axes:
+        if isinstance(each, bool) or not isinstance(each, int | np.integer):
+            hint = ": name a dimension with dim=" if isinstance(each, str) else ""
+            raise TypeError(f"axis must be an integer, a tuple of them or None, not {axis!r}{hint}")
+        if not -ndim <= each < ndim:
+            raise np.exceptions.AxisError(each, ndim)
+    found = sorted({int(each) % ndim for each in axes})
+    if len(found) < len(axes):
+        raise ValueError(f"axis={axis!r} names an axis twice")
+    return tuple(found)
+
+
+def aligned(value: Any, name: str, shape: tuple[int, ...], axes: tuple[int, ...]) -> Any:
+    """Broadcast an array to the data's shape. One that fits the fitted axis lies along it."""
+    if len(axes) == 1 and value.shape == (shape[axes[0]],):
+        value = value.reshape([size if axis in axes else 1 for axis, size in enumerate(shape)])
+    try:
+        return np.broadcast_to(value, shape)
+    except ValueError:
+        raise ValueError(
+            f"{name} has shape {value.shape}, but must broadcast to x's shape {shape}, "
+            "or have one entry for each value along the axis"
+        ) from None
+
+
+def check_weights(value: Any) -> np.ndarray:
+    """Return frequency weights."""
+    weights, mask = real_array(value, "weights", "fiub")
+    if mask is not None and mask.any():
+        raise ValueError("weights has masked entries: fill them with 0 to leave their values out")
+    if weights.size and not (weights.min() >= 0 and weights.max() < np.inf):
+        index = np.unravel_index(np.argmin((weights >= 0) & (weights < np.inf)), weights.shape)
+        raise ValueError(
+            f"weights must be finite and not negative, but weights[{', '.join(map(str, index))}] "
+            f"is {weights[index]}; a weight of 0 leaves a value out"
+        )
+    return weights
+
+
+def check_censored(value: Any) -> np.ndarray:
+    """Return flags of censoring."""
+    flags, mask = real_array(value, "censored", "fiub")
+    binary = flags.dtype == bool or bool(((flags == 0) | (flags == 1)).all())
+    if not binary or (mask is not None and mask.any()):
+        raise ValueError("censored must be true where a value is right-censored, and else false")
+    return flags

@@ -1,0 +1,114 @@
+"""Arrays of any shape and strides, described to the kernels without a copy."""
+
+import functools
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._engine import Feed, padded, runs_along
+from .._kernels.abi import Packed, packed
+from .._kernels.gather import ArrayPlan, Axes, Operand, fill_from_arrays, gather
+from .._kernels.lanes import WIDTH
+from .._kernels.tiles import PANEL, TILE_ROWS, Source
+from .groups import Grouping
+
+_Memory = tuple[tuple[int, ...], np.dtype] | None  # an array's strides and dtype
+
+
+class Batch(NamedTuple):
+    """Samples in NumPy arrays, all of one shape."""
+
+    values: np.ndarray
+    axes: tuple[int, ...]
+    weights: np.ndarray | None = None
+    mask: np.ndarray | None = None
+    censored: np.ndarray | None = None
+    grouping: Grouping | None = None
+
+
+class Layout(NamedTuple):
+    """The order in which the kernels take the samples, which is their order in memory."""
+
+    plan: Packed
+    samples: int
+    length: int
+    shape: tuple[int, ...]  # of the batch, in that order
+    restore: tuple[int, ...] | None  # the transposition back to the user's order
+    interleaved: bool  # whether samples lie closer together than the values of one do
+
+    def arrange(self, flat: np.ndarray, grouping: Grouping | None) -> np.ndarray:
+        """Give the last axis, of samples, the shape of the user's batch."""
+        lead = flat.shape[:-1] if grouping is None else (*flat.shape[:-1], len(grouping.labels))
+        shaped = flat.reshape(lead + self.shape)
+        if self.restore is None:
+            return shaped
+        return shaped.transpose(*range(len(lead)), *(len(lead) + axis for axis in self.restore))
+
+
+def _coalesce(axes: list[int], shape: tuple[int, ...], strides: np.ndarray) -> list[Any]:
+    """Return each array's `Axes`, with neighbours joined wherever all the arrays allow."""
+    sizes: list[int] = []
+    steps: list[np.ndarray] = []
+    for axis in axes:
+        if shape[axis] == 1:
+            continue
+        if steps and (steps[-1] == strides[:, axis] * shape[axis]).all():
+            sizes[-1], steps[-1] = sizes[-1] * shape[axis], strides[:, axis]
+        else:
+            sizes.append(shape[axis])
+            steps.append(strides[:, axis])
+    extents = np.array(sizes or [1], np.int64)
+    table = np.array(steps or [[0] * len(strides)], np.int64).T.copy()
+    return [packed(Axes(len(extents), extents, row)) for row in table]
+
+
+@functools.lru_cache(maxsize=256)
+def _layout(shape: tuple[int, ...], axes: tuple[int, ...], *arrays: _Memory) -> Layout:
+    strides = np.array([each[0] if each else [0] * len(shape) for each in arrays], np.int64)
+    distance = np.abs(strides[0])
+    order = sorted(range(len(shape)), key=lambda axis: -distance[axis])
+    across, within = [a for a in order if a not in axes], [a for a in order if a in axes]
+    pairs = zip(_coalesce(across, shape, strides), _coalesce(within, shape, strides), strict=True)
+    operands = [
+        packed(Operand(gather.address(each[1].str), each[1].itemsize, *pair)) if each else 0
+        for each, pair in zip(arrays, pairs, strict=True)
+    ]
+    spread = [axis for axis in order if shape[axis] > 1]
+    return Layout(
+        packed(ArrayPlan(*operands)),
+        math.prod(shape[axis] for axis in across),
+        math.prod(shape[axis] for axis in within),
+        tuple(shape[axis] for axis in across),
+        None if across == sorted(across) else tuple(np.argsort(across).tolist()),
+        bool(spread) and spread[-1] not in axes,
+    )
+
+
+def feed_of(batch: Batch) -> tuple[Feed, Layout]:
+    """Return the source that reads a batch, and its layout."""
+    values, axes, weights, mask, censored, grouping = batch
+    others = (weights, mask, censored)
+    layout = _layout(
+        values.shape,
+        axes,
+        (values.strides, values.dtype),
+        *[None if each is None else (each.strides, each.dtype) for each in others],
+    )
+    samples, length, per_group = layout.samples, layout.length, 0
+    order: Any = 0
+    bounds: Any = 0
+    if grouping is not None:
+        _, order, bounds = grouping
+        per_group, samples = samples, samples * len(grouping.labels)
+        length = int(np.diff(bounds).max(initial=0))
+    if layout.interleaved and (not per_group or per_group >= WIDTH):
+        breadth = min(max(padded(samples // 16), 4 * WIDTH), PANEL)
+    else:
+        breadth = PANEL if length <= TILE_ROWS and not per_group else WIDTH
+    source = Source(
+        fill_from_arrays.address(), layout.plan, samples, length, runs_along(samples, length),
+        weights is not None or censored is not None, breadth, order, bounds, per_group, values,
+        *[0 if each is None else each for each in others],
+    )  # fmt: skip
+    return Feed(source, values.size, 2.0 if per_group else 0.1), layout

@@ -1,0 +1,191 @@
+"""The source that fills tiles from arrays of any shape, strides and real dtype, in place."""
+
+from typing import NamedTuple
+
+from .abi import (
+    Address,
+    Elements,
+    Floats,
+    Ints,
+    address_of,
+    advance,
+    call,
+    prefetch,
+    stack_ints,
+    struct_at,
+)
+from .elements import read_lanes, read_one
+from .jit import Stage, kernel
+from .lanes import (
+    WIDTH,
+    any_lane,
+    from_bits,
+    lane_numbers,
+    lanes,
+    load,
+    store,
+    store_tuple,
+    transpose,
+    where,
+)
+from .tiles import ABSENT_BITS, EVENTS, PANEL, TILE_ROWS, WEIGHTS, Source
+
+_BASES_SIZE = PANEL + WIDTH
+_OFFSETS_SIZE = (TILE_ROWS + 1) * WIDTH
+
+
+class Axes(NamedTuple):
+    """Some axes of an array, which a flat index runs over in C order."""
+
+    rank: int
+    shape: Ints
+    strides: Ints  # in bytes
+
+
+class Operand(NamedTuple):
+    """How to read one array."""
+
+    gather: Address  # specialised for its dtype
+    itemsize: int
+    batch: Axes
+    sample: Axes
+
+
+class ArrayPlan(NamedTuple):
+    """How to read the arrays of a source."""
+
+    values: Operand
+    weights: Operand
+    mask: Operand
+    censored: Operand
+
+
+@kernel
+def _fill_offsets(axes: Axes, first: int, count: int, period: int, offsets: Ints) -> None:
+    """Write the byte offsets of `count` consecutive flat indices, which wrap at `period`."""
+    last = axes.rank - 1
+    stride = axes.strides[last]
+    done = 0
+    while done < count:
+        index = first + done if first + done < period else (first + done) % period
+        offset, run = 0, min(count - done, period - index)
+        for axis in range(last, 0, -1):
+            index, place = divmod(index, axes.shape[axis])
+            offset += place * axes.strides[axis]
+            if axis == last:
+                run = min(run, axes.shape[axis] - place)
+        offset += index * axes.strides[0]
+        steps = lane_numbers() * stride + offset
+        for step in range(0, run, WIDTH):  # the array has room for the overshoot
+            store(offsets, done + step, steps)
+            steps += WIDTH * stride
+        done += run
+
+
+@kernel
+def _positions(
+    source: Source, operand: Operand, group: int, position: int, most: int, offsets: Ints
+) -> int:
+    """Write the offsets of up to `most` values of a sample, and return how many it has."""
+    if source.per_group == 0:
+        count = max(min(most, source.length - position), 0)
+        _fill_offsets(operand.sample, position, count, source.length, offsets)
+        return count
+    start = source.bounds[group] + position
+    count = max(min(most, source.bounds[group + 1] - start), 0)
+    stride = operand.sample.strides[0]
+    for index in range(0, count, WIDTH):
+        store(offsets, index, load(source.order, start + index) * stride)
+    return count
+
+
+@kernel
+def _pad(tile: Floats, first_row: int, rows: int) -> None:
+    for at in range(first_row * WIDTH, rows * WIDTH, WIDTH):
+        store(tile, at, from_bits(ABSENT_BITS))
+
+
+@kernel
+def _transposed(data: Elements, bases: Ints, start: int, rows: int, size: int, tile: Floats) -> None:
+    """Read eight contiguous runs of at least eight values, one into each lane."""
+    for block in range(0, rows, WIDTH):
+        row = min(block, rows - WIDTH)
+        at = start + row * size
+        columns = (
+            read_lanes(data, bases[0] + at), read_lanes(data, bases[1] + at),
+            read_lanes(data, bases[2] + at), read_lanes(data, bases[3] + at),
+            read_lanes(data, bases[4] + at), read_lanes(data, bases[5] + at),
+            read_lanes(data, bases[6] + at), read_lanes(data, bases[7] + at),
+        )  # fmt: skip
+        store_tuple(advance(tile, row * WIDTH), WIDTH, transpose(columns))
+
+
+@Stage
+def gather(
+    source: Source, operand: Operand, data: Elements, first: int, count: int, position: int,
+    rows: int, area: Floats,
+) -> None:  # fmt: skip
+    """Fill one plane of tiles from one array, a vector at a time wherever memory allows."""
+    bases, offsets = stack_ints(_BASES_SIZE), stack_ints(_OFFSETS_SIZE)
+    size, per_group = operand.itemsize, source.per_group
+    _fill_offsets(operand.batch, first, count, per_group if per_group else source.samples, bases)
+    one_run = per_group == 0 and operand.sample.rank == 1 and operand.sample.strides[0] == size
+    if source.along and one_run and position + rows * WIDTH <= source.length:
+        for at in range(0, rows * WIDTH, WIDTH):
+            offset = bases[0] + (position + at) * size
+            prefetch(address_of(data) + offset + 8192)
+            store(area, at, read_lanes(data, offset))
+        return
+    most, step = (rows * WIDTH, 1) if source.along else (rows, WIDTH)
+    found, found_group = 0, -1
+    for start in range(0, count, WIDTH):
+        tile, lane_bases = advance(area, start * rows), advance(bases, start)
+        sample, live = first + start, min(WIDTH, count - start)
+        if live == WIDTH and one_run and rows >= WIDTH:
+            _transposed(data, lane_bases, position * size, rows, size, tile)
+            continue
+        adjacent = live == WIDTH and (per_group == 0 or sample % per_group + WIDTH <= per_group)
+        if any_lane(load(lane_bases, 0) != lane_numbers() * size + lane_bases[0]):
+            adjacent = False
+        for lane in range(1 if adjacent else live):
+            group, base = (sample + lane) // per_group if per_group else 0, lane_bases[lane]
+            if group != found_group:
+                found = _positions(source, operand, group, position, most, offsets)
+                found_group = group
+            if lane == 0:
+                _pad(tile, found if adjacent else 0, rows)
+            if adjacent:
+                for row in range(found):
+                    prefetch(address_of(data) + base + offsets[row] + 256)
+                    store(tile, row * WIDTH, read_lanes(data, base + offsets[row]))
+            else:
+                for index in range(found):
+                    tile[lane + index * step] = read_one(data, base + offsets[index])
+
+
+@Stage
+def fill_from_arrays(
+    source: Source, first: int, count: int, position: int, rows: int, area: Floats
+) -> None:
+    """Fill tiles as `Source` describes. A masked value, or one of no weight, is absent."""
+    plan = struct_at(ArrayPlan, source.plan)
+    size = (count + WIDTH - 1) // WIDTH * rows * WIDTH
+    absent, weights, events = from_bits(ABSENT_BITS), advance(area, WEIGHTS), advance(area, EVENTS)
+    call(plan.values.gather, source, plan.values, source.values, first, count, position, rows, area)
+    if source.mask:
+        call(plan.mask.gather, source, plan.mask, source.mask, first, count, position, rows, events)
+        for at in range(0, size, WIDTH):
+            store(area, at, where(load(events, at) == 0.0, load(area, at), absent))
+    if source.weights:
+        operand = plan.weights
+        call(operand.gather, source, operand, source.weights, first, count, position, rows, weights)
+    if source.censored:
+        operand = plan.censored
+        call(operand.gather, source, operand, source.censored, first, count, position, rows, events)
+    if source.weighted:
+        for at in range(0, size, WIDTH):
+            weight = load(weights, at) if source.weights else lanes(1.0)
+            censored = load(events, at) if source.censored else lanes(0.0)
+            store(area, at, where(weight > 0.0, load(area, at), absent))
+            store(weights, at, weight)
+            store(events, at, where(censored == 0.0, weight, 0.0))

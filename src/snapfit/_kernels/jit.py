@@ -1,0 +1,75 @@
+"""The one compile policy.
+
+A *kernel* is inlined into its caller. A *stage* is compiled alone, on first use, with a C
+signature, and other stages reach it by address. So a new generator or method compiles only its
+own stage, and every feature runs the same machine code.
+"""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core.ccallback import CFunc
+from numba.core.compiler_lock import global_compiler_lock
+
+from .abi import Variant, numba_type
+from .cache import cache_for
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Callees inherit these from whoever compiles them first, so they are set everywhere.
+ARITHMETIC: dict[str, Any] = {"fastmath": False, "error_model": "numpy", "boundscheck": False}
+INLINED: dict[str, Any] = {
+    **ARITHMETIC,
+    "forceinline": True,
+    "no_cpython_wrapper": True,
+    "no_cfunc_wrapper": True,
+}
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function that only compiled code may call."""
+    return cast(Function, numba.njit(**INLINED)(function))
+
+
+def subroutine(function: Function) -> Function:
+    """As `kernel`, for one too large to copy into each caller. It takes and gives no lanes."""
+    return cast(Function, numba.njit(**{**INLINED, "forceinline": False})(function))
+
+
+def exported(function: Function) -> Function:
+    """Compile a function that users call, from their own compiled code or from Python."""
+    return cast(Function, numba.njit(nogil=True, **ARITHMETIC)(function))
+
+
+class Stage:
+    """Decorate a function whose annotations give its C signature. It returns nothing."""
+
+    def __init__(self, function: Callable[..., None]) -> None:
+        self.function = function
+        self._compiled: dict[Variant, Any] = {}
+
+    def address(self, variant: Variant = None) -> int:
+        """Return the entry point, for a generator class or a dtype if the stage takes one."""
+        compiled = self._compiled.get(variant)
+        if compiled is None:
+            with global_compiler_lock:
+                if variant not in self._compiled:
+                    # The cache's digest does not cover the source of a user's generator.
+                    ours = not isinstance(variant, type) or variant.__module__.startswith(__package__)
+                    self._compiled[variant] = self.compile(variant, cached=ours)
+                compiled = self._compiled[variant]
+        return int(compiled.address)
+
+    def compile(self, variant: Variant, cached: bool) -> Any:
+        """Return a newly compiled or loaded C function."""
+        if numba.config.DISABLE_JIT:
+            raise RuntimeError("snapfit runs only as compiled code: unset NUMBA_DISABLE_JIT")
+        annotations = dict(self.function.__annotations__)
+        del annotations["return"]
+        arguments = tuple(numba_type(each, variant) for each in annotations.values())
+        compiled = CFunc(self.function, (arguments, numba.void), {}, dict(ARITHMETIC))
+        if cached:
+            compiled._cache = cache_for(self.function)
+        compiled.compile()
+        return compiled

@@ -1,0 +1,117 @@
+"""Run a worker's tasks on every core where that is safe, and on the calling thread where not."""
+
+import ctypes
+import functools
+import os
+import threading
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from typing import Any
+
+import numba
+import numpy as np
+from numba import prange
+from numba.core.compiler_lock import global_compiler_lock
+
+from .abi import Packed, call, data_address
+from .cache import cache_for
+from .jit import ARITHMETIC
+
+# Costs are rough nanoseconds on one core.
+_PARALLEL_COST = 100_000
+_SLICE_COST = 50_000_000  # Python sees Ctrl-C between slices
+_FORKED_WITHOUT_EXEC = 0x40  # a process flag of Linux
+
+
+def _replicate_loop(worker: int, job: int, first: int, last: int) -> None:
+    for task in prange(first, last):
+        call(worker, job, numba.int64(task), numba.int64(task) + 1)
+
+
+@functools.cache
+def _parallel_loop() -> Any:
+    with global_compiler_lock:
+        loop = numba.njit(parallel=True, nogil=True, **ARITHMETIC)(_replicate_loop)
+        loop._cache = cache_for(_replicate_loop)
+        return loop
+
+
+@functools.cache
+def _entry(address: int, arguments: int = 3) -> Any:
+    """Return a stage as a Python callable, which releases the GIL."""
+    return ctypes.CFUNCTYPE(None, *[ctypes.c_int64] * arguments)(address)
+
+
+def call_stage(address: int, *arguments: int | np.ndarray) -> None:
+    """Call a stage that takes only integers and pointers, on this thread."""
+    words = [each if isinstance(each, int) else data_address(each) for each in arguments]
+    _entry(address, len(words))(*words)
+
+
+def _threading_layer() -> str | None:
+    try:
+        return str(numba.threading_layer())
+    except ValueError:  # no parallel code has run yet
+        return None
+
+
+def _is_forked_child() -> bool:
+    try:
+        fields = Path("/proc/self/stat").read_bytes().rpartition(b")")[2].split()
+        return bool(int(fields[6]) & _FORKED_WITHOUT_EXEC)
+    except (OSError, IndexError, ValueError):
+        return False
+
+
+class _Pool:
+    """Who may use Numba's threads."""
+
+    lock = threading.Lock()
+    # GNU OpenMP kills a child that uses its parent's pool, even one started before this import.
+    inherited = _threading_layer() is not None and _is_forked_child()
+
+    @classmethod
+    def after_fork(cls) -> None:
+        cls.lock = threading.Lock()
+        cls.inherited = _threading_layer() is not None
+
+
+if hasattr(os, "register_at_fork"):
+    # A child would wait for ever on a compile that another thread had begun.
+    os.register_at_fork(
+        before=global_compiler_lock.acquire,
+        after_in_parent=global_compiler_lock.release,
+        after_in_child=global_compiler_lock.release,
+    )
+    os.register_at_fork(after_in_child=_Pool.after_fork)
+
+
+def _run_parallel(worker: int, job: int, first: int, last: int, threads: int) -> None:
+    if _threading_layer() == "workqueue" and threading.active_count() > 1:
+        # This layer aborts the process if another thread's own parallel code runs meanwhile.
+        edges = [first + (last - first) * index // threads for index in range(threads + 1)]
+        with ThreadPoolExecutor(threads) as pool:
+            list(pool.map(_entry(worker), [job] * threads, edges[:-1], edges[1:]))
+    else:
+        _parallel_loop()(worker, job, first, last)
+
+
+def launch(worker: int, job: Packed, tasks: int, cost: float) -> None:
+    """Run all the tasks of a job, whose whole cost is about `cost` nanoseconds."""
+    if cost < _PARALLEL_COST or tasks < 2:
+        _entry(worker)(job.address, 0, tasks)
+        return
+    lock = _Pool.lock
+    parallel = not _Pool.inherited and lock.acquire(blocking=False)
+    try:
+        threads = numba.get_num_threads() if parallel else 1
+        step = threads * max(int(tasks * _SLICE_COST / cost), 1)
+        for first in range(0, tasks, step):
+            last = min(first + step, tasks)
+            if threads > 1:
+                _run_parallel(worker, job.address, first, last, threads)
+            else:
+                _entry(worker)(job.address, first, last)
+    finally:
+        if parallel:
+            lock.release()

@@ -1,0 +1,182 @@
+"""Branch-free elementary functions on lanes.
+
+`log` and `exp` are within 2 ulp. The polynomials are Chebyshev fits made with `mpmath.chebyfit`.
+"""
+
+import math
+import sys
+
+from .jit import kernel
+from .lanes import (
+    Lanes,
+    Mask,
+    Words,
+    bits,
+    fma,
+    from_bits,
+    lanes,
+    maximum,
+    minimum,
+    polynomial,
+    where,
+)
+
+INF, NAN = math.inf, math.nan
+TINY, HUGE = sys.float_info.min, sys.float_info.max
+
+LN2 = math.log(2.0)
+# The high part has 16 bits, so that its product with an exponent is exact, with room to spare.
+LN2_HIGH, LN2_LOW = 0.693145751953125, 1.4286068203094173e-06
+_LOG2_E = 1.0 / LN2
+
+_ONE_BITS = 1023 << 52
+_HALF_OCTAVE = 1 << 51
+_SQRT_HALF_BITS = 0x3FE6A09E667F3BCD
+_MANTISSA = (1 << 52) - 1
+_TWO_52, _TWO_52_BITS = 2.0**52, 1075 << 52
+_ROUNDER = 1.5 * 2.0**52  # adding it leaves the nearest integer in the low bits
+
+# (2 atanh(s) - 2s) / s^3 in powers of s^2, for s^2 up to 0.0405
+_ATANH = (
+    0.6666666666666666, 0.40000000000008523, 0.2857142856701462, 0.2222222309164114,
+    0.18181734246400322, 0.1538900212516573, 0.13207080082069364, 0.13629110721861268,
+)  # fmt: skip
+# (exp(r) - 1 - r) / r^2, for |r| up to log(2) / 2
+_EXP = (
+    0.5000000000000001, 0.16666666666666669, 0.04166666666662404, 0.008333333333330055,
+    0.0013888888917258759, 0.00019841269863088255, 2.4801521225986432e-05,
+    2.7557268406190795e-06, 2.7620121717381933e-07, 2.51004110820149e-08,
+)  # fmt: skip
+# sin(pi t) / t and cos(pi t) in powers of t^2, for |t| up to 1/2
+_SIN_PI = (
+    3.141592653589793, -5.167712780049969, 2.5501640398773007, -0.5992645293189447,
+    0.0821458865731029, -0.007370430505916944, 0.0004662998161898394, -2.1903497074626018e-05,
+    7.697826768224191e-07,
+)  # fmt: skip
+_COS_PI = (
+    1.0, -4.934802200544676, 4.058712126416497, -1.335262768843447, 0.23533063012953284,
+    -0.025806888737002202, 0.0019295562724817132, -0.00010456655338748738, 4.149564353942586e-06,
+)  # fmt: skip
+
+
+@kernel
+def is_positive(x: Lanes) -> Mask:
+    """Tell where x is positive and finite."""
+    return (x > 0.0) & (x <= HUGE)
+
+
+@kernel
+def to_float(small: Words) -> Lanes:
+    """Convert integers below 2^52. AVX2 has no instruction for it."""
+    return from_bits(small | _TWO_52_BITS) - _TWO_52
+
+
+@kernel
+def split_normal(x: Lanes) -> tuple[Lanes, Lanes]:
+    """Return m near 1 and an integer k with x = m 2^k, for a positive normal x."""
+    shifted = bits(x) + (_ONE_BITS - _SQRT_HALF_BITS)
+    exponent = from_bits((shifted >> 52) | _TWO_52_BITS) - (_TWO_52 + 1023.0)
+    return from_bits((shifted & _MANTISSA) + _SQRT_HALF_BITS), exponent
+
+
+@kernel
+def split(x: Lanes) -> tuple[Lanes, Lanes]:
+    """As `split_normal`, for subnormal x too."""
+    subnormal = x < TINY
+    mantissa, exponent = split_normal(where(subnormal, x * _TWO_52, x))
+    return mantissa, where(subnormal, exponent - 52.0, exponent)
+
+
+@kernel
+def log_of_parts(excess: Lanes, exponent: Lanes) -> Lanes:
+    """Return log((1 + excess) 2^exponent), for the parts that `split` gives."""
+    s = excess / (2.0 + excess)
+    square = s * s
+    half_square = 0.5 * excess * excess
+    tail = fma(s, fma(square, polynomial(square, _ATANH), half_square), exponent * LN2_LOW)
+    return fma(exponent, LN2_HIGH, excess - (half_square - tail))
+
+
+@kernel
+def _log_at_edges(x: Lanes, ordinary: Lanes) -> Lanes:
+    edge = where(x == 0.0, -INF, where(x < 0.0, NAN, x))
+    return where((x > 0.0) & (x <= HUGE), ordinary, edge)
+
+
+@kernel
+def log(x: Lanes) -> Lanes:
+    """Return the natural logarithm."""
+    mantissa, exponent = split(x)
+    return _log_at_edges(x, log_of_parts(mantissa - 1.0, exponent))
+
+
+@kernel
+def log1p(x: Lanes) -> Lanes:
+    """Return log(1 + x)."""
+    mantissa, exponent = split_normal(1.0 + x)
+    excess = where(exponent == 0.0, x, mantissa - 1.0)
+    return _log_at_edges(1.0 + x, log_of_parts(excess, exponent))
+
+
+@kernel
+def log_ratio(x: Lanes, mantissa: Lanes, exponent: Lanes) -> Lanes:
+    """Return log(x / (mantissa 2^exponent)) for a positive normal x.
+
+    The relative error is small even where the ratio is near 1, and the ratio may overflow.
+    """
+    octaves = (bits(x) + (_HALF_OCTAVE - bits(mantissa) + _ONE_BITS)) >> 52
+    near = from_bits(bits(x) + _ONE_BITS - (octaves << 52))
+    s = (near - mantissa) / (near + mantissa)
+    square = s * s
+    whole = from_bits(octaves | _TWO_52_BITS) - (exponent + (_TWO_52 + 1023.0))
+    return fma(s, fma(square, polynomial(square, _ATANH), 2.0), whole * LN2)
+
+
+@kernel
+def _exp_parts(high: Lanes, low: Lanes) -> tuple[Lanes, Lanes, Lanes]:
+    """Return p and two powers of two whose product times (1 + p) is exp(high + low)."""
+    total = high + low
+    clipped = minimum(maximum(total, -746.0), 710.0)
+    rounded = fma(clipped, _LOG2_E, _ROUNDER)
+    whole = rounded - _ROUNDER
+    rest = fma(whole, -LN2_LOW, fma(whole, -LN2_HIGH, high) + low)
+    rest = where(abs(total - clipped) > 0.0, 0.0, rest)
+    # Two factors reach the subnormals and the top octave, which one cannot.
+    doubled_bias = bits(rounded) + 2046
+    half = doubled_bias >> 1
+    excess = fma(rest * rest, polynomial(rest, _EXP), rest)
+    return excess, from_bits(half << 52), from_bits((doubled_bias - half) << 52)
+
+
+@kernel
+def exp_of_sum(high: Lanes, low: Lanes) -> Lanes:
+    """Return exp(high + low), without the rounding error of the sum."""
+    excess, first, second = _exp_parts(high, low)
+    return fma(excess, first, first) * second
+
+
+@kernel
+def exp_and_expm1(x: Lanes) -> tuple[Lanes, Lanes]:
+    """Return exp(x) and exp(x) - 1."""
+    excess, first, second = _exp_parts(x, lanes(-0.0))
+    value, scale = fma(excess, first, first) * second, first * second
+    return value, where(x > 700.0, value, fma(excess, scale, scale - 1.0))
+
+
+@kernel
+def exp(x: Lanes) -> Lanes:
+    """Return the exponential."""
+    return exp_and_expm1(x)[0]
+
+
+@kernel
+def expm1(x: Lanes) -> Lanes:
+    """Return exp(x) - 1."""
+    return exp_and_expm1(x)[1]
+
+
+@kernel
+def sin_cos_pi(t: Lanes) -> tuple[Lanes, Lanes]:
+    """Return sin(pi t) and cos(pi t), for |t| up to 1/2."""
+    square = t * t
+    return t * polynomial(square, _SIN_PI), polynomial(square, _COS_PI)

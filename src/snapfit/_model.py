@@ -1,0 +1,168 @@
+"""A model: a family, what is fixed, and the estimator, checked once and ready for the kernels."""
+
+import functools
+import math
+from collections.abc import Mapping
+from dataclasses import astuple
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ._checks import flag, one_of
+from ._families import find_family
+from ._family import Family
+from ._kernels import solve
+from ._kernels.abi import Packed, packed
+from ._kernels.generators import MAX_SLOTS, Power
+from ._kernels.lanes import WIDTH
+from ._kernels.solve import BOTH_KNOWN, MU_KNOWN, NOTHING_KNOWN, Rule
+from ._known import Fixed, check_fixed, find_known, unknown_knobs
+from ._prior import FLAT, Prior, check_prior
+from ._roles import Knob
+
+METHODS = ("auto", "closed_form", "ml", "map")
+
+
+class Options(NamedTuple):
+    """How the data are treated, and the estimate adjusted."""
+
+    omit_missing: bool = False
+    zero_mass: bool = False
+    censored: bool = False
+    bias_correction: bool = False
+
+
+class Model:
+    """Everything about a fit but the data. Get one from `model_for`, which reuses them."""
+
+    def __init__(
+        self, family: Family, fixed: Fixed, method: str, prior: Prior | None, options: Options
+    ) -> None:
+        self.family, self.fixed, self.prior, self.options = family, dict(fixed), prior, options
+        self.known = find_known(family, self.fixed)
+        self.searched = unknown_knobs(family, self.fixed)
+        self.knobs = {n: self.fixed[n] for n in family.generator_parameters if n in self.fixed}
+        self.generator = family._with_slots(self.knobs)
+        inner = {NOTHING_KNOWN: 2, BOTH_KNOWN: 0}.get(self.known.case, 1)
+        self.free = inner + len(self.searched)
+        self.is_power = isinstance(self.generator, Power)
+        self.flat = prior is None or prior == FLAT
+        # Where the theory of the estimators is simplest, and the closed form sound.
+        self.plain = self.known.case == NOTHING_KNOWN and not self.searched and self.flat
+        self.mu_is_one = (
+            self.known.case in (MU_KNOWN, BOTH_KNOWN)
+            and math.isclose(self.known.mu, 1.0, rel_tol=1e-15)
+            and not any(self.known.mu_form[1:])
+        )
+        self.method = self._choose(method)
+        self._check_options()
+        self._arguments = (family, fixed, self.method, prior, options)
+
+    def _choose(self, method: str) -> str:
+        if method == "auto":
+            if self.prior is not None:
+                return "map"
+            return "closed_form" if self.plain and self.is_power else "ml"
+        if method == "ml" and self.prior is not None:
+            raise ValueError("method='ml' takes no prior: use method='map', or leave the prior out")
+        if method == "closed_form":
+            self.require_generator("method='closed_form'", ", or use method='ml' to estimate it")
+        return method
+
+    def require_generator(self, who: str, alternative: str = "") -> None:
+        """Refuse to go on unless the generator is known."""
+        if self.searched:
+            example = ", ".join(f"{name!r}: ..." for name in self.searched)
+            raise ValueError(
+                f"{who} needs a known generator, and {self.family.name} has no value for "
+                f"{' and '.join(map(repr, self.searched))}: pass fixed={{{example}}}{alternative}"
+            )
+
+    def _check_options(self) -> None:
+        if self.options.censored:
+            if not (self.mu_is_one and self.family._increasing):
+                raise ValueError(
+                    f"censoring needs mu = 1 and an increasing T, which {self.family.name} does "
+                    "not have: use a family such as weibull, gompertz or burr_xii"
+                )
+            if self.method == "closed_form":
+                raise ValueError("the closed form does not allow censoring: use method='ml'")
+        if self.options.bias_correction:
+            if not self.plain or self.method == "map":
+                raise ValueError(
+                    "bias_correction has a formula only for the closed form and ML with mu and "
+                    "sigma both free, a known generator and no prior: leave it out"
+                )
+            if self.method == "closed_form" and not self.is_power:
+                raise ValueError(
+                    "bias_correction of the closed form needs a power generator, which "
+                    f"{self.family.name} does not have: use method='ml'"
+                )
+
+    def slot_of(self, name: str) -> int:
+        """Return the position in the generator of one of its parameters."""
+        role = self.family._roles[name]
+        assert isinstance(role, Knob)
+        return int(self.generator._fields.index(role.slot))
+
+    @functools.cached_property
+    def slots(self) -> np.ndarray:
+        """The generator's parameters, as rows of lanes."""
+        slots = np.ones((MAX_SLOTS, WIDTH))
+        slots[: len(self.generator)] = np.array(self.generator)[:, None]
+        return slots
+
+    @functools.cached_property
+    def rule(self) -> Packed:
+        """The estimator, as the solve step takes it."""
+        method = solve.ClosedForm if self.method == "closed_form" else solve.Exact
+        known, link = self.known, self.family._link
+        slot = self.slot_of(link) if link in self.searched and known.case != NOTHING_KNOWN else -1
+        sign = math.copysign(1.0, self.generator[slot])
+        return packed(
+            Rule(
+                solve.solve_table.address(method), known.case, known.mu, known.other.constant,
+                *astuple(self.prior or FLAT), self.free, *self.options, slot,
+                known.mu_form.by_log, sign * known.mu_form.by_value,
+                known.other.by_log, sign * known.other.by_value,
+            )
+        )  # fmt: skip
+
+    @property
+    def result_rows(self) -> int:
+        """The rows in a table of results."""
+        return solve.RESULT_ROWS + len(self.searched) * (len(self.searched) + 3)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return cached_model, self._arguments
+
+
+@functools.lru_cache(maxsize=512)
+def cached_model(
+    family: Family, fixed: Fixed, method: str, prior: Prior | None, options: Options
+) -> Model:
+    """Return the model of arguments that are already checked."""
+    return Model(family, fixed, method, prior, options)
+
+
+def check_options(nan_policy: str, zeros: str, censored: bool, bias_correction: bool) -> Options:
+    """Return the options that a user's arguments stand for."""
+    return Options(
+        one_of(nan_policy, "nan_policy", ("propagate", "omit", "raise")) == "omit",
+        one_of(zeros, "zeros", ("error", "mass")) == "mass",
+        censored,
+        flag(bias_correction, "bias_correction"),
+    )
+
+
+def model_for(
+    family: str | Family,
+    fixed: Mapping[str, float] | None = None,
+    method: str = "auto",
+    prior: Prior | None = None,
+    options: Options = Options(),  # noqa: B008 (immutable)
+) -> Model:
+    """Check a user's arguments and return their model."""
+    found = find_family(family)
+    method = one_of(method, "method", METHODS)
+    return cached_model(found, check_fixed(found, fixed), method, check_prior(prior), options)
