@@ -5,9 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from ._kernels.solve import KERNEL, LOG_SIGMA, MU, RESULT_ROWS, SIGMA, Status
+from ._kernels.solve import KERNEL, LOG_SIGMA, MU, RESULT_ROWS, SCALE, Status
 from ._model import Model
-from ._roles import Knob, Point
+from ._roles import Knob, Point, Shape, Sigma
+
+_PAPER_ROLES = {"mu": Shape(), "sigma": Sigma()}
 
 
 def knob_values(model: Model, table: Any) -> dict[str, Any]:
@@ -18,17 +20,15 @@ def knob_values(model: Model, table: Any) -> dict[str, Any]:
 def point_of(model: Model, table: Any) -> Point:
     """Return the estimates in the paper's terms."""
     knobs = knob_values(model, table)
-    power = model.family._with_slots(knobs).power
-    return Point(table[MU], table[SIGMA], table[LOG_SIGMA], power, knobs.get(model.family._link or ""))
+    power = (model.family._with_slots(knobs) if model.searched else model.generator).power
+    return Point(table[MU], table[SCALE], table[LOG_SIGMA], power, knobs.get(model.family._link or ""))
 
 
 def parameter(model: Model, table: np.ndarray, name: str) -> Any:
     """Return one parameter for every sample, NaN where the fit failed."""
     if name in model.fixed:
         return table[MU] * 0.0 + model.fixed[name]
-    role = model.family._roles.get(name)
-    if role is None:
-        return table[MU if name == "mu" else SIGMA]
+    role = model.family._roles.get(name) or _PAPER_ROLES[name]
     if isinstance(role, Knob):
         return knob_values(model, table)[name]
     with np.errstate(all="ignore"):
@@ -42,5 +42,5 @@ def reject_unrepresentable(model: Model, table: np.ndarray, status: np.ndarray) 
         value = parameter(model, table, name)
         beyond |= (value < sys.float_info.min) | (value == np.inf)
     status[beyond] = Status.NO_SOLUTION
-    for row in (MU, SIGMA, LOG_SIGMA, KERNEL, *range(RESULT_ROWS, len(table))):
+    for row in (MU, SCALE, LOG_SIGMA, KERNEL, *range(RESULT_ROWS, len(table))):
         table[row, beyond] = np.nan

@@ -7,7 +7,7 @@ import numpy as np
 
 from . import _engine
 from ._engine import Estimates
-from ._kernels.solve import LOG_SIGMA, MU, RESULT_ROWS, SIGMA
+from ._kernels.solve import LOG_SIGMA, MU, RESULT_ROWS, SCALE
 from ._model import Model
 from ._parameters import parameter
 from ._sampling import DRAW_COST, draw_feed, population_of
@@ -37,7 +37,7 @@ class Design(NamedTuple):
         _, mu, log_sigma = population_of(self.truth)
         column = np.zeros(RESULT_ROWS)
         with np.errstate(over="ignore"):
-            column[[MU, SIGMA, LOG_SIGMA]] = mu, np.exp(log_sigma), log_sigma
+            column[[MU, SCALE, LOG_SIGMA]] = mu, np.exp(-log_sigma) / mu, log_sigma
         return {name: float(parameter(self.truth, column, name)) for name in self.names}
 
 

@@ -4,7 +4,6 @@ At most one generator parameter of a family, its *link*, enters these maps. It i
 """
 
 import math
-import sys
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -28,7 +27,7 @@ class Point(NamedTuple):
     """A distribution, or an array of them, in the paper's terms."""
 
     mu: Any
-    sigma: Any
+    scale: Any  # of T
     log_sigma: Any
     power: Any  # the generator's
     link: Any
@@ -62,11 +61,8 @@ class Scale(NamedTuple):
     factor: float = 1.0
 
     def value(self, point: Point) -> Any:
-        if np.ndim(point.power) == 0 and abs(point.power) == 1.0 and self.factor == 1.0:
-            rate = point.mu * point.sigma
-            value = np.reciprocal(rate, out=rate if np.ndim(rate) else None) if point.power > 0 else rate
-            if _is_normal(value):
-                return value
+        if isinstance(point.power, float) and point.power == 1.0 and self.factor == 1.0:
+            return point.scale
         log_rate = np.log(point.mu / self.factor) + point.log_sigma
         return np.exp(log_rate / -point.power)
 
@@ -82,17 +78,11 @@ class Sigma(NamedTuple):
     times_link: bool = False
 
     def value(self, point: Point) -> Any:
-        if self.times_link:
-            return np.exp(point.log_sigma - np.log(point.link))
-        return point.sigma if self.exponent > 0 else 1.0 / point.sigma
+        log_sigma = point.log_sigma - np.log(point.link) if self.times_link else point.log_sigma
+        return np.exp(log_sigma if self.exponent > 0 else -log_sigma)
 
     def log_gradient(self, point: Point) -> tuple[Any, Any, Any]:
         return 0.0, self.exponent, -float(self.times_link)
 
 
 Role = Knob | Shape | Scale | Sigma
-
-
-def _is_normal(values: Any) -> bool:
-    low = np.fmin.reduce(values, axis=None, initial=1.0)
-    return bool(low >= sys.float_info.min and np.fmax.reduce(values, axis=None, initial=1.0) < np.inf)

@@ -69,8 +69,8 @@ def draw_feed(population: Population, seed: int, n: int, first: int, count: int)
     slots = np.repeat(np.array(generator, np.float64), WIDTH)
     invert = invert_values.address(type(generator))
     plan = packed(DrawPlan(_key(seed, n), first, mu, log_sigma, invert, slots))
-    along, breadth = runs_along(count, n), PANEL if n <= TILE_ROWS else 2 * WIDTH
-    source = Source(fill_from_draws.address(), plan, count, n, along, False, breadth, 0, 0, 0, 0, 0, 0, 0)
+    along, breadth = runs_along(count, n), PANEL if n <= TILE_ROWS else WIDTH
+    source = Source(fill_from_draws.address(), plan, count, n, along, False, breadth, 0, False, 0, 0, 0, 0, 0, 0)
     return Feed(source, count * n, DRAW_COST)
 
 

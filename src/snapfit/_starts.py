@@ -21,7 +21,7 @@ def _grid(low: float, high: float, count: int, anchor: int = 0) -> list[Start]:
 
 def _climbs(kinds: list[int], edge: int) -> list[list[tuple[Start, ...]]]:
     """Return the candidate starts of each climb. `edge` is the end of the data a scale may reach."""
-    count = {1: 8, 2: 5, 3: 4}[len(kinds)]
+    count = {1: 16, 2: 4, 3: 4}[len(kinds)]
     ranges = {EXPONENT: (-2.5, 1.0), OUTER: (-3.0, 1.0), SCALE: (-1.5, 2.5)}
     middle = [_grid(*ranges.get(kind, (-3.0, 2.0)), count) for kind in kinds]
     if edge > 0:

@@ -33,7 +33,7 @@ def _stored(kind: str, **state: Any) -> Reduced:
 
 
 def _row_numbers(model: Model) -> dict[str, int]:
-    rows = {"mu": solve.MU, "sigma": solve.SIGMA, "log_sigma": solve.LOG_SIGMA}
+    rows = {"mu": solve.MU, "scale": solve.SCALE, "log_sigma": solve.LOG_SIGMA}
     rows |= {"kernel": solve.KERNEL, "weight": solve.WEIGHT}
     if model.options.zero_mass:
         rows["zeros"] = solve.ZEROS

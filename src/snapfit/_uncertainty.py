@@ -13,7 +13,6 @@ from ._kernels.solve import (
     MU_KNOWN,
     RATE_KNOWN,
     RESULT_ROWS,
-    SIGMA,
     SIGMA_KNOWN,
     WEIGHT,
 )
@@ -65,7 +64,7 @@ def _inner_variance(model: Model, table: np.ndarray, by_mu: Any, by_sigma: Any) 
         return by_mu**2 / of_mu
     if case == RATE_KNOWN:
         return (by_mu - by_sigma) ** 2 / (of_mu + n * mu)
-    mixed = prior.sigma_shape - 1 - (prior.sigma_rate * table[SIGMA] if prior.sigma_rate else 0.0)
+    mixed = prior.sigma_shape - 1 - (prior.sigma_rate * parameter(model, table, "sigma") if prior.sigma_rate else 0.0)
     numerator = by_mu**2 * of_sigma - 2 * by_mu * by_sigma * mixed + by_sigma**2 * of_mu
     return numerator / (of_mu * of_sigma - mixed**2)
 

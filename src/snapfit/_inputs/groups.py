@@ -1,25 +1,59 @@
 """Group labels to integer codes, and the positions sorted by them."""
 
-from typing import Any, NamedTuple
+import functools
+from typing import Any
 
 import numba
 import numpy as np
 
 from .._kernels.abi import packed
-from .._kernels.lanes import WIDTH
 from .._kernels.launch import launch
-from .._kernels.sort import Sorting, count_worker, place_worker
+from .._kernels.sort import Sorting, count_worker, extremes_worker, place_worker
+from .._kernels.tiles import AREA_ROWS
 from .arrays import is_instance
 
+_PART_SIZE = 1 << 18
 _MISSING = "groups has a missing label: give those rows a label, or drop them"
 
 
-class Grouping(NamedTuple):
-    """Group g is `labels[g]`, and holds the positions `order[bounds[g]:bounds[g + 1]]`."""
+class Grouping:
+    """Positions grouped by integer codes, with a stable counting sort.
 
-    labels: np.ndarray
-    order: np.ndarray
-    bounds: np.ndarray
+    Group g is `labels[g]`, and holds the positions `order[bounds[g]:bounds[g + 1]]`. Without
+    `labels`, the groups are the codes that occur, from `lowest` on.
+    """
+
+    def __init__(self, codes: np.ndarray, lowest: int, span: int, labels: Any = None) -> None:
+        size = len(codes)
+        # A stable sort has one outcome, however many parts make it.
+        self._parts = max(min(numba.config.NUMBA_NUM_THREADS, size // (8 * span + 50_000)), 1)
+        counters, part_size = np.zeros((self._parts, span), np.int64), -(-size // self._parts)
+        codes64 = np.require(codes, np.int64, "CA")
+        self._sorting = Sorting(codes64, size, part_size, lowest, span, counters, 0, 0)
+        launch(count_worker.address(), packed(self._sorting), self._parts, size)
+        counts = counters.sum(axis=0)
+        counters[:] = np.cumsum(counters, axis=0) - counters + (np.cumsum(counts) - counts)
+        if labels is None:
+            present = np.flatnonzero(counts)
+            labels, counts = (present + lowest).astype(codes.dtype), counts[present]
+        self.labels: np.ndarray = labels
+        self.bounds = np.concatenate([np.zeros(1, np.int64), np.cumsum(counts)])
+
+    def _place(self, payload: Any, dtype: Any) -> np.ndarray:
+        sorting = self._sorting
+        placed = np.empty(sorting.size + AREA_ROWS, dtype)  # the kernels read past the end
+        job = sorting._replace(counters=sorting.counters.copy(), payload=payload, placed=placed)
+        launch(place_worker.address(), packed(job), self._parts, 3.0 * sorting.size)
+        return placed[: sorting.size]
+
+    @functools.cached_property
+    def order(self) -> np.ndarray:
+        """The positions, sorted by group."""
+        return self._place(0, np.int64)
+
+    def sort(self, values: np.ndarray) -> np.ndarray:
+        """Return `values[order]`, as doubles."""
+        return self._place(np.require(values, np.float64, "CA"), np.float64)
 
     def members(self, group: int) -> np.ndarray:
         """Return the positions in one group."""
@@ -64,38 +98,26 @@ def encode(labels: Any) -> tuple[np.ndarray, np.ndarray]:
     return distinct, codes
 
 
-def _counting_sort(codes: np.ndarray, lowest: int, span: int) -> tuple[np.ndarray, np.ndarray]:
-    """Return the positions in order of their codes, and how often each code occurs."""
-    size = len(codes)
-    # A stable sort has one outcome, however many parts make it.
-    parts = max(min(numba.config.NUMBA_NUM_THREADS, size // (8 * span + 50_000)), 1)
-    counters, order = np.zeros((parts, span), np.int64), np.empty(size + WIDTH, np.int64)
-    codes = np.ascontiguousarray(codes, np.int64)
-    job = packed(Sorting(codes, size, -(-size // parts), lowest, span, counters, order))
-    launch(count_worker.address(), job, parts, size)
-    counts = counters.sum(axis=0)
-    counters[:] = np.cumsum(counters, axis=0) - counters + (np.cumsum(counts) - counts)
-    launch(place_worker.address(), job, parts, 3.0 * size)
-    return order, counts
-
-
-def _bounds(counts: np.ndarray) -> np.ndarray:
-    return np.concatenate([np.zeros(1, np.int64), np.cumsum(counts)])
+def _extremes(integers: np.ndarray) -> tuple[int, int]:
+    if integers.dtype != np.int64 or not (integers.flags.c_contiguous and integers.flags.aligned):
+        return int(integers.min()), int(integers.max())
+    size, parts = len(integers), -(-len(integers) // _PART_SIZE)
+    found = np.empty((parts, 2), np.int64)
+    job = packed(Sorting(integers, size, _PART_SIZE, 0, 2, found, 0, 0))
+    launch(extremes_worker.address(), job, parts, 0.5 * size)
+    return int(found.min()), int(found.max())
 
 
 def group_codes(labels: np.ndarray, codes: np.ndarray) -> Grouping:
     """Group positions by codes from `encode`. Some groups may be empty."""
-    order, counts = _counting_sort(codes, 0, len(labels))
-    return Grouping(labels, order, _bounds(counts))
+    return Grouping(codes, 0, len(labels), labels)
 
 
 def group(labels: Any) -> Grouping:
     """Group positions by their labels."""
     if isinstance(labels.dtype, np.dtype) and labels.dtype.kind in "iu" and len(labels):
         integers = np.asarray(labels)
-        lowest, highest = int(integers.min()), int(integers.max())
+        lowest, highest = _extremes(integers)
         if highest - lowest <= len(integers) + 1024 and highest < 2**63:
-            order, counts = _counting_sort(integers, lowest, highest - lowest + 1)
-            present = np.flatnonzero(counts)
-            return Grouping((present + lowest).astype(integers.dtype), order, _bounds(counts[present]))
+            return Grouping(integers, lowest, highest - lowest + 1)
     return group_codes(*encode(labels))

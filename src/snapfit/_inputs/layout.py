@@ -88,7 +88,12 @@ def _layout(shape: tuple[int, ...], axes: tuple[int, ...], *arrays: _Memory) -> 
 def feed_of(batch: Batch) -> tuple[Feed, Layout]:
     """Return the source that reads a batch, and its layout."""
     values, axes, weights, mask, censored, grouping = batch
-    others = (weights, mask, censored)
+    others: Any = (weights, mask, censored)
+    # Sorting one sample's values costs less than fetching each from its place later.
+    presorted = grouping is not None and values.ndim == 1
+    if presorted:
+        assert grouping is not None
+        values, *others = (a if a is None else grouping.sort(a) for a in (values, *others))
     layout = _layout(
         values.shape,
         axes,
@@ -99,16 +104,16 @@ def feed_of(batch: Batch) -> tuple[Feed, Layout]:
     order: Any = 0
     bounds: Any = 0
     if grouping is not None:
-        _, order, bounds = grouping
+        order, bounds = 0 if presorted else grouping.order, grouping.bounds
         per_group, samples = samples, samples * len(grouping.labels)
         length = int(np.diff(bounds).max(initial=0))
     if layout.interleaved and (not per_group or per_group >= WIDTH):
-        breadth = min(max(padded(samples // 16), 4 * WIDTH), PANEL)
+        breadth = min(max(padded(samples // 16), 2 * WIDTH), PANEL)
     else:
         breadth = PANEL if length <= TILE_ROWS and not per_group else WIDTH
     source = Source(
         fill_from_arrays.address(), layout.plan, samples, length, runs_along(samples, length),
-        weights is not None or censored is not None, breadth, order, bounds, per_group, values,
+        weights is not None or censored is not None, breadth, order, presorted, bounds, per_group, values,
         *[0 if each is None else each for each in others],
     )  # fmt: skip
     return Feed(source, values.size, 2.0 if per_group else 0.1), layout

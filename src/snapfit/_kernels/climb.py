@@ -18,13 +18,14 @@ from .vector_math import INF
 _K = MAX_FREE  # small matrices are row-major, with this stride
 _MATRIX = _K * _K
 _OUTPUTS = _K + 2  # the logs of the parameters, of mu and of sigma
-_STENCIL = 2 * WIDTH
-_TABLE = _STENCIL * _OUTPUTS
+_TABLE = WIDTH * _OUTPUTS
 
 _MAX_ITERATIONS = 120
 _DIFFERENCE = 1e-8  # the second difference that a step of the stencil aims at
 _WIDEST_STENCIL, _LONGEST_STEP = 0.03, 2.0
-_STEP_FACTORS = (1.0, 2.0, 4.0, 0.5, 0.25, 0.1, 0.02, 0.002)
+_STEP_FACTORS = (
+    1.0, 1.25, 1.6, 2.0, 3.0, 5.0, 0.8, 0.6, 0.45, 0.3, 0.2, 0.1, 0.04, 0.01, 0.002, 0.0002,
+)  # fmt: skip
 # Beyond these a parameter is on its way to a limiting family.
 _LOWEST_U, _HIGHEST_U, _FARTHEST_SCALE = -30.0, 14.0, 1e3
 
@@ -49,21 +50,20 @@ def _sample_stencil(
 ) -> bool:  # fmt: skip
     """Evaluate the profile on the stencil, and tell whether it is finite throughout."""
     size, finite = 1 + free * (free + 1), True
-    for start in range(0, size, WIDTH):
-        for lane in range(WIDTH):
-            for row in range(free):
-                u = centre[row]
-                for axis in range(free if start + lane < size else 0):
-                    u += _stencil_weight(start + lane, axis, free) * basis[row * _K + axis]
-                work[POINTS + row * WIDTH + lane] = u
-        evaluate_profile(job, sample, work)
-        for lane in range(WIDTH):
-            heights[start + lane] = work[OBJECTIVE + lane]
-            finite &= work[OBJECTIVE + lane] > -INF
-            column, output = advance(work, RESULTS + lane), advance(outputs, (start + lane) * _OUTPUTS)
-            for row in range(free):
-                output[row] = column[(RESULT_ROWS + row) * WIDTH]
-            output[free], output[free + 1] = column[MU * WIDTH], column[LOG_SIGMA * WIDTH]
+    for lane in range(WIDTH):
+        for row in range(free):
+            u = centre[row]
+            for axis in range(free if lane < size else 0):
+                u += _stencil_weight(lane, axis, free) * basis[row * _K + axis]
+            work[POINTS + row * WIDTH + lane] = u
+    evaluate_profile(job, sample, work)
+    for lane in range(size):
+        heights[lane] = work[OBJECTIVE + lane]
+        finite &= heights[lane] > -INF
+        column, output = advance(work, RESULTS + lane), advance(outputs, lane * _OUTPUTS)
+        for row in range(free):
+            output[row] = column[(RESULT_ROWS + row) * WIDTH]
+        output[free], output[free + 1] = column[MU * WIDTH], column[LOG_SIGMA * WIDTH]
     return finite
 
 
@@ -123,7 +123,7 @@ def _record_directions(
 
 @kernel
 def _line_search(job: Job, sample: int, work: Floats, free: int, step: Floats, peak: Floats) -> None:
-    """Move the peak to the best of eight multiples of the step, if that is higher."""
+    """Move the peak to the best of several multiples of the step, if that is higher."""
     length = _LONGEST_STEP
     for row in range(free):
         length = max(length, abs(step[row]))
@@ -161,7 +161,7 @@ def climb(job: Job, sample: int, work: Floats, peak: Floats) -> float:
     free = plan.free
     basis, axes = stack_floats(_MATRIX), stack_floats(_MATRIX)
     hessian, vectors, step = stack_floats(_MATRIX), stack_floats(_MATRIX), stack_floats(_K)
-    heights, outputs = stack_floats(_STENCIL), stack_floats(_TABLE)
+    heights, outputs = stack_floats(WIDTH), stack_floats(_TABLE)
     for index in range(_MATRIX):
         basis[index] = math.sqrt(_DIFFERENCE) if index % (_K + 1) == 0 else 0.0
     failures, polished = 0, False

@@ -30,14 +30,25 @@ from .lanes import (
 )
 from .pipeline import Job
 from .random import SPARE_BITS, log_uniform, normal_pair, philox, propose_gamma, uniform
-from .tiles import ABSENT_BITS, AREA_ROWS, AREA_SIZE, PANEL, TILE_ROWS, Source, rows_along
+from .tiles import (
+    ABSENT_BITS,
+    AREA_ROWS,
+    AREA_SIZE,
+    PANEL,
+    TILE_ROWS,
+    Source,
+    clear_lookahead,
+    rows_along,
+    samples_per_fill,
+)
 from .vector_math import exp, to_float
 
 _USE = 1 << 48  # the counter's lower bits number the pairs
 _BOOST, _RETRIES = 1, 2  # a retry takes four uses: a normal and a uniform, for each of the pair
 _COARSE_STEPS = 1 << SPARE_BITS
 _QUEUE_SIZE = 5 * WIDTH
-_SCRATCH_SIZE = (AREA_ROWS + PANEL // WIDTH + 1) * WIDTH  # each tile may gain a row to be even
+_SCRATCH_ROWS = AREA_ROWS + PANEL // WIDTH + 1  # each tile may gain a row to be even
+_SCRATCH_SIZE = _SCRATCH_ROWS * WIDTH
 
 
 class DrawPlan(NamedTuple):
@@ -121,20 +132,21 @@ def fill_from_draws(
         store(normals, at + WIDTH, other)
 
     # The spare bits begin the uniform of the acceptance test, and settle most draws at once.
-    open_rows, open_count = stack_ints(_SCRATCH_SIZE), 0
+    open_rows, open_count = stack_ints(_SCRATCH_ROWS), 0
     for tile in range(tiles):
         for row in range(rows):
             at = (tile * even_rows + row) * WIDTH
             value, log_chance = propose_gamma(load(normals, at), d, c)
             store(area, (tile * rows + row) * WIDTH, value + offset)
             unsure = bitmask(_coarse(load(raw, at)) > fma(log_chance, _COARSE_STEPS, _COARSE_STEPS - 1))
-            open_rows[open_count] = (tile << 24) | (row << 8) | unsure
+            open_rows[open_count] = (tile << 32) | (row << WIDTH) | unsure
             open_count += unsure != 0
 
     queue, queued = stack_ints(_QUEUE_SIZE), 0
     inputs = stack_floats(WIDTH)
     for index in range(open_count):
-        tile, row, unsure = open_rows[index] >> 24, (open_rows[index] >> 8) & 0xFFFF, open_rows[index] & 0xFF
+        entry = open_rows[index]
+        tile, row, unsure = entry >> 32, (entry >> WIDTH) & 0xFFFF, entry & 0xFFFF
         pairs, replicates = _counters(source, first + tile * WIDTH, position, row)
         while unsure:
             which = trailing_zeros(unsure)
@@ -164,6 +176,7 @@ def fill_from_draws(
                 at, word = (tile * rows + row) * WIDTH, load(raw, (tile * even_rows + row) * WIDTH)
                 store(area, at, fma(log_uniform(word), 1.0 / plan.mu, load(area, at)))
 
+    clear_lookahead(area)
     call(plan.invert, plan.slots, 1, tiles * rows, area)
     if (position + rows * WIDTH > source.length) if source.along else count % WIDTH:
         for row in range(rows):
@@ -186,13 +199,13 @@ def sample_worker(job: Job, first_task: int, last_task: int) -> None:
         last = min((share_index + 1) * job.share, source.samples)
         for position in range(start, stop, TILE_ROWS * WIDTH if source.along else TILE_ROWS):
             rows = rows_along(stop - position) if source.along else min(TILE_ROWS, stop - position)
-            per_fill = 1 if source.along else AREA_ROWS // max(rows, WIDTH) * WIDTH
+            per_fill = 1 if source.along else samples_per_fill(rows)
             for first in range(share_index * job.share, last, per_fill):
                 count = min(per_fill, last - first)
                 call(source.fill, source, first, count, position, rows, area)
                 if source.along:
                     for index in range(min(rows * WIDTH, stop - position)):
-                        cell = (index & -16) + (index & 1) * WIDTH + ((index & 15) >> 1)
+                        cell = (index & (-2 * WIDTH)) + (index & 1) * WIDTH + ((index >> 1) & (WIDTH - 1))
                         out[first * length + position + index] = area[cell]
                     continue
                 for sample in range(count):

@@ -2,33 +2,20 @@
 
 from typing import NamedTuple
 
-from .abi import (
-    Address,
-    Elements,
-    Floats,
-    Ints,
-    address_of,
-    advance,
-    call,
-    prefetch,
-    stack_ints,
-    struct_at,
-)
-from .elements import read_lanes, read_one
+from .abi import Address, Elements, Floats, Ints, address_of, advance, call, stack_ints, struct_at
+from .elements import BLOCK, read_lanes, read_one, transpose_block
 from .jit import Stage, kernel
-from .lanes import (
-    WIDTH,
-    any_lane,
-    from_bits,
-    lane_numbers,
-    lanes,
-    load,
-    store,
-    store_tuple,
-    transpose,
-    where,
+from .lanes import WIDTH, any_lane, from_bits, lane, lane_numbers, lanes, load, store, where, words
+from .tiles import (
+    ABSENT_BITS,
+    EVENTS,
+    PANEL,
+    TILE_ROWS,
+    WEIGHTS,
+    Source,
+    clear_lookahead,
+    note_lookahead,
 )
-from .tiles import ABSENT_BITS, EVENTS, PANEL, TILE_ROWS, WEIGHTS, Source
 
 _BASES_SIZE = PANEL + WIDTH
 _OFFSETS_SIZE = (TILE_ROWS + 1) * WIDTH
@@ -95,7 +82,10 @@ def _positions(
     count = max(min(most, source.bounds[group + 1] - start), 0)
     stride = operand.sample.strides[0]
     for index in range(0, count, WIDTH):
-        store(offsets, index, load(source.order, start + index) * stride)
+        places = lane_numbers() + (start + index)
+        if not source.presorted:
+            places = load(source.order, start + index)
+        store(offsets, index, places * stride)
     return count
 
 
@@ -107,17 +97,12 @@ def _pad(tile: Floats, first_row: int, rows: int) -> None:
 
 @kernel
 def _transposed(data: Elements, bases: Ints, start: int, rows: int, size: int, tile: Floats) -> None:
-    """Read eight contiguous runs of at least eight values, one into each lane."""
-    for block in range(0, rows, WIDTH):
-        row = min(block, rows - WIDTH)
-        at = start + row * size
-        columns = (
-            read_lanes(data, bases[0] + at), read_lanes(data, bases[1] + at),
-            read_lanes(data, bases[2] + at), read_lanes(data, bases[3] + at),
-            read_lanes(data, bases[4] + at), read_lanes(data, bases[5] + at),
-            read_lanes(data, bases[6] + at), read_lanes(data, bases[7] + at),
-        )  # fmt: skip
-        store_tuple(advance(tile, row * WIDTH), WIDTH, transpose(columns))
+    """Read a contiguous run of at least `BLOCK` values into each lane."""
+    for half in range(0, WIDTH, BLOCK):
+        for block in range(0, rows, BLOCK):
+            row = min(block, rows - BLOCK)
+            target = advance(tile, row * WIDTH + half)
+            transpose_block(data, advance(bases, half), start + row * size, target)
 
 
 @Stage
@@ -129,38 +114,56 @@ def gather(
     bases, offsets = stack_ints(_BASES_SIZE), stack_ints(_OFFSETS_SIZE)
     size, per_group = operand.itemsize, source.per_group
     _fill_offsets(operand.batch, first, count, per_group if per_group else source.samples, bases)
-    one_run = per_group == 0 and operand.sample.rank == 1 and operand.sample.strides[0] == size
+    contiguous = operand.sample.rank == 1 and operand.sample.strides[0] == size
+    one_run, row_bytes = contiguous and per_group == 0, WIDTH * size
+    next_fill = address_of(data) + bases[0]
     if source.along and one_run and position + rows * WIDTH <= source.length:
         for at in range(0, rows * WIDTH, WIDTH):
-            offset = bases[0] + (position + at) * size
-            prefetch(address_of(data) + offset + 8192)
-            store(area, at, read_lanes(data, offset))
+            store(area, at, read_lanes(data, bases[0] + (position + at) * size))
+        note_lookahead(area, next_fill + position * size + rows * row_bytes, row_bytes, 0)
         return
+    clear_lookahead(area)
+    sample_step = bases[1] - bases[0] if count > 1 else 0
+    if one_run and sample_step == source.length * size:  # the next samples are one block
+        next_fill += count * sample_step + position * row_bytes
+        note_lookahead(area, next_fill, row_bytes, rows * row_bytes)
+    elif sample_step == size and per_group == 0 and operand.sample.rank == 1:
+        stride = operand.sample.strides[0]
+        note_lookahead(area, next_fill + count * size + position * stride, stride, row_bytes)
+
     most, step = (rows * WIDTH, 1) if source.along else (rows, WIDTH)
     found, found_group = 0, -1
     for start in range(0, count, WIDTH):
         tile, lane_bases = advance(area, start * rows), advance(bases, start)
         sample, live = first + start, min(WIDTH, count - start)
-        if live == WIDTH and one_run and rows >= WIDTH:
+        if live == WIDTH and rows >= BLOCK and (one_run or source.presorted):
+            lengths = words(rows)
+            if source.presorted:
+                begin, end = load(source.bounds, sample), load(source.bounds, sample + 1)
+                lengths = end - begin - position
+                store(lane_bases, 0, (where(lengths > 0, begin + position, end) - position) * size)
+                note_lookahead(area, next_fill + lane(end, WIDTH - 1) * size, row_bytes, 0)
             _transposed(data, lane_bases, position * size, rows, size, tile)
+            for row in range(rows if source.presorted else 0):
+                value = where(lengths > row, load(tile, row * WIDTH), from_bits(ABSENT_BITS))
+                store(tile, row * WIDTH, value)
             continue
         adjacent = live == WIDTH and (per_group == 0 or sample % per_group + WIDTH <= per_group)
         if any_lane(load(lane_bases, 0) != lane_numbers() * size + lane_bases[0]):
             adjacent = False
-        for lane in range(1 if adjacent else live):
-            group, base = (sample + lane) // per_group if per_group else 0, lane_bases[lane]
+        for column in range(1 if adjacent else live):
+            group, base = (sample + column) // per_group if per_group else 0, lane_bases[column]
             if group != found_group:
                 found = _positions(source, operand, group, position, most, offsets)
                 found_group = group
-            if lane == 0:
+            if column == 0:
                 _pad(tile, found if adjacent else 0, rows)
             if adjacent:
                 for row in range(found):
-                    prefetch(address_of(data) + base + offsets[row] + 256)
                     store(tile, row * WIDTH, read_lanes(data, base + offsets[row]))
             else:
                 for index in range(found):
-                    tile[lane + index * step] = read_one(data, base + offsets[index])
+                    tile[column + index * step] = read_one(data, base + offsets[index])
 
 
 @Stage

@@ -3,7 +3,7 @@
 import math
 from typing import Any, NamedTuple
 
-from .abi import Tag, advance, stack_floats
+from .abi import Tag, address_of, advance, stack_floats
 from .jit import kernel
 from .lanes import WIDTH, from_bits, lane, lanes, load_tuple, spread, store, store_tuple
 from .reduce import reduce_tile
@@ -16,7 +16,6 @@ from .solve import (
     NOTHING_KNOWN,
     RATE_KNOWN,
     RESULT_ROWS,
-    SIGMA,
     SIGMA_KNOWN,
     WEIGHT,
     Rule,
@@ -71,7 +70,7 @@ def _reduce_array(generator: Any, x: Any) -> Sums:
             store(tile, (rows - 1) * WIDTH, from_bits(ABSENT_BITS))
             for index in range(count):
                 tile[index] = x[start + index]
-        part = reduce_tile(generator, tile, rows, False)
+        part = reduce_tile(generator, tile, rows, False, address_of(tile), 0)
         store_tuple(fold, WIDTH, merge(load_tuple(Sums, fold, WIDTH), part) if start else part)
     while used > 1:
         used //= 2
@@ -112,5 +111,5 @@ def estimate_array(
     n = int(results[WEIGHT * WIDTH])
     if not valid or generator.power == 0:
         return Estimate(NAN, NAN, int(NO_SOLUTION), n, NAN)
-    mu, sigma, log_sigma = results[MU * WIDTH], results[SIGMA * WIDTH], results[LOG_SIGMA * WIDTH]
-    return Estimate(mu, sigma, int(lane(status, 0)), n, log_sigma)
+    mu, log_sigma = results[MU * WIDTH], results[LOG_SIGMA * WIDTH]
+    return Estimate(mu, math.exp(log_sigma), int(lane(status, 0)), n, log_sigma)

@@ -1,4 +1,4 @@
-"""Vectors of eight numbers as Numba values, with the usual operators.
+"""Vectors of sixteen numbers as Numba values, with the usual operators.
 
 The kernels are written on these instead of leaving it to the auto-vectoriser, which would need
 `fastmath` to vectorise a sum. LLVM maps them onto whatever registers the processor has.
@@ -17,7 +17,8 @@ from numba.extending import lower_builtin, models, register_model, type_callable
 
 from .abi import INT32, INT64, emits
 
-WIDTH = 8
+# Twice the widest register: the two halves then hide each other's latency.
+WIDTH = 16
 
 Lanes: TypeAlias = Any
 Words: TypeAlias = Any
@@ -25,7 +26,7 @@ Mask: TypeAlias = Any
 
 
 class Vector(types.Type):
-    """The Numba type of eight values of one scalar type."""
+    """The Numba type of `WIDTH` values of one scalar type."""
 
     def __init__(self, element: Any) -> None:
         self.element = element
@@ -44,17 +45,14 @@ _DOUBLES = ir.VectorType(ir.DoubleType(), WIDTH)
 _INTEGERS = ir.VectorType(INT64, WIDTH)
 
 
-def _shuffle(builder: Any, first: Any, second: Any, picks: list[int]) -> Any:
-    return builder.shuffle_vector(first, second, ir.Constant(ir.VectorType(INT32, WIDTH), picks))
-
-
 def widen(context: Any, builder: Any, value: Any, given: Any, vector: Vector) -> Any:
     """Emit `value` as a vector, repeating it if it is a scalar."""
     if isinstance(given, Vector):
         return value
     blank = ir.Constant(context.get_value_type(vector), ir.Undefined)
     scalar = context.cast(builder, value, given, vector.element)
-    return _shuffle(builder, builder.insert_element(blank, scalar, INT32(0)), blank, [0] * WIDTH)
+    first_lane = ir.Constant(ir.VectorType(INT32, WIDTH), [0] * WIDTH)
+    return builder.shuffle_vector(builder.insert_element(blank, scalar, INT32(0)), blank, first_lane)
 
 
 def _lanewise(result: Vector, operands: list[Vector], given: Any, body: Callable[..., Any]) -> Any:
@@ -153,7 +151,7 @@ def everywhere(typing_context: Any, value: Any) -> Any:
 
 @emits
 def lane_numbers(typing_context: Any) -> Any:
-    """Return the words 0 to 7."""
+    """Return each lane's number."""
     return _lanewise(WORDS, [], [], lambda builder: ir.Constant(_INTEGERS, list(range(WIDTH))))
 
 
@@ -209,9 +207,15 @@ def polynomial(typing_context: Any, value: Any, coefficients: Any) -> Any:
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         scalars = cgutils.unpack_tuple(builder, values[1])
-        *terms, total = (widen(context, builder, each, types.float64, LANES) for each in scalars)
-        for term in reversed(terms):
-            total = _llvm("fmuladd")(builder, total, values[0], term)
+        terms = [widen(context, builder, each, types.float64, LANES) for each in scalars]
+        # Horner's rule in the square, over pairs of terms, halves the chain of dependent steps.
+        multiply_add, square = _llvm("fmuladd"), builder.fmul(values[0], values[0])
+        *pairs, total = (
+            multiply_add(builder, terms[at + 1], values[0], term) if at + 1 < len(terms) else term
+            for at, term in list(enumerate(terms))[::2]
+        )
+        for pair in reversed(pairs):
+            total = multiply_add(builder, total, square, pair)
         return total
 
     return LANES(LANES, coefficients), emit
@@ -254,7 +258,7 @@ def _vector_at(builder: Any, pointer: Any, index: Any) -> Any:
 
 @emits
 def load(typing_context: Any, pointer: Any, index: Any) -> Any:
-    """Load `pointer[index:index + 8]`: lanes from `Floats`, and words from `Ints`."""
+    """Load `pointer[index:index + WIDTH]`: lanes from `Floats`, and words from `Ints`."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return builder.load(_vector_at(builder, *values), align=1)
@@ -264,7 +268,7 @@ def load(typing_context: Any, pointer: Any, index: Any) -> Any:
 
 @emits
 def store(typing_context: Any, pointer: Any, index: Any, vector: Any) -> Any:
-    """Store into `pointer[index:index + 8]`. Doubles are truncated if it points to bytes."""
+    """Store into `pointer[index:index + WIDTH]`. Doubles are truncated if it points to bytes."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         target, value = _vector_at(builder, *values[:2]), values[2]
@@ -274,24 +278,6 @@ def store(typing_context: Any, pointer: Any, index: Any, vector: Any) -> Any:
         return context.get_dummy_value()
 
     return types.void(pointer, types.int64, vector), emit
-
-
-@emits
-def transpose(typing_context: Any, rows: Any) -> Any:
-    """Transpose a tuple of eight vectors."""
-
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        matrix = cgutils.unpack_tuple(builder, values[0])
-        for block in (1, 2, 4):
-            upper = [WIDTH + i - block if i & block else i for i in range(WIDTH)]
-            lower = [WIDTH + i if i & block else i + block for i in range(WIDTH)]
-            matrix = [
-                _shuffle(builder, matrix[r & ~block], matrix[r | block], lower if r & block else upper)
-                for r in range(WIDTH)
-            ]
-        return context.make_tuple(builder, rows, matrix)
-
-    return rows(rows), emit
 
 
 @emits

@@ -11,7 +11,7 @@ from .jit import Stage, kernel
 from .lanes import WIDTH, lanes, store
 from .solve import RESULT_ROWS, Rule
 from .sums import BUNDLE_SIZE, FIELDS
-from .tiles import AREA_ROWS, AREA_SIZE, PANEL, TILE_ROWS, Source, longest, rows_along
+from .tiles import AREA_SIZE, PANEL, TILE_ROWS, Source, longest, rows_along, samples_per_fill
 
 _TABLE_SIZE = FIELDS * PANEL
 _FOLD_STRIDE = 2 * WIDTH
@@ -55,7 +55,7 @@ def reduce_across(
         end = min(stop, longest(source, first + offset, swept))
         for position in range(start, max(end, start + 1), TILE_ROWS):
             rows = max(min(TILE_ROWS, end - position), 0)
-            per_fill = AREA_ROWS // max(rows, WIDTH) * WIDTH
+            per_fill = samples_per_fill(rows)
             for column in range(offset, offset + swept, per_fill):
                 filled = min(per_fill, offset + swept - column)
                 tiles, total = (filled + WIDTH - 1) // WIDTH, advance(sums, column)
@@ -82,7 +82,7 @@ def reduce_along(
         call(source.fill, source, sample, 1, position, rows, area)
         call(stages.reduce, slots, area, 1, rows, source.weighted, part, WIDTH)
         call(stages.merge, total, _FOLD_STRIDE, part, WIDTH, WIDTH)
-    for half in (4, 2, 1):
+    for half in (8, 4, 2, 1):
         call(stages.merge, total, _FOLD_STRIDE, advance(total, half), _FOLD_STRIDE, WIDTH)
     for field in range(FIELDS):
         sums[field * stride] = total[field * _FOLD_STRIDE]

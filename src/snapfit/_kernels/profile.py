@@ -1,4 +1,4 @@
-"""The profile log posterior of one sample, at eight points of the generator's parameters at once.
+"""The profile log posterior of one sample, with other generator parameters in each lane.
 
 The points are in coordinates u that have no unit, so a search behaves alike at any scale of the
 data. Each kind of parameter has its own map from u, given below.
@@ -20,13 +20,21 @@ from .solve import (
     MU_KNOWN,
     NOTHING_KNOWN,
     RESULT_ROWS,
-    SIGMA,
     WEIGHT,
     Rule,
 )
 from .special import log_normaliser
 from .sums import BUNDLE_SIZE
-from .tiles import AREA_SIZE, EVENTS, TILE_ROWS, WEIGHTS, is_absent, longest, rows_along
+from .tiles import (
+    AREA_SIZE,
+    EVENTS,
+    TILE_ROWS,
+    WEIGHTS,
+    clear_lookahead,
+    is_absent,
+    longest,
+    rows_along,
+)
 from .vector_math import INF, exp, log
 
 MAX_FREE = 3
@@ -61,9 +69,9 @@ OBJECTIVE = POINTS + MAX_FREE * WIDTH
 MEAN, DEVIATION, LOWEST, HIGHEST, SPREAD, STATUS, RESIDENT_ROWS = range(
     OBJECTIVE + WIDTH, OBJECTIVE + WIDTH + 7
 )
-FILLED = OBJECTIVE + 2 * WIDTH
-TILE = FILLED + AREA_SIZE
-WORKSPACE_SIZE = TILE + AREA_SIZE
+TILE = OBJECTIVE + 2 * WIDTH
+FILLED = TILE + TILE_ROWS * WIDTH  # the second half of each plane
+WORKSPACE_SIZE = FILLED + AREA_SIZE
 
 
 @kernel
@@ -95,6 +103,7 @@ def _repeat_values(job: Job, sample: int, position: int, remaining: int, work: F
     source, filled, tile = job.source, advance(work, FILLED), advance(work, TILE)
     filled_rows = rows_along(min(remaining, TILE_ROWS))
     call(source.fill, source, sample, 1, position, filled_rows, filled)
+    clear_lookahead(tile)
     rows = 0
     for index in range(filled_rows * WIDTH):
         store(tile, rows * WIDTH, lanes(filled[index]))
@@ -130,6 +139,6 @@ def evaluate_profile(job: Job, sample: int, work: Floats) -> None:
     if rule.case == NOTHING_KNOWN or rule.case == MU_KNOWN:
         total += (rule.sigma_shape - 1.0) * load(results, LOG_SIGMA * WIDTH)
         if rule.sigma_rate != 0.0:
-            total -= rule.sigma_rate * load(results, SIGMA * WIDTH)
+            total -= rule.sigma_rate * exp(load(results, LOG_SIGMA * WIDTH))
     objective = total / load(results, WEIGHT * WIDTH) + log_normaliser(mu)
     store(work, OBJECTIVE, where(abs(objective) < INF, objective, -INF))

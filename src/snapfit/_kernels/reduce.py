@@ -6,7 +6,7 @@ measurement nor a large shape costs accuracy.
 
 from typing import Any, NamedTuple
 
-from .abi import Floats, Slots, advance
+from .abi import Floats, Slots, advance, prefetch
 from .generators import evaluate, is_power
 from .jit import Stage, kernel
 from .lanes import (
@@ -27,15 +27,18 @@ from .lanes import (
     where_tuple,
 )
 from .sums import Sums
-from .tiles import EVENTS, WEIGHTS, is_absent
+from .tiles import EVENTS, WEIGHTS, is_absent, lookahead_of
 from .vector_math import (
     HUGE,
     INF,
     LN2_HIGH,
     LN2_LOW,
     TINY,
+    any_log_ratio,
     exp_and_expm1,
     expm1,
+    is_moderate,
+    is_normal,
     is_positive,
     log,
     log1p,
@@ -44,6 +47,7 @@ from .vector_math import (
     split,
 )
 
+_CACHE_LINE = 64
 _LEADING_26_BITS = -(1 << 27)
 
 
@@ -90,19 +94,21 @@ def _peak(generator: Any, tile: Floats, rows: int) -> Lanes:
 
 
 @kernel
-def _sweep_power(power: Lanes, tile: Floats, rows: int, pivot: Lanes) -> _Totals:
-    """The hot loop: `_sweep` for a power of unweighted, normal values."""
-    mantissa, exponent = split(pivot)
+def _sweep_power(power: Lanes, tile: Floats, rows: int, pivot: Lanes, ahead: int, stride: int) -> _Totals:
+    """The hot loop: `_sweep` for a power of unweighted, normal values about a moderate pivot."""
     inverse = 1.0 / pivot
     linear, quadratic = not any_lane(power != 1.0), not any_lane(power != 2.0)
     count = rises = steps = products = zero = lanes(0.0)
     for at in range(0, rows * WIDTH, WIDTH):
         x = load(tile, at)
-        usable = (x >= TINY) & (x <= HUGE)
+        prefetch(ahead)
+        prefetch(ahead + _CACHE_LINE)
+        ahead += stride
+        usable = is_normal(x)
         x = where(usable, x, pivot)
-        step = log_ratio(x, mantissa, exponent)
-        rise = (x - pivot) * inverse
+        step, rise = log_ratio(x, pivot), x - pivot
         if quadratic:
+            rise *= inverse
             rise *= rise + 2.0
         elif not linear:
             rise = expm1(power * step)
@@ -110,8 +116,9 @@ def _sweep_power(power: Lanes, tile: Floats, rows: int, pivot: Lanes) -> _Totals
         rises += rise
         steps += step
         products = fma(rise, step, products)
-    d = power * steps
-    return _Totals(count, count, count, rises, d, d, power * products, zero, zero, lanes(1.0), pivot)
+    unit, d = inverse if linear else lanes(1.0), power * steps
+    products *= power * unit
+    return _Totals(count, count, count, rises * unit, d, d, products, zero, zero, lanes(1.0), pivot)
 
 
 @kernel
@@ -132,8 +139,7 @@ def _sweep(
             weight = where(usable, load(tile, WEIGHTS + at), 0.0)
             event = where(usable, load(tile, EVENTS + at), 0.0)
         if is_power(generator):
-            x_mantissa, x_exponent = split(x)
-            d = h = generator.power * log_ratio(x_mantissa, mantissa, exponent - x_exponent)
+            d = h = generator.power * any_log_ratio(x, mantissa, exponent)
         else:
             log_x = log(x)
             log_t, elasticity, bend = evaluate(generator, x, log_x)
@@ -204,15 +210,15 @@ def _centre(generator: Any, totals: _Totals, zeros: Lanes, missing: Lanes, outsi
 
 
 @kernel
-def reduce_tile(generator: Any, tile: Floats, rows: int, weighted: bool) -> Sums:
-    """Return the sums of each lane of a tile."""
+def reduce_tile(generator: Any, tile: Floats, rows: int, weighted: bool, ahead: int, stride: int) -> Sums:
+    """Return the sums of each lane of a tile, prefetching a `stride` from `ahead` on per row."""
     zeros = missing = outside = zero = lanes(0.0)
     pivot, baseline = _choose_pivot(tile, rows, weighted), lanes(1.0)
     tuned = is_power(generator) and not weighted
     totals = _Totals(zero, zero, zero, zero, zero, zero, zero, zero, zero, baseline, pivot)
     if tuned:
-        totals = _sweep_power(generator.power, tile, rows, pivot)
-    pending = everywhere(not tuned)
+        totals = _sweep_power(generator.power, tile, rows, pivot, ahead, stride)
+    pending = everywhere(not tuned) | ~is_moderate(pivot)
     for attempt in range(3):
         if any_lane(pending):
             careful = _sweep(generator, tile, rows, weighted, pivot, baseline)
@@ -236,8 +242,8 @@ def reduce_tiles(
     slots: Slots, area: Floats, tiles: int, rows: int, weighted: bool, sums: Floats, stride: int
 ) -> None:
     """Reduce consecutive tiles into consecutive bundles of a table of sums."""
-    generator = load_generator(slots)
+    generator, (ahead, row_step, tile_step) = load_generator(slots), lookahead_of(area)
     for index in range(tiles):
         tile = advance(area, index * rows * WIDTH)
-        reduced = reduce_tile(generator, tile, rows, weighted != 0)
+        reduced = reduce_tile(generator, tile, rows, weighted != 0, ahead + index * tile_step, row_step)
         store_tuple(advance(sums, index * WIDTH), stride, reduced)

@@ -17,7 +17,6 @@ from .lanes import WIDTH, lane, lanes, load, load_tuple, store, where
 from .pipeline import Job
 from .profile import (
     DEVIATION,
-    FILLED,
     HIGHEST,
     LOWEST,
     MEAN,
@@ -28,6 +27,7 @@ from .profile import (
     SPREAD,
     STATUS,
     SUMS,
+    TILE,
     WORKSPACE_SIZE,
     SearchPlan,
     evaluate_profile,
@@ -52,7 +52,7 @@ def _evaluate_at(job: Job, sample: int, work: Floats, free: int, point: Floats) 
 @kernel
 def _prepare(job: Job, sample: int, work: Floats, free: int, origin: Floats) -> None:
     """Measure the sample for the coordinates, and leave its status in the workspace."""
-    logs = survey(job.source, sample, 1, 1.0, advance(work, FILLED))
+    logs = survey(job.source, sample, 1, 1.0, advance(work, TILE))
     log_pivot, deviation = math.log(lane(logs.pivot, 0)), lane(logs.deviation, 0)
     work[MEAN], work[DEVIATION] = log_pivot + lane(logs.mean, 0), deviation if deviation > 0 else 1.0
     work[LOWEST], work[HIGHEST] = log_pivot + lane(logs.lowest, 0), log_pivot + lane(logs.highest, 0)

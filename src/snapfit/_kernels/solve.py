@@ -65,8 +65,9 @@ OK, MISSING, OUTSIDE_SUPPORT, TOO_FEW, CONSTANT, NO_SOLUTION, NOT_CONVERGED = ma
 # What is known of mu and sigma.
 NOTHING_KNOWN, MU_KNOWN, SIGMA_KNOWN, RATE_KNOWN, BOTH_KNOWN = range(5)
 
-# The rows of a table of results. `KERNEL` is the log-likelihood less n log_normaliser(mu).
-MU, SIGMA, LOG_SIGMA, KERNEL, WEIGHT, ZEROS, EVENT_WEIGHT = range(7)
+# The rows of a table of results. `SCALE` is that of T, 1 / (mu sigma).
+# `KERNEL` is the log-likelihood less n log_normaliser(mu).
+MU, SCALE, LOG_SIGMA, KERNEL, WEIGHT, ZEROS, EVENT_WEIGHT = range(7)
 RESULT_ROWS = 7
 
 
@@ -201,9 +202,9 @@ def _conclude(
     likelihood = sums.events * (sums.jacobian - mu * sums.gap)
     if any_lane(log_tau != 0.0):
         likelihood += mu * (sums.events * log_tau - sums.weight * expm1(log_tau))
-    sigma = exp_of_sum(-sums.level_high, log_tau - sums.level_low)
+    scale = exp_of_sum(sums.level_high, sums.level_low - log_tau) / mu
     store(results, MU * stride, where(ok, mu, NAN))
-    store(results, SIGMA * stride, where(ok, sigma, NAN))
+    store(results, SCALE * stride, where(ok, scale, NAN))
     store(results, LOG_SIGMA * stride, where(ok, log_sigma, NAN))
     store(results, KERNEL * stride, where(ok, likelihood, NAN))
     store(results, WEIGHT * stride, sums.weight)

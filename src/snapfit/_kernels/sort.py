@@ -1,13 +1,15 @@
-"""A stable counting sort of positions by an integer label, one part of them to a task."""
+"""A stable counting sort by integer labels, one part of them to a task."""
 
 from typing import NamedTuple
 
-from .abi import Ints, advance
-from .jit import Stage
+from .abi import Ints, address_of, advance, prefetch
+from .jit import Stage, kernel
+
+_AHEAD = 24  # labels, to hide the wait for a place in memory
 
 
 class Sorting(NamedTuple):
-    """The labels, and a row of counters for each part."""
+    """The labels, a row of `span` counters for each part, and what to sort by them."""
 
     labels: Ints
     size: int
@@ -15,7 +17,27 @@ class Sorting(NamedTuple):
     lowest: int
     span: int
     counters: Ints
-    order: Ints
+    payload: Ints  # any 8-byte values, or null for the positions themselves
+    placed: Ints
+
+
+@kernel
+def _part(sorting: Sorting, part: int) -> tuple[int, int, Ints]:
+    start = part * sorting.part_size
+    stop = min(start + sorting.part_size, sorting.size)
+    return start, stop, advance(sorting.counters, part * sorting.span)
+
+
+@Stage
+def extremes_worker(sorting: Sorting, first_task: int, last_task: int) -> None:
+    """Write the least and the greatest label of a part into its first two counters."""
+    labels = sorting.labels
+    for part in range(first_task, last_task):
+        start, stop, counters = _part(sorting, part)
+        lowest = highest = labels[start]
+        for index in range(start, stop):
+            lowest, highest = min(lowest, labels[index]), max(highest, labels[index])
+        counters[0], counters[1] = lowest, highest
 
 
 @Stage
@@ -23,19 +45,22 @@ def count_worker(sorting: Sorting, first_task: int, last_task: int) -> None:
     """Count each label in a part."""
     labels, lowest = sorting.labels, sorting.lowest
     for part in range(first_task, last_task):
-        counters = advance(sorting.counters, part * sorting.span)
-        for index in range(part * sorting.part_size, min((part + 1) * sorting.part_size, sorting.size)):
+        start, stop, counters = _part(sorting, part)
+        for index in range(start, stop):
             counters[labels[index] - lowest] += 1
 
 
 @Stage
 def place_worker(sorting: Sorting, first_task: int, last_task: int) -> None:
-    """Write a part's positions into `order`. Each counter starts at the first free place."""
-    labels, lowest, order = sorting.labels, sorting.lowest, sorting.order
+    """Move a part's payload into place. Each counter starts at its label's first free place."""
+    labels, lowest, payload, placed = sorting.labels, sorting.lowest, sorting.payload, sorting.placed
     for part in range(first_task, last_task):
-        counters = advance(sorting.counters, part * sorting.span)
-        for index in range(part * sorting.part_size, min((part + 1) * sorting.part_size, sorting.size)):
-            label = labels[index] - lowest
-            place = counters[label]
-            counters[label] = place + 1
-            order[place] = index
+        start, stop, counters = _part(sorting, part)
+        counters = advance(counters, -lowest)
+        for index in range(start, stop):
+            if index + 2 * _AHEAD < stop:
+                prefetch(address_of(advance(counters, labels[index + 2 * _AHEAD])))
+                prefetch(address_of(advance(placed, counters[labels[index + _AHEAD]])))
+            place = counters[labels[index]]
+            counters[labels[index]] = place + 1
+            placed[place] = payload[index] if address_of(payload) else index

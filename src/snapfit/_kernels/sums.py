@@ -74,7 +74,7 @@ def merge(first: Sums, second: Sums) -> Sums:
 
 @kernel
 def merge_into(total: Floats, total_stride: int, part: Floats, part_stride: int) -> None:
-    """Merge eight columns of one table of sums into eight of another."""
+    """Merge a bundle of one table of sums into a bundle of another."""
     merged = merge(load_tuple(Sums, total, total_stride), load_tuple(Sums, part, part_stride))
     store_tuple(total, total_stride, merged)
 

@@ -19,9 +19,9 @@ from .lanes import (
     where,
 )
 from .pipeline import Job
-from .solve import KERNEL, LOG_SIGMA, MU, OK, RESULT_ROWS, SIGMA
+from .solve import KERNEL, LOG_SIGMA, MU, OK, RESULT_ROWS, SCALE
 from .tiles import AREA_ROWS, EVENTS, TILE_ROWS, WEIGHTS, Source, longest, rows_along
-from .vector_math import INF, NAN, is_positive, log_ratio, split
+from .vector_math import INF, NAN, any_log_ratio, is_positive, split
 
 
 class Survey(NamedTuple):
@@ -90,8 +90,7 @@ def load_logs(
     for at in range(0, rows * WIDTH, WIDTH):
         x = load(area, at)
         usable = is_positive(x)
-        x_mantissa, x_exponent = split(x)
-        y = sign * log_ratio(x_mantissa, mantissa, exponent - x_exponent)
+        y = sign * any_log_ratio(x, mantissa, exponent)
         store(area, at, where(usable, y, 0.0))
         for plane in (WEIGHTS, EVENTS):
             weight = load(area, plane + at) if weighted else lanes(1.0)
@@ -133,6 +132,6 @@ def publish(job: Job, sample: int, column: Floats, rows: int, status: float) -> 
     """Copy one lane of a bundle of results to a sample, with no estimate unless it is OK."""
     job.statuses[sample] = int(status)
     for row in range(rows):
-        estimate = row >= RESULT_ROWS or row in (MU, SIGMA, LOG_SIGMA, KERNEL)
+        estimate = row >= RESULT_ROWS or row in (MU, SCALE, LOG_SIGMA, KERNEL)
         value = NAN if estimate and status != OK else column[row * WIDTH]
         job.results[row * job.stride + sample] = value

@@ -30,7 +30,7 @@ LN2_HIGH, LN2_LOW = 0.693145751953125, 1.4286068203094173e-06
 _LOG2_E = 1.0 / LN2
 
 _ONE_BITS = 1023 << 52
-_HALF_OCTAVE = 1 << 51
+_OCTAVE, _HALF_OCTAVE = 1 << 52, 1 << 51
 _SQRT_HALF_BITS = 0x3FE6A09E667F3BCD
 _MANTISSA = (1 << 52) - 1
 _TWO_52, _TWO_52_BITS = 2.0**52, 1075 << 52
@@ -40,6 +40,10 @@ _ROUNDER = 1.5 * 2.0**52  # adding it leaves the nearest integer in the low bits
 _ATANH = (
     0.6666666666666666, 0.40000000000008523, 0.2857142856701462, 0.2222222309164114,
     0.18181734246400322, 0.1538900212516573, 0.13207080082069364, 0.13629110721861268,
+)  # fmt: skip
+_ATANH_OVER_S = (
+    2.0, 0.6666666666666696, 0.3999999999929388, 0.2857142884986201, 0.2222218112856853,
+    0.18184697986234472, 0.1528157284825945, 0.15137730825316933,
 )  # fmt: skip
 # (exp(r) - 1 - r) / r^2, for |r| up to log(2) / 2
 _EXP = (
@@ -62,7 +66,13 @@ _COS_PI = (
 @kernel
 def is_positive(x: Lanes) -> Mask:
     """Tell where x is positive and finite."""
-    return (x > 0.0) & (x <= HUGE)
+    return bits(x) + _OCTAVE > _OCTAVE  # infinity and NaN wrap around to negative
+
+
+@kernel
+def is_normal(x: Lanes) -> Mask:
+    """Tell where x is positive, finite and not subnormal."""
+    return bits(x) + _OCTAVE >= 2 * _OCTAVE
 
 
 @kernel
@@ -100,7 +110,7 @@ def log_of_parts(excess: Lanes, exponent: Lanes) -> Lanes:
 @kernel
 def _log_at_edges(x: Lanes, ordinary: Lanes) -> Lanes:
     edge = where(x == 0.0, -INF, where(x < 0.0, NAN, x))
-    return where((x > 0.0) & (x <= HUGE), ordinary, edge)
+    return where(is_positive(x), ordinary, edge)
 
 
 @kernel
@@ -119,17 +129,32 @@ def log1p(x: Lanes) -> Lanes:
 
 
 @kernel
-def log_ratio(x: Lanes, mantissa: Lanes, exponent: Lanes) -> Lanes:
-    """Return log(x / (mantissa 2^exponent)) for a positive normal x.
+def log_ratio(x: Lanes, pivot: Lanes) -> Lanes:
+    """Return log(x / pivot), for a normal x and a pivot that `is_moderate`.
 
     The relative error is small even where the ratio is near 1, and the ratio may overflow.
     """
-    octaves = (bits(x) + (_HALF_OCTAVE - bits(mantissa) + _ONE_BITS)) >> 52
-    near = from_bits(bits(x) + _ONE_BITS - (octaves << 52))
-    s = (near - mantissa) / (near + mantissa)
-    square = s * s
-    whole = from_bits(octaves | _TWO_52_BITS) - (exponent + (_TWO_52 + 1023.0))
-    return fma(s, fma(square, polynomial(square, _ATANH), 2.0), whole * LN2)
+    octaves = (bits(x) - (bits(pivot) - _HALF_OCTAVE)) & ~_MANTISSA
+    near = from_bits(bits(x) - octaves)
+    s = (near - pivot) / (near + pivot)
+    whole = from_bits((octaves >> 52) ^ (_TWO_52_BITS + 2048)) - (_TWO_52 + 2048.0)
+    return fma(s, polynomial(s * s, _ATANH_OVER_S), whole * LN2)
+
+
+@kernel
+def is_moderate(x: Lanes) -> Mask:
+    """Tell where x is far enough from the ends of the range for sums and differences."""
+    return (x > 1e-280) & (x < 1e280)
+
+
+@kernel
+def any_log_ratio(x: Lanes, mantissa: Lanes, exponent: Lanes) -> Lanes:
+    """As `log_ratio`, for any positive x, and a pivot of any size that has been `split`."""
+    x_mantissa, x_exponent = split(x)
+    near = abs(x_exponent - exponent) <= 1.0  # the two logs below would cancel
+    step = where(near, x_exponent - exponent, 0.0)
+    x_mantissa *= where(step > 0.0, 2.0, where(step < 0.0, 0.5, 1.0))
+    return fma(x_exponent - exponent - step, LN2, log_ratio(x_mantissa, mantissa))
 
 
 @kernel

@@ -1,4 +1,4 @@
-"""The tuned search for the power of a Weibull or Frechet generator, eight samples at a time.
+"""The tuned search for the power of a Weibull or Frechet generator, a bundle at a time.
 
 With y = log x (or its negative) and k the power, the profile score is
 1/k + (the events' mean y) - (the mean of y weighted by exp(k y)). It falls as k grows, so a root
