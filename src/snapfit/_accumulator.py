@@ -49,7 +49,9 @@ class Accumulator:
         nan_policy: NanPolicy = "propagate",
         zeros: Zeros = "error",
     ) -> None:
-        self._model = model_for(family, fixed, options=check_options(nan_policy, zeros, False, False))
+        self._model = model_for(
+            family, fixed, options=check_options(nan_policy, zeros, False, False)
+        )
         self._model.require_generator("an Accumulator", ", or use snapfit.fit on all the data")
         self._nan_policy, self._zeros = nan_policy, zeros
         self._sums: np.ndarray | None = None  # replaced, never changed in place
@@ -96,7 +98,9 @@ class Accumulator:
         if not isinstance(other, Accumulator):
             raise TypeError(f"merge takes an Accumulator, not {type(other).__name__}: use update")
         if other._arguments() != self._arguments():
-            raise ValueError(f"cannot merge {other!r} into {self!r}: make both with the same arguments")
+            raise ValueError(
+                f"cannot merge {other!r} into {self!r}: make both with the same arguments"
+            )
         if other._sums is None:
             return self
         return self._absorb(other._sums, other._labels, other._weighted)

@@ -38,7 +38,9 @@ class Bootstrap:
             if np.isfinite(column[MU]):
                 yield index, column
 
-    def _feed(self, index: tuple[int, ...], column: np.ndarray, first: int, count: int) -> _engine.Feed:
+    def _feed(
+        self, index: tuple[int, ...], column: np.ndarray, first: int, count: int
+    ) -> _engine.Feed:
         generator = self.model.family._with_slots(knob_values(self.model, column))
         population = Population(generator, column[MU], column[LOG_SIGMA])
         position = int(np.ravel_multi_index(index, self.table.shape[1:])) if index else 0
@@ -55,7 +57,9 @@ class Bootstrap:
         self._worst = max(self._worst, 1 - ok.mean())
         return table[:, ok], ok
 
-    def values(self, index: tuple[int, ...], column: np.ndarray, first: int, count: int) -> np.ndarray:
+    def values(
+        self, index: tuple[int, ...], column: np.ndarray, first: int, count: int
+    ) -> np.ndarray:
         """Return the same resamples themselves, as rows."""
         return draw(self._feed(index, column, first, count))
 

@@ -82,7 +82,8 @@ def require_memory(size: int, what: str, way_out: str) -> None:
     """Refuse a request that cannot fit, which the system might grant and then kill us for."""
     if size > 1 << 27 and size > (limit := _memory_limit()):
         raise MemoryError(
-            f"{what} would take {size / 1e9:,.1f} GB, and there are {limit / 1e9:,.1f} GB; {way_out}"
+            f"{what} would take {size / 1e9:,.1f} GB, and there are {limit / 1e9:,.1f} GB; "
+            f"{way_out}"
         )
 
 

@@ -55,12 +55,14 @@ def compare(x: ArrayLike, families: Iterable[str | Family], **options: Any) -> l
     def rank(each: Fit) -> tuple[bool, float, int]:
         if not np.any(each.ok):
             return True, 0.0, 0
-        return False, float(np.sum(each.aic, where=common)), -np.count_nonzero(each.ok)
+        return False, float(np.sum(each.aic, where=common)), -int(np.count_nonzero(each.ok))
 
     return sorted(fits, key=rank)
 
 
 def _failures_of(failed: Fit) -> str:
     codes, counts = np.unique(failed.status, return_counts=True)
-    causes = [f"{count:,} {Status(code).name}" for code, count in zip(codes, counts, strict=True) if code]
+    causes = [
+        f"{count:,} {Status(code).name}" for code, count in zip(codes, counts, strict=True) if code
+    ]
     return f"{failed.family.name} ({', '.join(causes)})"

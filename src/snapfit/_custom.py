@@ -52,13 +52,17 @@ def _values(function: Any, points: np.ndarray) -> np.ndarray:
     return np.array([at(x) for x in points])
 
 
+def _nearest_one(points: np.ndarray) -> float:
+    return float(points[np.argmin(abs(np.log(points)))])
+
+
 def _check_shape(t: Any) -> tuple[bool, np.ndarray]:
     """Return whether T increases, and some points where it is of moderate size."""
     values = _values(t, _GRID)
     moderate = (values > _MODERATE_T[0]) & (values < _MODERATE_T[1])
     if (values < -1e-9).any():
-        at = _GRID[values < -1e-9]
-        raise ValueError(f"T must be positive, but is negative at x = {at[np.argmin(abs(np.log(at)))]:.4g}")
+        at = _nearest_one(_GRID[values < -1e-9])
+        raise ValueError(f"T must be positive, but is negative at x = {at:.4g}")
     usable = np.flatnonzero((values > 1e-9) & (values < np.inf))
     if len(usable) < 2 or not moderate.any():
         raise ValueError("T must take every positive value, but is nowhere near 1: rescale it")
@@ -66,10 +70,8 @@ def _check_shape(t: Any) -> tuple[bool, np.ndarray]:
     increasing = bool(heights[-1] > heights[0])
     change = np.diff(heights) / heights[1:] * (1 if increasing else -1)
     if not (change > -1e-6).all():
-        turn = x[1:][~(change > -1e-6)]
-        raise ValueError(
-            f"T must be strictly monotone, but is not near x = {turn[np.argmin(abs(np.log(turn)))]:.4g}"
-        )
+        turn = _nearest_one(x[1:][~(change > -1e-6)])
+        raise ValueError(f"T must be strictly monotone, but is not near x = {turn:.4g}")
     for end, inner, place in ((0, 3000, "0"), (-1, -3000, "infinity")):
         if 1e-9 < values[end] < np.inf and math.isclose(values[end], values[inner], rel_tol=1e-9):
             raise ValueError(
@@ -85,14 +87,19 @@ def _check_shape(t: Any) -> tuple[bool, np.ndarray]:
 def _check_derivative(function: Any, derivative: Any, names: str, x: np.ndarray) -> None:
     claimed, errors, estimates = _values(derivative, x), [], []
     for step in (1e-3, 1e-5, 1e-7):  # one of these suits any steepness
-        estimate = (_values(function, x * (1 + step)) - _values(function, x * (1 - step))) / (2 * step * x)
-        errors.append(abs(estimate - claimed) / (abs(claimed) + 1e-3 * abs(_values(function, x)) / x))
+        estimate = (_values(function, x * (1 + step)) - _values(function, x * (1 - step))) / (
+            2 * step * x
+        )
+        errors.append(
+            abs(estimate - claimed) / (abs(claimed) + 1e-3 * abs(_values(function, x)) / x)
+        )
         estimates.append(estimate)
     wrong = np.flatnonzero(~(np.fmin.reduce(errors) < _TOLERANCE))
     if len(wrong):
         at = wrong[len(wrong) // 2]
         raise ValueError(
-            f"{names}: at x = {x[at]:.6g} it gives {claimed[at]:.6g}, not about {estimates[1][at]:.6g}"
+            f"{names}: at x = {x[at]:.6g} it gives {claimed[at]:.6g}, "
+            f"not about {estimates[1][at]:.6g}"
         )
 
 

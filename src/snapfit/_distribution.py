@@ -51,13 +51,14 @@ def _tabulate(stage: Stage, model: Model, table: np.ndarray, values: Any) -> tup
     slots = np.ones((_CHUNK // WIDTH if varying else 1, MAX_SLOTS, WIDTH))
     for slot in set(range(len(generator))) - set(varying):
         slots[:, slot] = generator[slot]
-    inputs = [values, *(generator[slot] for slot in varying)]
+    operands: list[Any] = [values, *(generator[slot] for slot in varying), None, None]
+    modes: Any = [["readonly"]] * (len(operands) - 2) + [["writeonly", "allocate"]] * 2
     address, buffer = stage.address(type(generator)), np.ones(2 * _CHUNK)
     with np.nditer(
-        [*inputs, None, None],
+        operands,
         ["external_loop", "buffered", "zerosize_ok"],
-        [["readonly"]] * len(inputs) + [["writeonly", "allocate"]] * 2,  # type: ignore[list-item]
-        op_dtypes=[np.float64] * (len(inputs) + 2),
+        modes,
+        op_dtypes=[np.float64] * len(operands),
         buffersize=_CHUNK,
     ) as chunks:
         for given, *knobs, first, second in chunks:
@@ -109,7 +110,9 @@ def positive_tail(model: Model, table: np.ndarray, x: np.ndarray, upper: bool) -
     log_z = log_z + np.log(mu)
     if (log_z < _LOG_NEGLIGIBLE).any():  # z may underflow where z^mu does not
         leading = mu * log_z - gammaln(mu + 1)
-        tail = np.where(log_z < _LOG_NEGLIGIBLE, -np.expm1(leading) if above_z else np.exp(leading), tail)
+        tail = np.where(
+            log_z < _LOG_NEGLIGIBLE, -np.expm1(leading) if above_z else np.exp(leading), tail
+        )
     return np.where(x <= 0, upper + 0.0 * mu, np.where(x == np.inf, (not upper) + 0.0 * mu, tail))
 
 
@@ -128,7 +131,9 @@ def sf(model: Model, table: np.ndarray, x: np.ndarray) -> np.ndarray:
 def _from_log_z(model: Model, table: np.ndarray, log_z: Any) -> np.ndarray:
     log_t = log_z - np.log(table[MU]) - table[LOG_SIGMA]
     x = _tabulate(invert_values, model, table, log_t)[0]
-    return np.where(np.isinf(log_t), np.where((log_t > 0) == model.family._increasing, np.inf, 0.0), x)
+    return np.where(
+        np.isinf(log_t), np.where((log_t > 0) == model.family._increasing, np.inf, 0.0), x
+    )
 
 
 @np.errstate(all="ignore")

@@ -7,7 +7,7 @@ import numpy as np
 
 from ._checks import require_memory
 from ._kernels import pipeline
-from ._kernels.abi import Packed, packed
+from ._kernels.abi import packed
 from ._kernels.lanes import WIDTH
 from ._kernels.launch import launch
 from ._kernels.pipeline import Job, Stages
@@ -63,7 +63,7 @@ def cost_of(model: Model, samples: int, values: int) -> float:
 
 
 @functools.lru_cache(maxsize=512)
-def _stages(model: Model, solving: tuple[Model, ...], merges: bool) -> Packed:
+def _stages(model: Model, solving: tuple[Model, ...], merges: bool) -> Any:
     rules = [each.rule for each in solving]  # which live as long as this cache's key
     general = model.searched and not _is_weibull(model)
     return packed(
@@ -85,7 +85,9 @@ def divide(feed: Feed) -> tuple[int, int, int]:
     if source.length <= segment or (source.per_group and source.samples > PANEL):
         segment = max(source.length, 1)
     typical = min(segment, feed.values // max(source.samples, 1)) + WIDTH
-    share = 1 if source.along else max(_TASK_VALUES // typical // source.breadth, 1) * source.breadth
+    share = (
+        1 if source.along else max(_TASK_VALUES // typical // source.breadth, 1) * source.breadth
+    )
     return share, max(-(-source.length // segment), 1), segment
 
 
@@ -146,7 +148,9 @@ def solve(sums: np.ndarray, model: Model) -> Estimates:
     """Solve a table of sums of any shape."""
     results, statuses = _finish(_stacked([sums]), model, (model,))
     shape, count = sums.shape[1:], sums[0].size
-    return Estimates(results[0, :, :count].reshape(RESULT_ROWS, *shape), statuses[0, :count].reshape(shape))
+    return Estimates(
+        results[0, :, :count].reshape(RESULT_ROWS, *shape), statuses[0, :count].reshape(shape)
+    )
 
 
 def _search(feed: Feed, model: Model) -> Estimates:

@@ -41,7 +41,9 @@ def _result(future: Any, resubmit: Any) -> list[Outcome]:
     return list(future.result())
 
 
-def outcomes(design: Design, chunks: Iterator[Chunk], executor: Any) -> Generator[Outcome, None, None]:
+def outcomes(
+    design: Design, chunks: Iterator[Chunk], executor: Any
+) -> Generator[Outcome, None, None]:
     """Yield the outcome of each chunk. Only a few are ever in flight, so memory is bounded."""
     if executor is not None:
         if _is_client(executor):

@@ -48,7 +48,9 @@ def _culprit(batch: Batch, index: tuple[int, ...], status: Status, model: Model)
     """Describe the first value that spoils a sample."""
     members = None if batch.grouping is None else batch.grouping.members(index[0])
     kept = iter(index if members is None else index[1:])
-    key: list[Any] = [slice(None) if a in batch.axes else next(kept) for a in range(batch.values.ndim)]
+    key: list[Any] = [
+        slice(None) if a in batch.axes else next(kept) for a in range(batch.values.ndim)
+    ]
     if members is not None:
         key[batch.axes[0]] = members
     x = batch.values[tuple(key)]

@@ -18,10 +18,13 @@ _PER_DELTA = Shape(per_link=True)
 
 def _family(
     name: str, formula: str, generator: Any, roles: Mapping[str, Role], *,
-    mu: float | None = None, rate: LogForm | None = None, link: str | None = None, scipy: Any = None,
+    mu: float | None = None, rate: LogForm | None = None, link: str | None = None,
+    scipy: Any = None,
 ) -> Family:  # fmt: skip
     increasing = generator.power * getattr(generator, "inner", 1.0) > 0
-    return Family(name, formula, generator, MappingProxyType(roles), mu, rate, link, increasing, scipy)
+    return Family(
+        name, formula, generator, MappingProxyType(roles), mu, rate, link, increasing, scipy
+    )
 
 
 def _powered(name: str, base: str, generator: Any) -> Family:
@@ -93,7 +96,8 @@ _DECLARED = [
     ),
     _family(
         "modified_weibull_extension", "exp((x/alpha)^beta) - 1", ExpPower(),
-        {"lam": Sigma(times_link=True), "alpha": _INNER_SCALE, "beta": _INNER}, mu=1.0, link="alpha",
+        {"lam": Sigma(times_link=True), "alpha": _INNER_SCALE, "beta": _INNER}, mu=1.0,
+        link="alpha",
     ),
     _family(
         "traditional_weibull", "x^b (exp(c x^d) - 1)", ExpPower(lead=1.0),

@@ -76,12 +76,15 @@ def _statistics(model: Model, table: np.ndarray, samples: np.ndarray) -> np.ndar
     distance = np.maximum(rank / n - below, below - (rank - 1) / n)
     terms = (2 * rank - 1) * np.log(below) + (2 * (n - rank) + 1) * np.log(above)
     size = n[:, 0]
-    ks, ad = distance.max(axis=1, where=present, initial=0), -size - terms.sum(axis=1, where=present) / size
+    ks, ad = (
+        distance.max(axis=1, where=present, initial=0),
+        -size - terms.sum(axis=1, where=present) / size,
+    )
     return np.stack([*np.where((size > 0) & np.isfinite(table[MU]), [ks, ad], np.nan), size])
 
 
 def _p_values(bootstrap: Bootstrap, observed: np.ndarray) -> np.ndarray:
-    p_values = np.full(observed.shape, np.nan)
+    p_values = np.full((*observed.shape[1:], 2), np.nan)
     for index, column in bootstrap.fitted_samples():
         step = max(_CHUNK_VALUES // round(column[WEIGHT]), 1)
         fitted, as_extreme = 0, np.zeros(2)
@@ -91,9 +94,9 @@ def _p_values(bootstrap: Bootstrap, observed: np.ndarray) -> np.ndarray:
             null = _statistics(bootstrap.model, refits, bootstrap.values(*part)[ok])[:2]
             fitted += null.shape[1]
             as_extreme += (null >= observed[:, *index, None] * (1 - 1e-12)).sum(axis=1)
-        p_values[:, *index] = (as_extreme + 1) / (fitted + 1) if fitted else np.nan
+        p_values[index] = (as_extreme + 1) / (fitted + 1) if fitted else np.nan
     bootstrap.warn_of_failures()
-    return p_values
+    return np.moveaxis(p_values, -1, 0)
 
 
 def assess(
@@ -114,4 +117,6 @@ def assess(
         return GoodnessOfFit(ks, ad, None, None)
     if np.any((size != table[WEIGHT]) & np.isfinite(table[MU])):
         raise ValueError("p-values need the data that were fitted, but x has another size")
-    return GoodnessOfFit(ks, ad, *_p_values(Bootstrap(model, table, resamples, seed), np.stack([ks, ad])))
+    return GoodnessOfFit(
+        ks, ad, *_p_values(Bootstrap(model, table, resamples, seed), np.stack([ks, ad]))
+    )

@@ -49,4 +49,6 @@ def bic(model: Model, table: np.ndarray) -> Any:
     """Return the Bayesian criterion, for a size that counts censored values and zeros."""
     size = table[WEIGHT] + (table[ZEROS] if model.options.zero_mass else 0.0)
     with np.errstate(all="ignore"):
-        return (model.free + model.options.zero_mass) * np.log(size) - 2 * log_likelihood(model, table)
+        return (model.free + model.options.zero_mass) * np.log(size) - 2 * log_likelihood(
+            model, table
+        )

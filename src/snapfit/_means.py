@@ -72,6 +72,10 @@ def sample_means(
         level = sums.level_high + sums.level_low
         x1, x3 = np.exp(level), level - sums.gap + sums.excess
         x4 = x1 * (x3 + sums.covariance)
-        x5 = prior.sigma_rate * x3 + (0.0 if prior.sigma_shape == 1 else (prior.sigma_shape - 1) * x4)
-    means = (np.where(status == Status.OK, each + 0.0, np.nan) for each in (x1, sums.x2, x3, x4, x5))
+        x5 = prior.sigma_rate * x3 + (
+            0.0 if prior.sigma_shape == 1 else (prior.sigma_shape - 1) * x4
+        )
+    means = (
+        np.where(status == Status.OK, each + 0.0, np.nan) for each in (x1, sums.x2, x3, x4, x5)
+    )
     return SampleMeans(*(each if each.ndim else float(each) for each in means))

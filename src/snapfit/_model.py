@@ -3,7 +3,6 @@
 import functools
 import math
 from collections.abc import Mapping
-from dataclasses import astuple
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -119,11 +118,12 @@ class Model:
         known, link = self.known, self.family._link
         slot = self.slot_of(link) if link in self.searched and known.case != NOTHING_KNOWN else -1
         sign = math.copysign(1.0, self.generator[slot])
+        prior = self.prior or FLAT
         return packed(
             Rule(
                 solve.solve_table.address(method), known.case, known.mu, known.other.constant,
-                *astuple(self.prior or FLAT), self.free, *self.options, slot,
-                known.mu_form.by_log, sign * known.mu_form.by_value,
+                prior.mu_shape, prior.mu_rate, prior.sigma_shape, prior.sigma_rate, self.free,
+                *self.options, slot, known.mu_form.by_log, sign * known.mu_form.by_value,
                 known.other.by_log, sign * known.other.by_value,
             )
         )  # fmt: skip

@@ -7,9 +7,9 @@ import numpy as np
 
 from ._kernels.solve import KERNEL, LOG_SIGMA, MU, RESULT_ROWS, SCALE, Status
 from ._model import Model
-from ._roles import Knob, Point, Shape, Sigma
+from ._roles import Knob, Point, Role, Shape, Sigma
 
-_PAPER_ROLES = {"mu": Shape(), "sigma": Sigma()}
+_PAPER_ROLES: dict[str, Role] = {"mu": Shape(), "sigma": Sigma()}
 
 
 def knob_values(model: Model, table: Any) -> dict[str, Any]:
@@ -21,7 +21,9 @@ def point_of(model: Model, table: Any) -> Point:
     """Return the estimates in the paper's terms."""
     knobs = knob_values(model, table)
     power = (model.family._with_slots(knobs) if model.searched else model.generator).power
-    return Point(table[MU], table[SCALE], table[LOG_SIGMA], power, knobs.get(model.family._link or ""))
+    return Point(
+        table[MU], table[SCALE], table[LOG_SIGMA], power, knobs.get(model.family._link or "")
+    )
 
 
 def parameter(model: Model, table: np.ndarray, name: str) -> Any:

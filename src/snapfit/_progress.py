@@ -33,5 +33,10 @@ class Progress:
         now, share = time.monotonic(), self._done / self._total
         left = round((now - self._start) * (1 - share) / share)
         bar = f"[{'#' * round(share * _WIDTH):<{_WIDTH}}] {share:4.0%}"
-        print(f"\rsimulating {bar}  {left // 60}:{left % 60:02} left ", end="", file=sys.stderr, flush=True)
+        print(
+            f"\rsimulating {bar}  {left // 60}:{left % 60:02} left ",
+            end="",
+            file=sys.stderr,
+            flush=True,
+        )
         self._due, self._drawn = now + _REFRESH_SECONDS, True

@@ -139,7 +139,9 @@ class Fit:
         Raises `ValueError` for a closed form whose variance has no formula.
         """
         _uncertainty.require_formula(self._model)
-        return {n: self._derived(_uncertainty.standard_error, name=n) for n in self.family.parameters}
+        return {
+            n: self._derived(_uncertainty.standard_error, name=n) for n in self.family.parameters
+        }
 
     def conf_int(
         self,
@@ -169,7 +171,9 @@ class Fit:
         if one_of(method, "method", ("wald", "bootstrap")) == "bootstrap":
             table = self.compute()._estimates.table
             found = _uncertainty.bootstrap_intervals(self._model, table, level, resamples, seed)
-            return {name: (_presented(low), _presented(high)) for name, (low, high) in found.items()}
+            return {
+                name: (_presented(low), _presented(high)) for name, (low, high) in found.items()
+            }
         _uncertainty.require_formula(self._model)
         limit = partial(self._derived, _uncertainty.wald_limit, level=level)
         return {n: (limit(name=n, side=-1), limit(name=n, side=1)) for n in self.family.parameters}
@@ -204,7 +208,11 @@ class Fit:
         return self._apply(_distribution.isf, q)
 
     def rvs(
-        self, size: int | tuple[int, ...] | None = None, random_state: Any = None, *, seed: Any = None
+        self,
+        size: int | tuple[int, ...] | None = None,
+        random_state: Any = None,
+        *,
+        seed: Any = None,
     ) -> Any:
         """Draw from the fitted distribution.
 
@@ -255,7 +263,7 @@ class Fit:
         table, (axes, _, distinct, labels) = self.compute()._estimates.table, self._origin
         parts = _goodness.samples_of(x, groups, axes, distinct, labels, table.shape[1:])
         found = _goodness.assess(self._model, table, parts, resamples, seed)
-        return found._make(None if each is None else _presented(each) for each in found)
+        return _goodness.GoodnessOfFit(*(e if e is None else _presented(e) for e in found))
 
     def plot(self, x: ArrayLike) -> Any:
         """Draw the density over a histogram, the CDF and a Q-Q plot.
@@ -299,7 +307,9 @@ class Fit:
         import scipy.stats
 
         if self.family._scipy is None:
-            raise ValueError(f"SciPy has no {self.family.name}: use this Fit's own pdf, cdf and ppf")
+            raise ValueError(
+                f"SciPy has no {self.family.name}: use this Fit's own pdf, cdf and ppf"
+            )
         fit = self.compute()
         if np.any(fit.p_zero > 0):
             warn("the SciPy distribution is that of the positive values: Fit.cdf includes p_zero")
@@ -307,8 +317,15 @@ class Fit:
         return getattr(scipy.stats, name)(*shapes, scale=scale)
 
     def _columns(self) -> tuple[dict[str, Any], Labels]:
-        columns = {**self._params, "n": self.n, "status": self._estimates.status, "p_zero": self.p_zero}
-        writable = {name: each if is_lazy(each) else np.array(each) for name, each in columns.items()}
+        columns = {
+            **self._params,
+            "n": self.n,
+            "status": self._estimates.status,
+            "p_zero": self.p_zero,
+        }
+        writable = {
+            name: each if is_lazy(each) else np.array(each) for name, each in columns.items()
+        }
         return writable, self._origin.labels or unlabelled(self._estimates.status.ndim)
 
     def to_pandas(self) -> Any:
@@ -347,13 +364,18 @@ class Fit:
         if status.ndim == 0:
             values = ", ".join(f"{name}={value:.6g}" for name, value in self._params.items())
             zeros = f", p_zero={self.p_zero:.4g}" if self._model.options.zero_mass else ""
-            return f"<Fit {head}: {values if self.ok else self.status.name}, n={self.n:.12g}{zeros}>"
+            return (
+                f"<Fit {head}: {values if self.ok else self.status.name}, n={self.n:.12g}{zeros}>"
+            )
         counts = ((np.count_nonzero(status == each.value), each.name) for each in Status)
         tally = "".join(f", {count:,} {name}" for count, name in counts if count)
         lines = [f"<Fit {head}: batch of shape {status.shape}{tally}"]
         for name, values in self._params.items():
             prefix = f"  {name}: "
-            lines.append(prefix + np.array2string(values, precision=4, threshold=12, edgeitems=2, prefix=prefix))
+            lines.append(
+                prefix
+                + np.array2string(values, precision=4, threshold=12, edgeitems=2, prefix=prefix)
+            )
         return "\n".join(lines) + ">"
 
 

@@ -70,7 +70,9 @@ def draw_feed(population: Population, seed: int, n: int, first: int, count: int)
     invert = invert_values.address(type(generator))
     plan = packed(DrawPlan(_key(seed, n), first, mu, log_sigma, invert, slots))
     along, breadth = runs_along(count, n), PANEL if n <= TILE_ROWS else WIDTH
-    source = Source(fill_from_draws.address(), plan, count, n, along, False, breadth, 0, False, 0, 0, 0, 0, 0, 0)
+    source = Source(
+        fill_from_draws.address(), plan, count, n, along, False, breadth, 0, False, 0, 0, 0, 0, 0, 0
+    )
     return Feed(source, count * n, DRAW_COST)
 
 
@@ -119,5 +121,7 @@ def sample(
     population = population_of(true_model(family, params))
     sizes = size if isinstance(size, tuple | list) else (size,)
     shape = tuple(whole_number(each, "size", 0) for each in sizes)
-    feed = draw_feed(population, check_seed(seed), shape[-1] if shape else 1, 0, math.prod(shape[:-1]))
+    feed = draw_feed(
+        population, check_seed(seed), shape[-1] if shape else 1, 0, math.prod(shape[:-1])
+    )
     return draw(feed).reshape(shape)

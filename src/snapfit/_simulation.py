@@ -111,6 +111,13 @@ class Plan(NamedTuple):
     sizes: tuple[int, ...]
     replicates: int
 
+    @property
+    def title(self) -> str:
+        """What is simulated, in a line."""
+        family, truths = self.design.truth.family, self.design.true_values()
+        values = ", ".join(f"{name} = {truths[name]:.6g}" for name in family.parameters)
+        return f"{family.name} ({values}), {self.replicates:,} replicates"
+
 
 def plan_simulation(
     family: str | Family, params: Mapping[str, float], n: Any, replicates: int, methods: Any,
@@ -122,7 +129,9 @@ def plan_simulation(
     sizes = tuple(whole_number(each, "n", 1) for each in _distinct(n, "n"))
     replicates = whole_number(replicates, "replicates", 1)
     methods = tuple(_distinct(methods, "methods"))
-    estimated = [estimate] if isinstance(estimate, str) else list(() if estimate is None else estimate)
+    estimated = (
+        [estimate] if isinstance(estimate, str) else list(() if estimate is None else estimate)
+    )
     for name in estimated:
         if name not in truth.knobs:
             raise ValueError(
@@ -158,7 +167,9 @@ def _errors(sums: np.ndarray, truth: float, replicates: int) -> Record:
         "mare_se": absolute_se,
         "mse_se": square_se * truth * truth,
     }
-    return {name: float(value) for name, value in figures.items()} | {"failed": replicates - int(count)}
+    return {name: float(value) for name, value in figures.items()} | {
+        "failed": replicates - int(count)
+    }
 
 
 def run_simulation(plan: Plan, executor: Any, progress: bool | None) -> Simulation:
@@ -166,12 +177,17 @@ def run_simulation(plan: Plan, executor: Any, progress: bool | None) -> Simulati
     design, methods, sizes, replicates = plan
     summaries: dict[int, Any] = dict.fromkeys(sizes, 0.0)
     kept = {
-        (n, method): Estimates(np.empty((model.result_rows, replicates)), np.empty(replicates, np.int8))
+        (n, method): Estimates(
+            np.empty((model.result_rows, replicates)), np.empty(replicates, np.int8)
+        )
         for n in (sizes if design.keep else ())
         for method, model in zip(methods, design.models, strict=True)
     }
     bar = Progress(sum(sizes) * replicates, progress)
-    with closing(bar), closing(outcomes(design, chunks_of(design, sizes, replicates), executor)) as stream:
+    with (
+        closing(bar),
+        closing(outcomes(design, chunks_of(design, sizes, replicates), executor)) as stream,
+    ):
         for (n, first, count), summary, estimates in stream:
             summaries[n] = summaries[n] + summary
             for method, part in zip(methods, estimates or (), strict=False):
@@ -187,9 +203,7 @@ def run_simulation(plan: Plan, executor: Any, progress: bool | None) -> Simulati
     ]
     models = dict(zip(methods, design.models, strict=True))
     fits = {key: Fit(models[key[1]], each, Origin(axes=(1,))) for key, each in kept.items()}
-    family = design.truth.family
-    values = ", ".join(f"{name} = {truths[name]:.6g}" for name in family.parameters)
-    return Simulation(f"{family.name} ({values}), {replicates:,} replicates", design.seed, records, fits)
+    return Simulation(plan.title, design.seed, records, fits)
 
 
 def simulate(

@@ -20,12 +20,14 @@ def _grid(low: float, high: float, count: int, anchor: int = 0) -> list[Start]:
 
 
 def _climbs(kinds: list[int], edge: int) -> list[list[tuple[Start, ...]]]:
-    """Return the candidate starts of each climb. `edge` is the end of the data a scale may reach."""
+    """Return each climb's candidate starts. `edge` is the end of the data a scale may reach."""
     count = {1: 16, 2: 4, 3: 4}[len(kinds)]
     ranges = {EXPONENT: (-2.5, 1.0), OUTER: (-3.0, 1.0), SCALE: (-1.5, 2.5)}
     middle = [_grid(*ranges.get(kind, (-3.0, 2.0)), count) for kind in kinds]
     if edge > 0:
-        middle = [[(-u, 0) for u, _ in g] if k == SCALE else g for g, k in zip(middle, kinds, strict=True)]
+        middle = [
+            [(-u, 0) for u, _ in g] if k == SCALE else g for g, k in zip(middle, kinds, strict=True)
+        ]
     climbs = [list(itertools.product(*middle))]
 
     def vary(replacements: dict[int, list[Start]]) -> list[tuple[Start, ...]]:
@@ -44,12 +46,17 @@ def _climbs(kinds: list[int], edge: int) -> list[list[tuple[Start, ...]]]:
                 climbs.append([((_LIMIT, 0),)])
             continue
         # A sharp bend at the edge of the data: on the way to the Pareto limit, and at it.
-        for exponents, margins in (((1.7, 2.4, 3.1, 3.8), (-2.0, 0.0, 1.0, 2.5)), ((_LIMIT,), (15.0,))):
+        for exponents, margins in (
+            ((1.7, 2.4, 3.1, 3.8), (-2.0, 0.0, 1.0, 2.5)),
+            ((_LIMIT,), (15.0,)),
+        ):
             climbs.append(
                 [
                     start
                     for u, margin in itertools.product(exponents, margins)
-                    for start in vary({index: [(u, 0)], scale: [(edge * margin / math.exp(u), edge)]})
+                    for start in vary(
+                        {index: [(u, 0)], scale: [(edge * margin / math.exp(u), edge)]}
+                    )
                 ]
             )
     return climbs

@@ -39,7 +39,9 @@ def _row_numbers(model: Model) -> dict[str, int]:
         rows["zeros"] = solve.ZEROS
     if model.options.censored:
         rows["events"] = solve.EVENT_WEIGHT
-    return rows | {f"search_{i}": row for i, row in enumerate(range(solve.RESULT_ROWS, model.result_rows))}
+    return rows | {
+        f"search_{i}": row for i, row in enumerate(range(solve.RESULT_ROWS, model.result_rows))
+    }
 
 
 def store_family(family: Family) -> Reduced:
@@ -80,7 +82,7 @@ def _restore_fit(
     stacked: Any = np.stack([*table, status] if is_lazy(status) else table)
     estimates = Estimates(stacked.rechunk({0: -1}) if is_lazy(status) else stacked, status)
     labels = origin["labels"] and Labels(**origin["labels"])
-    return Fit(model, estimates, Origin(**origin | {"labels": labels}))
+    return Fit(model, estimates, Origin(**origin)._replace(labels=labels))
 
 
 def store_accumulator(accumulator: Accumulator) -> Reduced:

@@ -64,7 +64,11 @@ def _inner_variance(model: Model, table: np.ndarray, by_mu: Any, by_sigma: Any) 
         return by_mu**2 / of_mu
     if case == RATE_KNOWN:
         return (by_mu - by_sigma) ** 2 / (of_mu + n * mu)
-    mixed = prior.sigma_shape - 1 - (prior.sigma_rate * parameter(model, table, "sigma") if prior.sigma_rate else 0.0)
+    mixed = (
+        prior.sigma_shape
+        - 1
+        - (prior.sigma_rate * parameter(model, table, "sigma") if prior.sigma_rate else 0.0)
+    )
     numerator = by_mu**2 * of_sigma - 2 * by_mu * by_sigma * mixed + by_sigma**2 * of_mu
     return numerator / (of_mu * of_sigma - mixed**2)
 
@@ -112,7 +116,7 @@ def bootstrap_intervals(
     """Return basic bootstrap intervals on the log scale, which allow for the estimator's bias."""
     bootstrap = Bootstrap(model, table, resamples, seed)
     tails = [(1 + level) / 2, (1 - level) / 2]
-    intervals = {name: np.full((2, *table.shape[1:]), np.nan) for name in model.family.parameters}
+    intervals = {name: np.full((*table.shape[1:], 2), np.nan) for name in model.family.parameters}
     for index, column in bootstrap.fitted_samples():
         refits = bootstrap.refit(index, column, 0, bootstrap.resamples)[0]
         if refits.shape[1] == 0:
@@ -120,7 +124,9 @@ def bootstrap_intervals(
         for name, interval in intervals.items():
             estimate = parameter(model, column, name)
             with np.errstate(all="ignore"):
-                ratios = np.quantile(parameter(model, refits, name) / estimate, tails, method="weibull")
-                interval[:, *index] = estimate / ratios
+                ratios = np.quantile(
+                    parameter(model, refits, name) / estimate, tails, method="weibull"
+                )
+                interval[index] = estimate / ratios
     bootstrap.warn_of_failures()
-    return intervals
+    return {name: np.moveaxis(interval, -1, 0) for name, interval in intervals.items()}

@@ -102,7 +102,7 @@ def check_axes(axis: Any, ndim: int) -> tuple[int, ...]:
             hint = ": name a dimension with dim=" if isinstance(each, str) else ""
             raise TypeError(f"axis must be an integer, a tuple of them or None, not {axis!r}{hint}")
         if not -ndim <= each < ndim:
-            raise np.exceptions.AxisError(each, ndim)
+            raise np.exceptions.AxisError(int(each), ndim)
     found = sorted({int(each) % ndim for each in axes})
     if len(found) < len(axes):
         raise ValueError(f"axis={axis!r} names an axis twice")

@@ -50,7 +50,12 @@ class Data(NamedTuple):
 
 
 def read(
-    x: Any, axis: Any, dim: Any = None, weights: Any = None, censored: Any = None, groups: Any = None
+    x: Any,
+    axis: Any,
+    dim: Any = None,
+    weights: Any = None,
+    censored: Any = None,
+    groups: Any = None,
 ) -> Data:
     """Check a user's data, without copying it where it is already an array of numbers."""
     values, axes, labels, mask, lazy = x, None, None, None, False
@@ -89,4 +94,6 @@ def read(
         return Data(values, axes, labels, mask, weights, censored)
     check_labels_agree(groups, "groups", x, axes)
     checked = check_labels(groups, values.shape, axes)
-    return Data(values, axes, labels, mask, weights, censored, checked, getattr(groups, "name", None))
+    return Data(
+        values, axes, labels, mask, weights, censored, checked, getattr(groups, "name", None)
+    )

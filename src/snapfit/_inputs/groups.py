@@ -28,7 +28,7 @@ class Grouping:
         # A stable sort has one outcome, however many parts make it.
         self._parts = max(min(numba.config.NUMBA_NUM_THREADS, size // (8 * span + 50_000)), 1)
         counters, part_size = np.zeros((self._parts, span), np.int64), -(-size // self._parts)
-        codes64 = np.require(codes, np.int64, "CA")
+        codes64 = np.require(codes, np.int64, ["C", "A"])
         self._sorting = Sorting(codes64, size, part_size, lowest, span, counters, 0, 0)
         launch(count_worker.address(), packed(self._sorting), self._parts, size)
         counts = counters.sum(axis=0)
@@ -53,7 +53,7 @@ class Grouping:
 
     def sort(self, values: np.ndarray) -> np.ndarray:
         """Return `values[order]`, as doubles."""
-        return self._place(np.require(values, np.float64, "CA"), np.float64)
+        return self._place(np.require(values, np.float64, ["C", "A"]), np.float64)
 
     def members(self, group: int) -> np.ndarray:
         """Return the positions in one group."""
@@ -92,7 +92,9 @@ def encode(labels: Any) -> tuple[np.ndarray, np.ndarray]:
             distinct, ranks = np.unique(np.asarray(found), return_inverse=True)
             codes = ranks[codes]
     except TypeError as error:
-        raise TypeError("the labels in groups cannot be sorted: make them all of one type") from error
+        raise TypeError(
+            "the labels in groups cannot be sorted: make them all of one type"
+        ) from error
     if (distinct != distinct).any():
         raise ValueError(_MISSING)
     return distinct, codes

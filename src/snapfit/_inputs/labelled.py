@@ -20,7 +20,9 @@ def pandas_values(data: Any, name: str, kinds: str = "fiu") -> np.ndarray:
     if data.ndim == 1:
         return _column(data, name if data.name is None else f"{name} ({data.name!r})", kinds)
     dtypes = set(data.dtypes)
-    if len(dtypes) == 1 and all(isinstance(each, np.dtype) and each.kind in kinds for each in dtypes):
+    if len(dtypes) == 1 and all(
+        isinstance(each, np.dtype) and each.kind in kinds for each in dtypes
+    ):
         return np.asarray(data.to_numpy())
     values = np.empty(data.shape, order="F")
     for index, (label, series) in enumerate(data.items()):
@@ -44,7 +46,9 @@ def from_xarray(data: Any, axis: Any, dim: Any) -> tuple[Any, tuple[int, ...], L
         names = dim if isinstance(dim, tuple | list) else [dim]
         for name in names:
             if name not in data.dims:
-                raise ValueError(f"x has no dimension {name!r}{suggestion(name, map(str, data.dims))}")
+                raise ValueError(
+                    f"x has no dimension {name!r}{suggestion(name, map(str, data.dims))}"
+                )
         axis = tuple(data.dims.index(name) for name in names)
     axes = check_axes(axis, data.ndim)
     kept = tuple(name for position, name in enumerate(data.dims) if position not in axes)
@@ -58,14 +62,18 @@ def from_xarray(data: Any, axis: Any, dim: Any) -> tuple[Any, tuple[int, ...], L
 
 def check_labels_agree(value: Any, name: str, x: Any, axes: tuple[int, ...]) -> None:
     """Refuse a labelled companion of x that pairing by position would scramble."""
-    if is_instance(value, "pandas", "Series", "DataFrame") and is_instance(x, "pandas", "Series", "DataFrame"):
+    if is_instance(value, "pandas", "Series", "DataFrame") and is_instance(
+        x, "pandas", "Series", "DataFrame"
+    ):
         ours = [x.axes[axes[0]]] if value.ndim == 1 and len(axes) == 1 else x.axes[-value.ndim :]
         pairs = list(zip(value.axes, ours, strict=False))
     elif is_instance(value, "xarray", "DataArray") and is_instance(x, "xarray", "DataArray"):
         for dim in value.dims:
             if dim not in x.dims:
                 raise ValueError(f"{name} has the dimension {dim!r}, which x lacks")
-        pairs = [(index, x.indexes[dim]) for dim, index in value.indexes.items() if dim in x.indexes]
+        pairs = [
+            (index, x.indexes[dim]) for dim, index in value.indexes.items() if dim in x.indexes
+        ]
     else:
         return
     if any(len(theirs) == len(ours) and not theirs.equals(ours) for theirs, ours in pairs):

@@ -18,7 +18,9 @@ class Labels(NamedTuple):
     def with_groups(self, name: Any, labels: np.ndarray) -> "Labels":
         """Return these labels with the groups' on a new first axis."""
         taken = name is None or name in self.names or name in self.coords
-        return Labels(("group" if taken else name, *self.names), (labels, *self.indexes), self.coords)
+        return Labels(
+            ("group" if taken else name, *self.names), (labels, *self.indexes), self.coords
+        )
 
     def matches(self, other: "Labels") -> bool:
         """Tell whether two batches hold the same samples in the same order."""

@@ -59,7 +59,7 @@ def _coalesce(axes: list[int], shape: tuple[int, ...], strides: np.ndarray) -> l
             sizes.append(shape[axis])
             steps.append(strides[:, axis])
     extents = np.array(sizes or [1], np.int64)
-    table = np.array(steps or [[0] * len(strides)], np.int64).T.copy()
+    table = np.array(steps or [0 * strides.sum(axis=1)], np.int64).T.copy()
     return [packed(Axes(len(extents), extents, row)) for row in table]
 
 
@@ -70,7 +70,7 @@ def _layout(shape: tuple[int, ...], axes: tuple[int, ...], *arrays: _Memory) -> 
     order = sorted(range(len(shape)), key=lambda axis: -distance[axis])
     across, within = [a for a in order if a not in axes], [a for a in order if a in axes]
     pairs = zip(_coalesce(across, shape, strides), _coalesce(within, shape, strides), strict=True)
-    operands = [
+    operands: list[Any] = [
         packed(Operand(gather.address(each[1].str), each[1].itemsize, *pair)) if each else 0
         for each, pair in zip(arrays, pairs, strict=True)
     ]
@@ -93,7 +93,10 @@ def feed_of(batch: Batch) -> tuple[Feed, Layout]:
     presorted = grouping is not None and values.ndim == 1
     if presorted:
         assert grouping is not None
-        values, *others = (a if a is None else grouping.sort(a) for a in (values, *others))
+        values, others = (
+            grouping.sort(values),
+            [a if a is None else grouping.sort(a) for a in others],
+        )
     layout = _layout(
         values.shape,
         axes,
@@ -113,7 +116,7 @@ def feed_of(batch: Batch) -> tuple[Feed, Layout]:
         breadth = PANEL if length <= TILE_ROWS and not per_group else WIDTH
     source = Source(
         fill_from_arrays.address(), layout.plan, samples, length, runs_along(samples, length),
-        weights is not None or censored is not None, breadth, order, presorted, bounds, per_group, values,
-        *[0 if each is None else each for each in others],
+        weights is not None or censored is not None, breadth, order, presorted, bounds,
+        per_group, values, *[0 if each is None else each for each in others],
     )  # fmt: skip
     return Feed(source, values.size, 2.0 if per_group else 0.1), layout

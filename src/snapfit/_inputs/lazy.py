@@ -21,11 +21,14 @@ from .layout import Batch, feed_of
 
 # The sums of a sample outweigh a chunk that holds fewer of its values than about this.
 _THINNEST_CHUNK = 32
+_ROW, _GROUP = -2, -1  # the indices of the axes that results gain, beside those of the data
 
 
 def _batch(arrays: dict[str, Any], axes: tuple[int, ...], labels: Any) -> Batch:
     data = read(arrays["x"], axes, None, arrays.get("weights"), arrays.get("censored"))
-    return data.batch()._replace(grouping=None if labels is None else group_codes(labels, arrays["codes"]))
+    return data.batch()._replace(
+        grouping=None if labels is None else group_codes(labels, arrays["codes"])
+    )
 
 
 def _with_status(estimates: Estimates, report: Callable[[np.ndarray], None]) -> np.ndarray:
@@ -81,7 +84,9 @@ def estimate_lazily(
         if value is not None:
             if not is_lazy(value):  # a broadcast view must not be copied out in full
                 compact = value[tuple(slice(None if step else 1) for step in value.strides)]
-                chunks = [c if size > 1 else -1 for c, size in zip(x.chunks, compact.shape, strict=True)]
+                chunks = [
+                    c if size > 1 else -1 for c, size in zip(x.chunks, compact.shape, strict=True)
+                ]
                 value = da.broadcast_to(da.from_array(compact, tuple(chunks)), x.shape, x.chunks)
             operands[name] = (value.rechunk(x.chunks), index)
     labels = None
@@ -91,7 +96,7 @@ def estimate_lazily(
 
     direct = all(x.numblocks[axis] == 1 for axis in axes)
     rows = model.result_rows + 1
-    lead = {"row": rows if direct else FIELDS} | ({} if labels is None else {"group": len(labels)})
+    lead = {_ROW: rows if direct else FIELDS} | ({} if labels is None else {_GROUP: len(labels)})
     fit_chunk = partial(
         _fit_chunk, names=tuple(operands), axes=axes, labels=labels, model=model,
         report=report if direct else None,
@@ -121,7 +126,9 @@ def derive(function: Callable[..., Any], table: Any, *arrays: Any) -> Any:
 
     table, *arrays = map(da.asarray, (table, *arrays))  # type: ignore[assignment]
     index = tuple(range(max([table.ndim - 1, *(each.ndim for each in arrays)])))
-    pairs = [(table, ("row", *index[len(index) - table.ndim + 1 :]))]
+    pairs = [(table, (_ROW, *index[len(index) - table.ndim + 1 :]))]
     pairs += [(each, index[len(index) - each.ndim :]) for each in arrays]
     operands = [each for pair in pairs for each in pair]
-    return da.blockwise(function, index, *operands, concatenate=True, meta=np.empty((0,) * len(index)))
+    return da.blockwise(
+        function, index, *operands, concatenate=True, meta=np.empty((0,) * len(index))
+    )

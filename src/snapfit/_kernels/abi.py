@@ -84,7 +84,7 @@ def data_address(array: np.ndarray) -> int:
 
 
 @functools.cache
-def _packer(declaration: type) -> Callable[..., bytes]:
+def _packer(declaration: Any) -> Callable[..., bytes]:
     codes = ("d" if each is float else "q" for each in declaration.__annotations__.values())
     return struct.Struct("".join(codes)).pack
 
@@ -102,7 +102,7 @@ class Packed:
             else each
             for each in fields
         ]  # fmt: skip
-        self._memory = _packer(type(fields))(*words)
+        self._memory = _packer(fields.__class__)(*words)
         self.address: int = id(self._memory) + _BYTES_DATA
 
 

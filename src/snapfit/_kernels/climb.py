@@ -81,7 +81,9 @@ def _second_differences(heights: Floats, free: int, hessian: Floats) -> None:
 
 
 @kernel
-def _rotate(matrix: Floats, i: int, j: int, step: int, free: int, cosine: float, sine: float) -> None:
+def _rotate(
+    matrix: Floats, i: int, j: int, step: int, free: int, cosine: float, sine: float
+) -> None:
     for at in range(0, free * step, step):
         a, b = matrix[at + i], matrix[at + j]
         matrix[at + i], matrix[at + j] = cosine * a - sine * b, sine * a + cosine * b
@@ -98,7 +100,9 @@ def _diagonalise(matrix: Floats, free: int, vectors: Floats) -> None:
                 off = matrix[i * _K + j]
                 if off != 0.0:
                     ratio = (matrix[j * _K + j] - matrix[i * _K + i]) / (2.0 * off)
-                    tangent = math.copysign(1.0, ratio) / (abs(ratio) + math.sqrt(1.0 + ratio * ratio))
+                    tangent = math.copysign(1.0, ratio) / (
+                        abs(ratio) + math.sqrt(1.0 + ratio * ratio)
+                    )
                     cosine = 1.0 / math.sqrt(1.0 + tangent * tangent)
                     _rotate(matrix, i, j, _K, free, cosine, tangent * cosine)
                     _rotate(matrix, i * _K, j * _K, 1, free, cosine, tangent * cosine)
@@ -115,14 +119,19 @@ def _record_directions(
         for row in range(free + 2):
             total = 0.0
             for axis in range(free):
-                ahead, behind = outputs[(2 * axis + 1) * _OUTPUTS + row], outputs[(2 * axis + 2) * _OUTPUTS + row]
+                ahead, behind = (
+                    outputs[(2 * axis + 1) * _OUTPUTS + row],
+                    outputs[(2 * axis + 2) * _OUTPUTS + row],
+                )
                 change = math.log(ahead / behind) if row <= free else ahead - behind
                 total += 0.5 * change * vectors[axis * _K + direction]
             peak[DIRECTIONS + direction * (free + 2) + row] = error * total
 
 
 @kernel
-def _line_search(job: Job, sample: int, work: Floats, free: int, step: Floats, peak: Floats) -> None:
+def _line_search(
+    job: Job, sample: int, work: Floats, free: int, step: Floats, peak: Floats
+) -> None:
     """Move the peak to the best of several multiples of the step, if that is higher."""
     length = _LONGEST_STEP
     for row in range(free):
@@ -149,7 +158,9 @@ def keep_highest(work: Floats, free: int, peak: Floats) -> None:
 def _escaped(plan: SearchPlan, point: Floats) -> bool:
     for row in range(plan.free):
         u = point[row]
-        if not (abs(u) < _FARTHEST_SCALE if plan.kinds[row] == SCALE else _LOWEST_U < u < _HIGHEST_U):
+        if not (
+            abs(u) < _FARTHEST_SCALE if plan.kinds[row] == SCALE else _LOWEST_U < u < _HIGHEST_U
+        ):
             return True
     return False
 
@@ -186,7 +197,11 @@ def climb(job: Job, sample: int, work: Floats, peak: Floats) -> float:
         for direction in range(free):
             curvature, slope, width = hessian[direction * _K + direction], 0.0, 0.0
             for row in range(free):
-                slope += 0.5 * (heights[2 * row + 1] - heights[2 * row + 2]) * vectors[row * _K + direction]
+                slope += (
+                    0.5
+                    * (heights[2 * row + 1] - heights[2 * row + 2])
+                    * vectors[row * _K + direction]
+                )
                 component = 0.0
                 for axis in range(free):
                     component += basis[row * _K + axis] * vectors[axis * _K + direction]
@@ -205,7 +220,9 @@ def climb(job: Job, sample: int, work: Floats, peak: Floats) -> float:
 
         if concave and settled:
             if polished:
-                _record_directions(outputs, hessian, vectors, free, work[RESULTS + WEIGHT * WIDTH], peak)
+                _record_directions(
+                    outputs, hessian, vectors, free, work[RESULTS + WEIGHT * WIDTH], peak
+                )
                 return OK
             polished = True
             for row in range(free):  # too short a step for a line search to judge

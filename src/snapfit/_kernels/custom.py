@@ -11,6 +11,7 @@ from .lanes import WIDTH, Lanes, Mask, everywhere, lanes, load, store, where
 from .vector_math import INF, NAN, exp, log
 
 _serial_numbers = itertools.count()
+_named_tuple: Any = collections.namedtuple  # mypy insists on a literal name
 
 
 def _lane_by_lane(function: Callable[[float], float]) -> Callable[[Lanes], Lanes]:
@@ -57,6 +58,7 @@ def custom_generator(functions: tuple[Any, ...], increasing: bool, centre: float
     inverse: Any = None if functions[3] is None else _lane_by_lane(functions[3])
     # Numba tells named tuples apart by their names.
     name = f"UserGenerator{next(_serial_numbers)}"
-    declaration: Any = collections.namedtuple(name, "power", module="user")  # type: ignore[misc]
+    declaration: Any = _named_tuple(name, "power", module="user")
     declaration._evaluate, declaration._guess = evaluate, exact if inverse else start
+    declaration._is_valid = lambda self: everywhere(True)  # it was checked when declared
     return declaration(1.0)

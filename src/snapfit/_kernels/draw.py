@@ -138,7 +138,9 @@ def fill_from_draws(
             at = (tile * even_rows + row) * WIDTH
             value, log_chance = propose_gamma(load(normals, at), d, c)
             store(area, (tile * rows + row) * WIDTH, value + offset)
-            unsure = bitmask(_coarse(load(raw, at)) > fma(log_chance, _COARSE_STEPS, _COARSE_STEPS - 1))
+            unsure = bitmask(
+                _coarse(load(raw, at)) > fma(log_chance, _COARSE_STEPS, _COARSE_STEPS - 1)
+            )
             open_rows[open_count] = (tile << 32) | (row << WIDTH) | unsure
             open_count += unsure != 0
 
@@ -157,7 +159,10 @@ def fill_from_draws(
                 store(queue, 3 * WIDTH, words(0))
             queue[queued], queue[WIDTH + queued] = lane(pairs, which), row & 1
             queue[2 * WIDTH + queued], queue[3 * WIDTH + queued] = lane(replicates, which), raw[at]
-            queue[4 * WIDTH + queued], inputs[queued] = (tile * rows + row) * WIDTH + which, normals[at]
+            queue[4 * WIDTH + queued], inputs[queued] = (
+                (tile * rows + row) * WIDTH + which,
+                normals[at],
+            )
             queued += 1
             if queued == WIDTH or (unsure == 0 and index == open_count - 1):
                 settled = _settle(
@@ -205,7 +210,11 @@ def sample_worker(job: Job, first_task: int, last_task: int) -> None:
                 call(source.fill, source, first, count, position, rows, area)
                 if source.along:
                     for index in range(min(rows * WIDTH, stop - position)):
-                        cell = (index & (-2 * WIDTH)) + (index & 1) * WIDTH + ((index >> 1) & (WIDTH - 1))
+                        cell = (
+                            (index & (-2 * WIDTH))
+                            + (index & 1) * WIDTH
+                            + ((index >> 1) & (WIDTH - 1))
+                        )
                         out[first * length + position + index] = area[cell]
                     continue
                 for sample in range(count):

@@ -96,7 +96,9 @@ def _pad(tile: Floats, first_row: int, rows: int) -> None:
 
 
 @kernel
-def _transposed(data: Elements, bases: Ints, start: int, rows: int, size: int, tile: Floats) -> None:
+def _transposed(
+    data: Elements, bases: Ints, start: int, rows: int, size: int, tile: Floats
+) -> None:
     """Read a contiguous run of at least `BLOCK` values into each lane."""
     for half in range(0, WIDTH, BLOCK):
         for block in range(0, rows, BLOCK):

@@ -1,11 +1,12 @@
 """The generators T. Four forms cover the 24 families.
 
 A generator is a named tuple of its parameters, the first of which is always an outer `power`.
-Its class has two methods on lanes, which the kernels reach through `evaluate` and `guess`:
+Its class has methods on lanes, which the kernels reach through functions of the same names:
 
 - `_evaluate(x, log_x)` gives log T, the elasticity d log T / d log x, and the bend
   d log|elasticity| / d log x. All three stay finite where T itself overflows.
 - `_guess(log_t)` gives log x and whether that is exact. If it is not, `invert` refines it.
+- `_is_valid()` tells whether the parameters make T monotone.
 """
 
 import math
@@ -56,6 +57,9 @@ class Power(NamedTuple):
     def _guess(self, log_t: Lanes) -> tuple[Lanes, Mask]:
         return log_t * (1.0 / self.power), everywhere(True)
 
+    def _is_valid(self) -> Mask:
+        return self.power != 0.0
+
 
 class ExpPower(NamedTuple):
     """The generator ``T = (x**lead * expm1(rate * (x / scale)**inner))**power``.
@@ -98,6 +102,10 @@ class ExpPower(NamedTuple):
         log_z = _log_softplus(maximum(log_base - self.lead * linear, minimum(log_base, 0.0)))
         return log_scale + (log_z - log_rate) / self.inner, self.lead == 0.0
 
+    def _is_valid(self) -> Mask:
+        signs = (self.scale > 0.0) & (self.rate > 0.0) & (self.lead * self.inner >= 0.0)
+        return signs & (self.power * self.inner != 0.0)
+
 
 class LogPower(NamedTuple):
     """The generator ``T = log1p((x / scale)**inner)**power``.
@@ -129,6 +137,9 @@ class LogPower(NamedTuple):
         y = _log_expm1_exp(log_t / self.power)
         return log(self.scale) + y / self.inner, everywhere(True)
 
+    def _is_valid(self) -> Mask:
+        return (self.scale > 0.0) & (self.power * self.inner != 0.0)
+
 
 class ExpDifference(NamedTuple):
     """The generator ``T = exp(rate * x - barrier / x)**power``.
@@ -155,30 +166,29 @@ class ExpDifference(NamedTuple):
         larger = abs(half) + sqrt(fma(half, half, self.rate * self.barrier))
         return log(where(half > 0.0, larger / self.rate, self.barrier / larger)), everywhere(True)
 
-
-def evaluate(generator: Any, x: Lanes, log_x: Lanes) -> tuple[Lanes, Lanes, Lanes]:
-    """Return log T, the elasticity and the bend."""
-    raise TypeError("only compiled code can call this")
+    def _is_valid(self) -> Mask:
+        return (self.rate > 0.0) & (self.barrier > 0.0) & (self.power != 0.0)
 
 
-def guess(generator: Any, log_t: Lanes) -> tuple[Lanes, Mask]:
-    """Return log x for a given log T, and where that is exact."""
-    raise TypeError("only compiled code can call this")
+def _method(name: str) -> Any:
+    """Return a function by which compiled code calls a method of a generator."""
+
+    def stub(*arguments: Any) -> Any:
+        raise TypeError("only compiled code can call this")
+
+    @overload(stub, jit_options=INLINED, strict=False)
+    def choose(generator: Any, *arguments: Any) -> Any:
+        return getattr(generator.instance_class, name)
+
+    return stub
+
+
+evaluate, guess, is_valid = map(_method, ("_evaluate", "_guess", "_is_valid"))
 
 
 def is_power(generator: Any) -> bool:
     """Tell whether the generator is a `Power`. In compiled code this is a constant."""
     return isinstance(generator, Power)
-
-
-@overload(evaluate, jit_options=INLINED, strict=False)
-def _evaluate_of(generator: Any, x: Any, log_x: Any) -> Any:
-    return generator.instance_class._evaluate
-
-
-@overload(guess, jit_options=INLINED, strict=False)
-def _guess_of(generator: Any, log_t: Any) -> Any:
-    return generator.instance_class._guess
 
 
 @overload(is_power, jit_options=INLINED, strict=False)
@@ -212,5 +222,7 @@ def invert(generator: Any, log_t: Lanes) -> Lanes:
         done |= (newton & (last_step < 1e-10)) | (last_step <= 4e-16 * maximum(abs(log_x), 1.0))
         if not any_lane(~done):
             break
-    log_x = where(log_x < _LOG_SMALLEST + 1e-9, -INF, where(log_x > _LOG_LARGEST - 1e-9, INF, log_x))
+    log_x = where(
+        log_x < _LOG_SMALLEST + 1e-9, -INF, where(log_x > _LOG_LARGEST - 1e-9, INF, log_x)
+    )
     return exp(where(log_t != log_t, log_t, log_x))

@@ -4,8 +4,9 @@ import math
 from typing import Any, NamedTuple
 
 from .abi import Tag, address_of, advance, stack_floats
+from .generators import is_valid
 from .jit import kernel
-from .lanes import WIDTH, from_bits, lane, lanes, load_tuple, spread, store, store_tuple
+from .lanes import WIDTH, any_lane, from_bits, lane, lanes, load_tuple, spread, store, store_tuple
 from .reduce import reduce_tile
 from .solve import (
     BOTH_KNOWN,
@@ -109,7 +110,7 @@ def estimate_array(
     results, sums = stack_floats(_RESULTS_SIZE), _reduce_array(spread(generator), x)
     status = solve_bundle(method, rule, sums, lanes(rule.mu), lanes(rule.log_known), results, WIDTH)
     n = int(results[WEIGHT * WIDTH])
-    if not valid or generator.power == 0:
+    if not valid or not any_lane(is_valid(spread(generator))):
         return Estimate(NAN, NAN, int(NO_SOLUTION), n, NAN)
     mu, log_sigma = results[MU * WIDTH], results[LOG_SIGMA * WIDTH]
     return Estimate(mu, math.exp(log_sigma), int(lane(status, 0)), n, log_sigma)

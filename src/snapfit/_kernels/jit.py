@@ -56,7 +56,9 @@ class Stage:
             with global_compiler_lock:
                 if variant not in self._compiled:
                     # The cache's digest does not cover the source of a user's generator.
-                    ours = not isinstance(variant, type) or variant.__module__.startswith(__package__)
+                    ours = not isinstance(variant, type) or variant.__module__.startswith(
+                        __package__
+                    )
                     self._compiled[variant] = self.compile(variant, cached=ours)
                 compiled = self._compiled[variant]
         return int(compiled.address)

@@ -52,7 +52,9 @@ def widen(context: Any, builder: Any, value: Any, given: Any, vector: Vector) ->
     blank = ir.Constant(context.get_value_type(vector), ir.Undefined)
     scalar = context.cast(builder, value, given, vector.element)
     first_lane = ir.Constant(ir.VectorType(INT32, WIDTH), [0] * WIDTH)
-    return builder.shuffle_vector(builder.insert_element(blank, scalar, INT32(0)), blank, first_lane)
+    return builder.shuffle_vector(
+        builder.insert_element(blank, scalar, INT32(0)), blank, first_lane
+    )
 
 
 def _lanewise(result: Vector, operands: list[Vector], given: Any, body: Callable[..., Any]) -> Any:

@@ -109,7 +109,9 @@ def _descend(
         if not any_lane(active):
             break
         lowest, highest = 0.5 * (mu + floor), 2.0 * mu
-        step = where(usable, minimum(maximum(newton, lowest), highest), where(rising, highest, lowest))
+        step = where(
+            usable, minimum(maximum(newton, lowest), highest), where(rising, highest, lowest)
+        )
         mu = where((step > low) & (step < high), step, 0.5 * (low + high))
         pinned = active & (low > floor) & (high - low <= 1e-15 * low)
         root = where(pinned, mu, root)

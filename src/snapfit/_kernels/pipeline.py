@@ -106,7 +106,9 @@ def fit_worker(job: Job, first_task: int, last_task: int) -> None:
     last = min(last_task * job.share, source.samples)
     for first in range(first_task * job.share, last, PANEL):
         count = min(PANEL, last - first)
-        reduce_across(source, stages, stages.slots, first, count, 0, source.length, area, sums, PANEL)
+        reduce_across(
+            source, stages, stages.slots, first, count, 0, source.length, area, sums, PANEL
+        )
         solve_panel(job, stages.slots, sums, PANEL, first, count)
 
 
@@ -123,7 +125,9 @@ def reduce_worker(job: Job, first_task: int, last_task: int) -> None:
         for first in range(share_index * job.share, last, 1 if source.along else PANEL):
             sums = advance(job.sums, segment * FIELDS * job.stride + first)
             if source.along:
-                reduce_along(source, stages, stages.slots, first, start, stop, area, sums, job.stride)
+                reduce_along(
+                    source, stages, stages.slots, first, start, stop, area, sums, job.stride
+                )
             else:
                 count = min(PANEL, last - first)
                 reduce_across(

@@ -94,7 +94,9 @@ def _peak(generator: Any, tile: Floats, rows: int) -> Lanes:
 
 
 @kernel
-def _sweep_power(power: Lanes, tile: Floats, rows: int, pivot: Lanes, ahead: int, stride: int) -> _Totals:
+def _sweep_power(
+    power: Lanes, tile: Floats, rows: int, pivot: Lanes, ahead: int, stride: int
+) -> _Totals:
     """The hot loop: `_sweep` for a power of unweighted, normal values about a moderate pivot."""
     inverse = 1.0 / pivot
     linear, quadratic = not any_lane(power != 1.0), not any_lane(power != 2.0)
@@ -210,7 +212,9 @@ def _centre(generator: Any, totals: _Totals, zeros: Lanes, missing: Lanes, outsi
 
 
 @kernel
-def reduce_tile(generator: Any, tile: Floats, rows: int, weighted: bool, ahead: int, stride: int) -> Sums:
+def reduce_tile(
+    generator: Any, tile: Floats, rows: int, weighted: bool, ahead: int, stride: int
+) -> Sums:
     """Return the sums of each lane of a tile, prefetching a `stride` from `ahead` on per row."""
     zeros = missing = outside = zero = lanes(0.0)
     pivot, baseline = _choose_pivot(tile, rows, weighted), lanes(1.0)
@@ -245,5 +249,7 @@ def reduce_tiles(
     generator, (ahead, row_step, tile_step) = load_generator(slots), lookahead_of(area)
     for index in range(tiles):
         tile = advance(area, index * rows * WIDTH)
-        reduced = reduce_tile(generator, tile, rows, weighted != 0, ahead + index * tile_step, row_step)
+        reduced = reduce_tile(
+            generator, tile, rows, weighted != 0, ahead + index * tile_step, row_step
+        )
         store_tuple(advance(sums, index * WIDTH), stride, reduced)

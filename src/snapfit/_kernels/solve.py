@@ -130,7 +130,9 @@ def _shape_with_prior(q: Lanes, x3: Lanes, covariance: Lanes, prior: ScaledPrior
     return where(half_linear * q > 0.0, (half_linear + root) / square, q * b / (root - half_linear))
 
 
-def _closed_form(method: Any, rule: Rule, sums: Sums, mu: Lanes, log_known: Lanes, active: Mask) -> Solution:
+def _closed_form(
+    method: Any, rule: Rule, sums: Sums, mu: Lanes, log_known: Lanes, active: Mask
+) -> Solution:
     """Return the paper's estimate."""
     q, covariance = 1.0 + sums.x2, sums.covariance
     x3 = (sums.level_high + sums.level_low) - sums.gap + sums.excess
@@ -156,7 +158,9 @@ def _closed_form(method: Any, rule: Rule, sums: Sums, mu: Lanes, log_known: Lane
     return Solution(mu, log_tau, everywhere(False))
 
 
-def _exact(method: Any, rule: Rule, sums: Sums, mu: Lanes, log_known: Lanes, active: Mask) -> Solution:
+def _exact(
+    method: Any, rule: Rule, sums: Sums, mu: Lanes, log_known: Lanes, active: Mask
+) -> Solution:
     """Return the maximum of the posterior, which is that of the likelihood under a flat prior."""
     prior = scale_prior(rule, sums)
     log_tau = (log_known + sums.level_high) + sums.level_low
@@ -220,13 +224,13 @@ class ClosedForm:
     """Selects the closed form when the kernels are compiled."""
 
 
-
 class Exact:
     """Selects ML and MAP when the kernels are compiled."""
 
 
-
-def _estimate(method: Any, rule: Rule, sums: Sums, mu: Lanes, log_known: Lanes, active: Mask) -> Any:
+def _estimate(
+    method: Any, rule: Rule, sums: Sums, mu: Lanes, log_known: Lanes, active: Mask
+) -> Any:
     raise TypeError("only compiled code can call this")
 
 
@@ -239,7 +243,7 @@ def _estimate_by(method: Any, rule: Any, sums: Any, mu: Any, log_known: Any, act
 def solve_bundle(
     method: Any, rule: Rule, sums: Sums, mu: Lanes, log_known: Lanes, results: Floats, stride: int
 ) -> Lanes:
-    """Write the results of eight samples, and return their statuses."""
+    """Write the results of a bundle of samples, and return their statuses."""
     status = _screen(rule, sums)
     solution = _estimate(method, rule, sums, mu, log_known, status == OK)
     return _conclude(rule, sums, solution, status, results, stride)

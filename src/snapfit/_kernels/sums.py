@@ -52,7 +52,9 @@ def merge(first: Sums, second: Sums) -> Sums:
     mean = fma(share, ratio, share_a)  # mean T, over that of `a`
     lift = where(mean < 0.5, -log1p(1.0 / mean - 1.0), log1p(share * growth))
     series = 0.5 * share * share_a * rise * rise * fma(share_a - share, rise / 3.0, 1.0)
-    between = where(abs(rise) < 1e-5, series + (share - event_share) * rise, lift - event_share * rise)
+    between = where(
+        abs(rise) < 1e-5, series + (share - event_share) * rise, lift - event_share * rise
+    )
     g_rise = rise - (b.gap - a.gap) + (b.excess - a.excess)
     within = share_a * a.covariance + share * ratio * b.covariance
     return Sums(

@@ -100,7 +100,9 @@ def weibull_worker(job: Job, first_task: int, last_task: int) -> None:
         count = min(step, last - first)
         logs = survey(source, first, count, sign, area)
         bounded = logs.event_lowest < logs.highest
-        power, mean, variance, stalled = _find_power(source, first, count, sign, logs, bounded, area)
+        power, mean, variance, stalled = _find_power(
+            source, first, count, sign, logs, bounded, area
+        )
         store(slots, 0, sign * power)
         if source.along:
             reduce_along(source, stages, slots, first, 0, source.length, area, sums, WIDTH)
