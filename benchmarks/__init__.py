@@ -1,0 +1,1 @@
+"""The asv suite, and the baselines that it compares with."""

@@ -1,0 +1,43 @@
+"""The hot stages must compile to vector code. No timing is involved."""
+
+import platform
+import re
+
+import pytest
+
+from snapfit._kernels import draw, generators, reduce, solve, tabulate, weibull
+
+FORMS = (generators.Power, generators.ExpPower, generators.LogPower, generators.ExpDifference)
+STAGES = [(reduce.reduce_tiles, form) for form in FORMS] + [
+    (solve.solve_table, solve.ClosedForm),
+    (solve.solve_table, solve.Exact),
+    (draw.fill_from_draws, None),
+    (tabulate.invert_values, generators.Power),
+    (weibull.weibull_worker, None),
+]
+# Multiplications on whole vectors, and on one double
+PATTERNS = {
+    "x86_64": (r"\bv?(?:mul|fn?m(?:add|sub)\d+)pd\b", r"\bv?(?:mul|fn?m(?:add|sub)\d+)sd\b"),
+    "aarch64": (r"\bfm(?:ul|l[as])(?:\.2d|\s+[vz]\d)", r"\bfn?m(?:ul|add|sub)\s+d\d"),
+}
+PATTERNS |= {"AMD64": PATTERNS["x86_64"], "arm64": PATTERNS["aarch64"]}
+
+
+@pytest.mark.skipif(platform.machine() not in PATTERNS, reason="an unknown instruction set")
+@pytest.mark.parametrize(
+    ("stage", "variant"),
+    STAGES,
+    ids=lambda each: getattr(getattr(each, "function", each), "__name__", ""),
+)
+def test_a_hot_stage_is_vector_code(stage, variant):
+    compiled = stage.compile(variant, cached=False)
+    vector, scalar = (
+        len(re.findall(each, compiled._library.get_asm_str()))
+        for each in PATTERNS[platform.machine()]
+    )
+    assert vector > 20 and scalar < vector / 20
+    # The sampler takes one scalar log a call, and no stage takes one a value.
+    scalar_calls = re.findall(
+        r"call [^\n]*@(?:llvm\.)?(?:log|exp|pow|sin|cos)(?:1p|m1)?[.(]", compiled.inspect_llvm()
+    )
+    assert len(scalar_calls) <= (2 if stage is draw.fill_from_draws else 0)

@@ -1,0 +1,144 @@
+"""snapfit as a guest in someone else's process. Each test has an interpreter of its own."""
+
+import os
+import re
+import shutil
+import sys
+from pathlib import Path
+
+import pytest
+
+import snapfit
+from tests.support import run_python
+
+PACKAGE = Path(snapfit.__file__).parent
+BIG_FIT = """
+        import numpy as np, snapfit
+        x = np.random.default_rng(0).gamma(2, size=(30, 50_000))
+        def big(_=None):
+            return snapfit.fit(x, "gamma").mu.tobytes()
+"""
+ONE_FIT = """
+        from numba.core import event
+        import snapfit
+        with event.install_recorder("numba:run_pass") as passes:
+            shape = snapfit.fit([1.2, 3.4, 0.7, 5.1, 2.2], "gamma").mu
+        print(snapfit.__file__, len(passes.buffer), shape)
+"""
+
+
+def _run_with_layer(layer, code):
+    # The tbb wheel puts its library where the loader does not look.
+    libraries = os.pathsep.join([f"{sys.prefix}/lib", os.environ.get("LD_LIBRARY_PATH", "")])
+    environment = {
+        "NUMBA_THREADING_LAYER": layer,
+        "NUMBA_NUM_THREADS": 3,
+        "LD_LIBRARY_PATH": libraries,
+    }
+    probe = "import numba\ntry: print(numba.get_num_threads())\nexcept ValueError: pass"
+    if not run_python(probe, **environment):
+        pytest.skip(f"Numba has no {layer} layer here")
+    return run_python(BIG_FIT + code, **environment)
+
+
+@pytest.fixture
+def copy(tmp_path):
+    return shutil.copytree(
+        PACKAGE, tmp_path / "snapfit", ignore=shutil.ignore_patterns("__pycache__")
+    )
+
+
+def _fit_in(copy, **environment):
+    path, passes, shape = run_python(
+        ONE_FIT, cwd=copy.parent, **{"NUMBA_CACHE_DIR": ""} | environment
+    ).split()
+    assert Path(path).resolve().is_relative_to(copy.resolve())
+    return int(passes), float(shape)
+
+
+@pytest.mark.parametrize("layer", ["workqueue", "omp", "tbb"])
+def test_many_threads_beside_the_users_own_parallel_code(layer):
+    code = """
+        import numba
+        from concurrent.futures import ThreadPoolExecutor
+        @numba.njit(parallel=True, nogil=True)
+        def theirs(values):
+            return np.sqrt(values).sum()
+        with ThreadPoolExecutor(8) as pool:
+            results = [pool.submit(big) for _ in range(100)]
+            while not results[-1].done():
+                theirs(x)
+        print({each.result() for each in results} == {big()}, numba.threading_layer())
+    """
+    assert _run_with_layer(layer, code) == f"True {layer}"
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="no fork")
+@pytest.mark.parametrize("layer", ["workqueue", "omp", "tbb"])
+def test_calls_after_fork(layer):
+    code = """
+        import multiprocessing
+        expected = big()
+        with multiprocessing.get_context("fork").Pool(2) as pool:
+            print(set(pool.map_async(big, range(4)).get(120)) == {expected} == {big()})
+    """
+    assert _run_with_layer(layer, code) == "True"
+
+
+def test_results_do_not_depend_on_the_number_of_threads():
+    code = """
+        import hashlib
+        flat = x.ravel()
+        fits = [snapfit.fit(x, "gamma", axis=axis) for axis in (0, 1, None)]
+        fits += [snapfit.fit(flat, "gamma", groups=np.arange(flat.size) * 7 % 1000)]
+        fits += [snapfit.fit(x, "weibull"), snapfit.fit(x[:, :99], "gompertz", on_error="ignore")]
+        sim = snapfit.simulate("gamma", {"mu": 2, "sigma": 1}, 15, 100_000, seed=1)
+        content = b"".join(np.array(each.sigma).tobytes() for each in fits)
+        print(hashlib.sha256(content + repr(sim.records()).encode()).hexdigest())
+    """
+    assert len({run_python(BIG_FIT + code, NUMBA_NUM_THREADS=count) for count in (1, 2, 5)}) == 1
+
+
+def test_importing_compiles_nothing_and_loads_no_extra():
+    code = """
+        import sys
+        from numba.core import event
+        with event.install_recorder("numba:run_pass") as passes:
+            import snapfit
+        heavy = {"scipy.stats", "scipy.special", "pandas", "xarray", "dask", "matplotlib"}
+        print(len(passes.buffer), sorted(heavy & set(sys.modules)))
+    """
+    assert run_python(code) == "0 []"
+
+
+def test_the_cache_hits_and_is_never_stale(copy):
+    passes, shape = _fit_in(copy)
+    entries = list(copy.rglob("*.nbc"))
+    assert passes > 0
+    assert not any(re.search("search|weibull|draw|replicate", entry.name) for entry in entries)
+    assert _fit_in(copy) == (0, shape)
+
+    entries[0].write_bytes(entries[0].read_bytes()[:-100])
+    assert _fit_in(copy)[1] == shape
+
+    helper = copy / "_kernels" / "vector_math.py"
+    before = helper.stat()
+    helper.write_text(helper.read_text().replace("LN2 = math.log(2.0)", "LN2 = math.log(2.1)"))
+    os.utime(helper, ns=(before.st_atime_ns, before.st_mtime_ns))
+    assert abs(_fit_in(copy)[1] - shape) > 1e-3
+
+
+def test_an_install_with_no_writable_cache(copy):
+    # Files in the way of the folders stop even root, as permissions would not.
+    blocker = copy / "_kernels" / "__pycache__"
+    blocker.touch()
+    _, shape = _fit_in(copy, HOME=blocker, XDG_CACHE_HOME=blocker)
+    assert shape == pytest.approx(snapfit.fit([1.2, 3.4, 0.7, 5.1, 2.2], "gamma").mu)
+    assert not list(copy.parent.rglob("*.nbc"))
+
+
+def test_kernels_import_nothing_from_the_facade():
+    sources = list((PACKAGE / "_kernels").glob("*.py"))
+    assert sources
+    for path in sources:
+        assert not re.search(r"^\s*(from \.\.|(from|import) snapfit)", path.read_text(), re.M), path

@@ -1,0 +1,154 @@
+import math
+import pickle
+from dataclasses import astuple
+
+import numba
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import stats
+
+import snapfit
+from snapfit import Family, Status, compiled, fit
+from tests.oracle import Distribution, mp
+from tests.support import PAPER_PRIOR, B, assert_same_fit, gammas, run_python
+
+PRIOR = astuple(PAPER_PRIOR)
+
+
+@numba.njit(parallel=True)
+def _rows(generator, x):
+    out = np.empty((3, 3, len(x)))
+    for row in numba.prange(len(x)):
+        first, second = compiled.closed_form(generator, x[row]), compiled.ml(generator, x[row])
+        third = compiled.map(generator, x[row], PRIOR)
+        for method, each in enumerate((first, second, third)):
+            out[method, 0, row], out[method, 1, row] = each.mu, each.sigma
+            out[method, 2, row] = each.status
+    return out
+
+
+@pytest.mark.parametrize("n", [1, 30, 129, 5000])
+@pytest.mark.parametrize(
+    ("family", "fixed"), [("inverse_gamma", {}), ("log_generalized_gamma", {"delta": 0.5})]
+)
+def test_a_users_prange_loop_gives_the_answers_of_fit(family, fixed, n):
+    x = gammas((20, n))
+    x[1, 0], x[2, -1], x[3] = np.nan, 0, 2.5
+    found = _rows(snapfit.FAMILIES[family].generator(**fixed), x)
+    for (mu, sigma, status), method in zip(found, ("closed_form", "ml", "map"), strict=True):
+        prior = PAPER_PRIOR if method == "map" else None
+        expected = fit(
+            x, family, fixed=fixed, method=method, prior=prior, axis=1, on_error="ignore"
+        )
+        assert_array_equal(status, expected.status)
+        assert_allclose([mu, sigma], [expected.mu, expected.sigma], rtol=1e-11)
+
+
+def test_known_quantities_and_bad_arguments():
+    power = compiled.Power(1.0)
+    assert compiled.ml(power, B, rate=0.5).mu == pytest.approx(
+        stats.gamma.fit(B, floc=0, fscale=2)[0], rel=1e-4
+    )
+    assert compiled.ml(power, B, rate=-1.0).status == Status.NO_SOLUTION
+    assert compiled.ml(power, B[:0], rate=0.5).status == Status.TOO_FEW
+    omitted = compiled.ml(power, np.float32([1, np.nan, 0, 0, 2])[::-1][::3], mu=2.0, omit_nan=True)
+    assert (omitted.sigma, omitted.n) == (pytest.approx(0.5), 1)
+
+
+@pytest.mark.parametrize(
+    "generator",
+    [
+        compiled.Power(0.0),
+        compiled.ExpPower(scale=-1.0),
+        compiled.ExpPower(lead=-3.0),
+        compiled.ExpDifference(rate=-1.0),
+    ],
+)
+def test_an_invalid_generator_has_no_solution(generator):
+    assert compiled.ml(generator, B).status == Status.NO_SOLUTION
+
+
+def test_the_estimators_allocate_nothing():
+    code = """
+        import numba, numpy as np
+        from numba.core.runtime import rtsys
+        from snapfit import compiled
+        @numba.njit
+        def repeat(x, times):
+            total = 0.0
+            for _ in range(times):
+                total += compiled.closed_form(compiled.Power(1.0), x).mu
+            return total
+        x, counts = np.arange(1.0, 500.0), []
+        for times in (1, 1, 1000):
+            repeat(x, times)
+            counts.append(rtsys.get_allocation_stats().alloc)
+        print(counts[1] - counts[0], counts[2] - counts[1])
+    """
+    once, often = run_python(code, NUMBA_NRT_STATS=1).split()
+    assert once == often
+
+
+@pytest.fixture(scope="module")
+def steep():
+    return Family.from_generator(
+        "steep",
+        lambda x: math.expm1(20 * x),
+        lambda x: 20 * math.exp(20 * x),
+        lambda x: 400 * math.exp(20 * x),
+    )
+
+
+def test_a_generator_that_needs_the_other_root(steep):
+    x = snapfit.sample(steep, {"mu": 8, "sigma": 0.1}, 200_000, seed=1)
+    assert stats.kstest(np.expm1(20 * x), stats.gamma(8, scale=1 / 0.8).cdf).pvalue > 1e-3
+    assert 1 + snapfit.sample_means(x, steep).x2 < 0
+    assert fit(x, steep, method="closed_form", prior=PAPER_PRIOR).mu == pytest.approx(8, rel=0.05)
+    oracle = Distribution("gamma", {"shape": 8, "scale": 1})
+    oracle.t = lambda x: mp.expm1(20 * x)
+    result = fit(x[:50], steep, method="closed_form", prior=PAPER_PRIOR)
+    assert_allclose(
+        [result.mu, result.sigma], np.array(oracle.closed_form(x[:50], PRIOR), float), rtol=1e-9
+    )
+
+
+def test_a_users_family_runs_everywhere(steep):
+    sim = snapfit.simulate(steep, {"mu": 8, "sigma": 0.1}, 30, 50, seed=1, keep=True)
+    x = snapfit.sample(steep, {"mu": 8, "sigma": 0.1}, (50, 30), seed=1)
+    result = fit(x, steep, axis=1)
+    assert_same_fit(sim.fit(30), result)
+    assert_allclose(result.cdf(result.ppf(0.3)), 0.3)
+    assert compiled.ml(steep.generator(), x[0]).mu == pytest.approx(result.mu[0])
+    code = (
+        f"import pickle, snapfit; f = pickle.loads({pickle.dumps(result[0])}); print(f.cdf(0.12))"
+    )
+    assert float(run_python(code)) == pytest.approx(result[0].cdf(0.12))
+
+
+def test_a_decreasing_generator_with_an_inverse():
+    family = Family.from_generator(
+        "mine", lambda x: 1 / x, lambda x: -1 / x**2, lambda x: 2 / x**3, inverse=lambda t: 1 / t
+    )
+    ours, theirs = fit(B, family), stats.invgamma(*stats.invgamma.fit(B, floc=0))
+    assert_allclose([ours.cdf(2), ours.ppf(0.1)], [theirs.cdf(2), theirs.ppf(0.1)], rtol=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("functions", "error", "message"),
+    [
+        (
+            (lambda x: (x - 1) ** 2 + x / 9, lambda x: 2 * x - 17 / 9, lambda x: 2.0),
+            ValueError,
+            "monotone",
+        ),
+        ((lambda x: x**2, lambda x: x, lambda x: 2.0), ValueError, "dt is not the derivative"),
+        ((lambda x: x**2, lambda x: 2 * x, lambda x: 1.0), ValueError, "d2t is not the derivative"),
+        ((math.log, lambda x: 1 / x, lambda x: -1 / x**2), ValueError, "must be positive"),
+        ((math.exp, math.exp, math.exp), ValueError, "levels off at 1"),
+        ((lambda x: stats.norm.cdf(x), math.exp, math.exp), TypeError, "cannot be compiled"),
+    ],
+)
+def test_a_bad_generator_is_refused_when_declared(functions, error, message):
+    with pytest.raises(error, match=message):
+        Family.from_generator("bad", *functions)
