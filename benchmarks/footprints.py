@@ -1,0 +1,95 @@
+"""Memory and start-up, each measured in a new interpreter. Memory is read as Linux reports it."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+
+FIRST_FIT = "import snapfit; snapfit.fit([1.2, 3.4, 0.7, 5.1, 2.2], 'gamma').params"
+
+_MEASURE = """
+import pathlib, re, numpy as np, snapfit
+def megabytes(field):
+    status = pathlib.Path("/proc/self/status").read_text()
+    return int(re.search(field + r":\\s+(\\d+)", status)[1]) * 1024 / 1e6
+{setup}
+pathlib.Path("/proc/self/clear_refs").write_text("5")  # forget the peak so far
+before = megabytes("VmRSS")
+result = {statement}
+print(megabytes("VmHWM") - {less})
+"""
+_GIGABYTE = """
+x = snapfit.sample("gamma", {"mu": 2, "sigma": 1}, (4_200_000, 30), seed=1)
+snapfit.fit(x[:99_999], "gamma", axis=1), snapfit.fit(x[:99_999], "gamma", axis=None)
+"""
+_WINDOWS = """
+image = snapfit.sample("nakagami", {"m": 2, "omega": 1}, (2000, 2000), seed=1)
+x = np.lib.stride_tricks.sliding_window_view(image, (7, 7))
+snapfit.fit(x[:9], "nakagami", axis=(2, 3))
+"""
+_DASK = """
+import dask.array as da
+x = da.random.default_rng(1).random((10_000, 100_000), chunks=(500, 10_000))
+snapfit.fit(x[:1000, :999], "gamma").compute()
+"""
+_SIMULATE = 'snapfit.simulate("gamma", {{"mu": 2, "sigma": 1}}, 15, {}, seed=1)'
+_WHILE_HELD = 'megabytes("VmRSS")'  # the results are still alive, so they do not count
+
+# The set-up, the statement, and what to take from its peak.
+_MEMORY = {
+    "1 GB in rows of 30, beyond the results": (
+        _GIGABYTE,
+        'snapfit.fit(x, "gamma", axis=1)',
+        _WHILE_HELD,
+    ),
+    "1 GB as one sample": (_GIGABYTE, 'snapfit.fit(x, "gamma", axis=None)', "before"),
+    "7 × 7 windows of 2000 × 2000, with the results": (
+        _WINDOWS,
+        'snapfit.fit(x, "nakagami", axis=(2, 3))',
+        "before",
+    ),
+    "8 GB Dask array, whole process": (_DASK, 'snapfit.fit(x, "gamma").compute()', "0"),
+    "1 million replicates, whole process": (_SIMULATE.format(10**5), _SIMULATE.format(10**6), "0"),
+    "100 million replicates, whole process": (
+        _SIMULATE.format(10**5),
+        _SIMULATE.format(10**8),
+        "0",
+    ),
+}
+MEMORY_CASES = list(_MEMORY)
+
+
+def _python(code: str, **environment: str) -> str:
+    command = [sys.executable, "-c", code]
+    return subprocess.run(
+        command, env=os.environ | environment, check=True, stdout=subprocess.PIPE, text=True
+    ).stdout
+
+
+def megabytes(name: str) -> float:
+    """Return the peak memory of one of `MEMORY_CASES`."""
+    setup, statement, less = _MEMORY[name]
+    return float(_python(_MEASURE.format(setup=setup, statement=statement, less=less)))
+
+
+def process_seconds(code: str, **environment: str) -> float:
+    """Return the time that an interpreter takes to start, run the code and end."""
+    start = time.perf_counter()
+    _python(code, **environment)
+    return time.perf_counter() - start
+
+
+def cold_start_seconds() -> float:
+    """Return the time of a first fit with an empty cache."""
+    with tempfile.TemporaryDirectory() as folder:
+        return process_seconds(FIRST_FIT, NUMBA_CACHE_DIR=folder)
+
+
+def warm_start_seconds(rounds: int = 7) -> tuple[float, float]:
+    """Return the time of an import and a fit, and that of `import scipy.stats`."""
+    pairs = [
+        (process_seconds(FIRST_FIT), process_seconds("import scipy.stats")) for _ in range(rounds)
+    ]
+    ours, theirs = zip(*pairs, strict=True)
+    return min(ours), min(theirs)

@@ -1,0 +1,72 @@
+"""Print the table of ratios: `python -m benchmarks.ratios [PATTERN]`."""
+
+import argparse
+import platform
+import re
+from importlib.metadata import version
+from pathlib import Path
+
+import numba
+from numba.core.registry import cpu_target
+
+from . import cases, footprints
+from .stopwatch import race
+
+
+def _machine() -> str:
+    info = Path("/proc/cpuinfo")
+    found = re.search(r"model name\s*: (.*)", info.read_text()) if info.exists() else None
+    _, target, features = cpu_target.target_context.codegen().magic_tuple()
+    versions = ", ".join(
+        f"{name} {version(name)}" for name in ("snapfit", "numba", "numpy", "scipy", "pandas")
+    )
+    return (
+        f"{found[1] if found else platform.processor()}, compiled for {target}"
+        f"{' with AVX-512' if '+avx512f' in features else ''}, {numba.get_num_threads()} threads "
+        f"({numba.threading_layer()}), {platform.system()}.\n"
+        f"Python {platform.python_version()}, {versions}."
+    )
+
+
+def _figure(value: float) -> str:
+    return f"{float(f'{value:.3g}'):,g}" if value < 1e5 else f"{value:,.0f}"
+
+
+def _row(name: str, rounds: int) -> str:
+    case = cases.load(name)
+    peers = {label: case.checked(label) for label in case.peers}
+    ours, *theirs = race([case.run, *(peer.run for peer in peers.values())], rounds)
+    ratios = (
+        f"{_figure(seconds / peer.share / ours)}× {label}"
+        for (label, peer), seconds in zip(peers.items(), theirs, strict=True)
+    )
+    return f"| {name} | {_figure(1e9 * ours / case.values)} | {'; '.join(ratios)} |"
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description="Time snapfit beside its peers on this machine.")
+    parser.add_argument(
+        "pattern", nargs="?", default="", help="selects cases, 'memory' or 'start-up'"
+    )
+    parser.add_argument("--rounds", type=int, default=5)
+    arguments = parser.parse_args()
+    chosen = re.compile(arguments.pattern).search
+    print(_machine(), end="\n\n")
+    if any(map(chosen, cases.CASES)):
+        print("| Case | ns a value | Speed against each peer (below 1× is slower) |\n|---|--:|---|")
+        for name in filter(chosen, cases.CASES):
+            print(_row(name, arguments.rounds), flush=True)
+    if chosen("memory") and platform.system() == "Linux":
+        print("\n| Peak memory | MB |\n|---|--:|")
+        for name in footprints.MEMORY_CASES:
+            print(f"| {name} | {footprints.megabytes(name):.0f} |", flush=True)
+    if chosen("start-up"):
+        ours, theirs = footprints.warm_start_seconds()
+        print("\n| Start-up | Seconds |\n|---|--:|")
+        print(f"| import and one fit, empty cache | {footprints.cold_start_seconds():.1f} |")
+        print(f"| import and one fit, warm cache | {ours:.2f} |")
+        print(f"| `import scipy.stats` | {theirs:.2f} |")
+
+
+if __name__ == "__main__":
+    main()
