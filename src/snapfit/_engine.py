@@ -42,7 +42,7 @@ class Estimates(NamedTuple):
 
 def runs_along(samples: int, length: int) -> bool:
     """Tell whether the lanes are better spent within each sample."""
-    return samples < WIDTH and length > 2 * TILE_ROWS
+    return samples < WIDTH and length > TILE_ROWS
 
 
 def padded(count: int) -> int:
@@ -65,15 +65,15 @@ def cost_of(model: Model, samples: int, values: int) -> float:
 @functools.lru_cache(maxsize=512)
 def _stages(model: Model, solving: tuple[Model, ...], merges: bool) -> Any:
     rules = [each.rule for each in solving]  # which live as long as this cache's key
-    general = model.searched and not _is_weibull(model)
+    weibull = model.searched and _is_weibull(model)
     return packed(
         Stages(
             model.slots,
-            reduce_tiles.address(type(model.generator)),
-            merge_tables.address() if merges else 0,
+            0 if weibull else reduce_tiles.address(type(model.generator)),
+            merge_tables.address() if merges and not weibull else 0,
             np.array([rule.address for rule in rules], np.int64),
             len(rules),
-            search_plan(model) if general else 0,
+            search_plan(model) if model.searched and not weibull else 0,
         )
     )
 
@@ -103,7 +103,7 @@ def _reduce_segments(feed: Feed, model: Model) -> np.ndarray:
     require_memory(segments * FIELDS * stride * 8, "the sums", "take fewer samples at a time")
     sums = np.zeros((segments, FIELDS, stride))
     stages = _stages(model, (), source.along or source.length > TILE_ROWS)
-    job = Job(packed(source), stages, share, stride, 0, 0, sums, segments, length)
+    job = Job(packed(source), 0, 0, stages, share, stride, sums, segments, length)
     cost = feed.values * (feed.fill_cost + (0.5 if model.is_power else 3.0))
     tasks = -(-source.samples // share) * segments
     launch(pipeline.reduce_worker.address(), packed(job), tasks, cost)
@@ -115,7 +115,7 @@ def _finish(sums: np.ndarray, model: Model, solving: tuple[Model, ...]) -> tuple
     segments, _, stride = sums.shape
     results, statuses = _allocate(len(solving), RESULT_ROWS, stride)
     stages = _stages(model, solving, segments > 1)
-    job = Job(0, stages, PANEL, stride, results, statuses, sums, segments, 0)  # type: ignore[arg-type]
+    job = Job(0, results, statuses, stages, PANEL, stride, sums, segments)  # type: ignore[arg-type]
     cost = 10.0 * stride * segments
     launch(pipeline.finish_worker.address(), packed(job), -(-stride // PANEL), cost)
     return results, statuses
@@ -154,7 +154,8 @@ def solve(sums: np.ndarray, model: Model) -> Estimates:
 
 
 def _search(feed: Feed, model: Model) -> Estimates:
-    source, cost = feed.source, cost_of(model, feed.source.samples, feed.values)
+    source = feed.source._replace(in_place=False)  # a search writes over its tiles
+    cost = cost_of(model, source.samples, feed.values)
     if _is_weibull(model):
         worker, unit = weibull_worker, 1 if source.along else WIDTH
     else:
@@ -162,13 +163,20 @@ def _search(feed: Feed, model: Model) -> Estimates:
     share = unit * max(int(50_000 * source.samples / max(cost, 1) / unit), 1)
     stride = padded(source.samples)
     results, statuses = _allocate(1, model.result_rows, stride)
-    stages = _stages(model, (model,), source.length > TILE_ROWS)
-    job = Job(packed(source), stages, share, stride, results, statuses, 0, 1, 0)
+    job = Job(packed(source), results, statuses, _stages(model, (model,), True), share, stride)
     launch(worker.address(), packed(job), -(-source.samples // share), cost)
     estimates = Estimates(results[0, :, : source.samples], statuses[0, : source.samples])
     if worker is search_worker:
         reject_unrepresentable(model, estimates.table, estimates.status)
     return estimates
+
+
+def whole_samples_job(
+    source: Source, models: tuple[Model, ...], share: int, results: Any, statuses: Any
+) -> Any:
+    """Return the job of `pipeline.fit_worker`."""
+    stages = _stages(models[0], models, source.length > TILE_ROWS)
+    return Job(packed(source), results, statuses, stages, share, padded(source.samples))
 
 
 def estimate(feed: Feed, models: tuple[Model, ...]) -> list[Estimates]:
@@ -181,10 +189,8 @@ def estimate(feed: Feed, models: tuple[Model, ...]) -> list[Estimates]:
     if source.along or segments > 1:
         results, statuses = _finish(_reduce_segments(feed, model), model, models)
     else:
-        stride = padded(samples)
-        results, statuses = _allocate(len(models), RESULT_ROWS, stride)
-        stages = _stages(model, models, source.length > TILE_ROWS)
-        job = Job(packed(source), stages, share, stride, results, statuses, 0, 1, 0)
+        results, statuses = _allocate(len(models), RESULT_ROWS, padded(samples))
+        job = whole_samples_job(source, models, share, results, statuses)
         cost = cost_of(model, samples, feed.values) + feed.values * feed.fill_cost
         launch(pipeline.fit_worker.address(), packed(job), -(-samples // share), cost)
     return [Estimates(results[i, :, :samples], statuses[i, :samples]) for i in range(len(models))]

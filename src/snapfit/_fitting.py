@@ -14,15 +14,18 @@ from ._family import Family
 from ._inputs.data import read
 from ._inputs.layout import feed_of
 from ._inputs.lazy import estimate_lazily
-from ._model import check_options, model_for
+from ._model import fit_model
 from ._prior import Prior
 from ._result import Fit, Origin
+from ._single import estimate_single
 
 Axis: TypeAlias = int | tuple[int, ...] | None
 Method: TypeAlias = Literal["auto", "closed_form", "ml", "map"]
 NanPolicy: TypeAlias = Literal["propagate", "omit", "raise"]
 OnError: TypeAlias = Literal["raise", "warn", "ignore"] | None
 Zeros: TypeAlias = Literal["error", "mass"]
+
+_PLAIN = Origin()
 
 
 def fit(
@@ -95,9 +98,14 @@ def fit(
     >>> round(fit.params["shape"], 6)
     2.319045
     """
-    options = check_options(nan_policy, zeros, censored is not None, bias_correction)
-    model = model_for(family, fixed, method, prior, options)
+    model = fit_model(
+        family, fixed, method, prior, nan_policy, zeros, censored is not None, bias_correction
+    )
     check_on_error(on_error)
+    if weights is groups is censored is dim is None:
+        single = estimate_single(x, axis, model)
+        if single is not None:
+            return Fit(model, single, _PLAIN)
     data = read(x, axis, dim, weights, censored, groups)
     refuse_nan = nan_policy == "raise"
     if type(data.values) is not np.ndarray:

@@ -166,3 +166,20 @@ def model_for(
     found = find_family(family)
     method = one_of(method, "method", METHODS)
     return cached_model(found, check_fixed(found, fixed), method, check_prior(prior), options)
+
+
+def _checked_model(family: Any, fixed: Any, method: str, prior: Any, *options: Any) -> Model:
+    return model_for(family, fixed, method, prior, check_options(*options))
+
+
+_remembered_model = functools.lru_cache(maxsize=512, typed=True)(_checked_model)
+
+
+def fit_model(family: Any, fixed: Any, *others: Any) -> Model:
+    """Return the model of the arguments of `fit`, without checking the same ones twice."""
+    if fixed is None:
+        try:
+            return _remembered_model(family, None, *others)
+        except TypeError:  # an unhashable argument, which the checks will name
+            pass
+    return _checked_model(family, fixed, *others)

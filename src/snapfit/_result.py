@@ -17,7 +17,7 @@ from ._inputs.labels import Labels, to_dataset, to_frame, unlabelled
 from ._inputs.lazy import derive
 from ._kernels.solve import WEIGHT, Status
 from ._model import Model
-from ._parameters import parameter
+from ._parameters import parameter, parameters
 
 
 class Origin(NamedTuple):
@@ -31,10 +31,12 @@ class Origin(NamedTuple):
 
 def _presented(values: Any) -> Any:
     """Return a Python scalar, a read-only array or a lazy one."""
+    if isinstance(values, float):
+        return float(values)
     if is_lazy(values):
         return values
-    if np.ndim(values) == 0:
-        return np.asarray(values).item()
+    if values.ndim == 0:
+        return values.item()
     values = values.view()
     values.flags.writeable = False
     return values
@@ -56,7 +58,8 @@ class Fit:
     _origin: Origin
 
     def __init__(self, model: Model, estimates: Estimates, origin: Origin) -> None:
-        self.__dict__.update(_model=model, _estimates=estimates, _origin=origin)
+        state = self.__dict__
+        state["_model"], state["_estimates"], state["_origin"] = model, estimates, origin
 
     def _derived(self, function: Callable[..., Any], **options: Any) -> Any:
         return _presented(derive(partial(function, self._model, **options), self._estimates.table))
@@ -71,14 +74,20 @@ class Fit:
         """What ran: ``"closed_form"``, ``"ml"`` or ``"map"``."""
         return self._model.method
 
-    @cached_property
-    def _params(self) -> dict[str, Any]:
-        return {name: self._derived(parameter, name=name) for name in self.family.parameters}
-
     @property
     def params(self) -> dict[str, Any]:
         """Every parameter of the family by name, fixed ones too."""
-        return dict(self._params)
+        model, table = self._model, self._estimates.table
+        if table.ndim > 1 or is_lazy(table):
+            return dict(self._params)
+        found = parameters(model, table.tolist(), model.family._roles)  # floats are far quicker
+        for name, value in found.items():
+            found[name] = float(value)
+        return found
+
+    @cached_property
+    def _params(self) -> dict[str, Any]:
+        return {name: self._derived(parameter, name=name) for name in self.family.parameters}
 
     @cached_property
     def mu(self) -> Any:

@@ -8,6 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+_exp = np.errstate(all="ignore")(np.exp)  # beyond a double's range, 0 or infinity is the answer
+
 
 class LogForm(NamedTuple):
     """The log of a known quantity: `constant + by_log * log(link) + by_value * link`."""
@@ -63,12 +65,13 @@ class Scale(NamedTuple):
     def value(self, point: Point) -> Any:
         if isinstance(point.power, float) and point.power == 1.0 and self.factor == 1.0:
             return point.scale
-        log_rate = np.log(point.mu / self.factor) + point.log_sigma
-        return np.exp(log_rate / -point.power)
+        return _exp(self._log_value(point))
+
+    def _log_value(self, point: Point) -> Any:
+        return (np.log(point.mu / self.factor) + point.log_sigma) / -point.power
 
     def log_gradient(self, point: Point) -> tuple[Any, Any, Any]:
-        log_value = (np.log(point.mu / self.factor) + point.log_sigma) / -point.power
-        return -1.0 / point.power, -1.0 / point.power, -log_value
+        return -1.0 / point.power, -1.0 / point.power, -self._log_value(point)
 
 
 class Sigma(NamedTuple):
@@ -79,7 +82,7 @@ class Sigma(NamedTuple):
 
     def value(self, point: Point) -> Any:
         log_sigma = point.log_sigma - np.log(point.link) if self.times_link else point.log_sigma
-        return np.exp(log_sigma if self.exponent > 0 else -log_sigma)
+        return _exp(log_sigma if self.exponent > 0 else -log_sigma)
 
     def log_gradient(self, point: Point) -> tuple[Any, Any, Any]:
         return 0.0, self.exponent, -float(self.times_link)

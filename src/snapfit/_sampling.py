@@ -70,9 +70,8 @@ def draw_feed(population: Population, seed: int, n: int, first: int, count: int)
     invert = invert_values.address(type(generator))
     plan = packed(DrawPlan(_key(seed, n), first, mu, log_sigma, invert, slots))
     along, breadth = runs_along(count, n), PANEL if n <= TILE_ROWS else WIDTH
-    source = Source(
-        fill_from_draws.address(), plan, count, n, along, False, breadth, 0, False, 0, 0, 0, 0, 0, 0
-    )
+    fill = fill_from_draws.address()
+    source = Source(0, fill, plan, count, n, along, False, False, breadth, 0, False, 0, 0, 0, 0, 0)
     return Feed(source, count * n, DRAW_COST)
 
 
@@ -82,7 +81,7 @@ def draw(feed: Feed) -> np.ndarray:
     require_memory(8 * feed.values, "this sample", "draw fewer, or let simulate fit them unstored")
     out = np.empty((source.samples, source.length))
     share, segments, length = divide(feed)
-    job = Job(packed(source), 0, share, 0, out, 0, 0, segments, length)  # type: ignore[arg-type]
+    job = Job(packed(source), out, share=share, segments=segments, segment_length=length)
     tasks = -(-source.samples // share) * segments
     launch(sample_worker.address(), packed(job), tasks, feed.values * DRAW_COST)
     return out

@@ -21,7 +21,7 @@ _KINDS = {
 
 def is_instance(value: Any, module: str, *names: str) -> bool:
     """Test for a class of an optional package, without importing it."""
-    loaded = sys.modules.get(module)
+    loaded = None if type(value) is np.ndarray else sys.modules.get(module)
     return loaded is not None and isinstance(value, tuple(getattr(loaded, name) for name in names))
 
 
@@ -58,7 +58,7 @@ def _holds_masks(items: Any) -> bool:
     if not isinstance(items, list | tuple):
         return np.ma.isMaskedArray(items)
     kinds = set(map(type, items))
-    return not kinds <= {float, int} and any(map(_holds_masks, items))
+    return not kinds <= {float, int, np.float64} and any(map(_holds_masks, items))
 
 
 def _stack_masked(items: Any) -> Any:
@@ -92,6 +92,8 @@ def real_array(value: Any, name: str, kinds: str = "fiu") -> tuple[np.ndarray, n
 
 def check_axes(axis: Any, ndim: int) -> tuple[int, ...]:
     """Return the axes to fit over, in order."""
+    if type(axis) is int and 0 <= axis < ndim:
+        return (axis,)
     if axis is None:
         return tuple(range(ndim))
     if ndim == 0:

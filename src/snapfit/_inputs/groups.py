@@ -9,7 +9,7 @@ import numpy as np
 from .._kernels.abi import packed
 from .._kernels.launch import launch
 from .._kernels.sort import Sorting, count_worker, extremes_worker, place_worker
-from .._kernels.tiles import AREA_ROWS
+from .._kernels.tiles import TILE_ROWS
 from .arrays import is_instance
 
 _PART_SIZE = 1 << 18
@@ -41,7 +41,7 @@ class Grouping:
 
     def _place(self, payload: Any, dtype: Any) -> np.ndarray:
         sorting = self._sorting
-        placed = np.empty(sorting.size + AREA_ROWS, dtype)  # the kernels read past the end
+        placed = np.empty(sorting.size + TILE_ROWS, dtype)  # the kernels read past the end
         job = sorting._replace(counters=sorting.counters.copy(), payload=payload, placed=placed)
         launch(place_worker.address(), packed(job), self._parts, 3.0 * sorting.size)
         return placed[: sorting.size]

@@ -6,13 +6,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._engine import Feed, padded, runs_along
+from .._engine import Feed, runs_along
 from .._kernels.abi import Packed, packed
 from .._kernels.gather import ArrayPlan, Axes, Operand, fill_from_arrays, gather
 from .._kernels.lanes import WIDTH
 from .._kernels.tiles import PANEL, TILE_ROWS, Source
 from .groups import Grouping
 
+_SWEEP_VALUES = 1 << 14
 _Memory = tuple[tuple[int, ...], np.dtype] | None  # an array's strides and dtype
 
 
@@ -111,12 +112,16 @@ def feed_of(batch: Batch) -> tuple[Feed, Layout]:
         per_group, samples = samples, samples * len(grouping.labels)
         length = int(np.diff(bounds).max(initial=0))
     if layout.interleaved and (not per_group or per_group >= WIDTH):
-        breadth = min(max(padded(samples // 16), 2 * WIDTH), PANEL)
+        # Two sweeps must fit in the second cache, and there must be enough of them to share.
+        most = min(samples // 16, _SWEEP_VALUES // max(min(length, TILE_ROWS), 1), PANEL)
+        breadth = 1 << (max(most, 2 * WIDTH).bit_length() - 1)
     else:
         breadth = PANEL if length <= TILE_ROWS and not per_group else WIDTH
+    alone = weights is None and mask is None and censored is None
+    in_place = alone and values.dtype == np.float64 and values.flags.aligned
     source = Source(
-        fill_from_arrays.address(), layout.plan, samples, length, runs_along(samples, length),
-        weights is not None or censored is not None, breadth, order, presorted, bounds,
-        per_group, values, *[0 if each is None else each for each in others],
+        values, fill_from_arrays.address(), layout.plan, samples, length,
+        runs_along(samples, length), weights is not None or censored is not None, in_place, breadth,
+        order, presorted, bounds, per_group, *[0 if each is None else each for each in others],
     )  # fmt: skip
     return Feed(source, values.size, 2.0 if per_group else 0.1), layout

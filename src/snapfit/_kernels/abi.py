@@ -83,6 +83,11 @@ def data_address(array: np.ndarray) -> int:
     return _read_word(id(array) + _ARRAY_DATA).value
 
 
+def bytes_address(content: bytes) -> int:
+    """Return where the content of a bytes object lies."""
+    return id(content) + _BYTES_DATA
+
+
 @functools.cache
 def _packer(declaration: Any) -> Callable[..., bytes]:
     codes = ("d" if each is float else "q" for each in declaration.__annotations__.values())
@@ -92,7 +97,7 @@ def _packer(declaration: Any) -> Callable[..., bytes]:
 class Packed:
     """A struct in memory, which keeps alive the arrays and structs that it points to."""
 
-    __slots__ = ("_memory", "address", "fields")
+    __slots__ = ("address", "fields", "memory")
 
     def __init__(self, fields: Any) -> None:
         self.fields = fields
@@ -102,8 +107,8 @@ class Packed:
             else each
             for each in fields
         ]  # fmt: skip
-        self._memory = _packer(fields.__class__)(*words)
-        self.address: int = id(self._memory) + _BYTES_DATA
+        self.memory = _packer(fields.__class__)(*words)
+        self.address: int = bytes_address(self.memory)
 
 
 def packed(fields: Any) -> Any:
@@ -177,6 +182,16 @@ def tag_of(target: type) -> Any:
 
 
 @emits
+def floats_at(typing_context: Any, address: Any) -> Any:
+    """Return an address as a pointer to doubles."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.inttoptr(values[0], ir.DoubleType().as_pointer())
+
+    return types.CPointer(types.float64)(types.int64), emit
+
+
+@emits
 def address_of(typing_context: Any, pointer: Any) -> Any:
     """Return a pointer as an integer."""
 
@@ -187,14 +202,25 @@ def address_of(typing_context: Any, pointer: Any) -> Any:
 
 
 @emits
+def fetch_add(typing_context: Any, counters: Any, index: Any, amount: Any) -> Any:
+    """Add to an element of an array of integers that threads share, and return what it was."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        data = context.make_array(counters)(context, builder, values[0]).data
+        return builder.atomic_rmw("add", builder.gep(data, [values[1]]), values[2], "monotonic")
+
+    return types.int64(counters, types.int64, types.int64), emit
+
+
+@emits
 def prefetch(typing_context: Any, address: Any) -> Any:
-    """Ask for the cache line at `address`, which need not be valid."""
+    """Ask for the line at `address` in the second cache. It need not be valid."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         kind = ir.FunctionType(ir.VoidType(), [BYTE_POINTER, INT32, INT32, INT32])
         function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
         line = builder.inttoptr(values[0], BYTE_POINTER)
-        builder.call(function, [line, INT32(0), INT32(3), INT32(1)])
+        builder.call(function, [line, INT32(0), INT32(2), INT32(1)])
         return context.get_dummy_value()
 
     return types.void(types.int64), emit

@@ -32,12 +32,11 @@ from .pipeline import Job
 from .random import SPARE_BITS, log_uniform, normal_pair, philox, propose_gamma, uniform
 from .tiles import (
     ABSENT_BITS,
-    AREA_ROWS,
     AREA_SIZE,
     PANEL,
     TILE_ROWS,
     Source,
-    clear_lookahead,
+    clear_notes,
     rows_along,
     samples_per_fill,
 )
@@ -47,7 +46,7 @@ _USE = 1 << 48  # the counter's lower bits number the pairs
 _BOOST, _RETRIES = 1, 2  # a retry takes four uses: a normal and a uniform, for each of the pair
 _COARSE_STEPS = 1 << SPARE_BITS
 _QUEUE_SIZE = 5 * WIDTH
-_SCRATCH_ROWS = AREA_ROWS + PANEL // WIDTH + 1  # each tile may gain a row to be even
+_SCRATCH_ROWS = TILE_ROWS + PANEL // WIDTH + 1  # each tile may gain a row to be even
 _SCRATCH_SIZE = _SCRATCH_ROWS * WIDTH
 
 
@@ -181,7 +180,7 @@ def fill_from_draws(
                 at, word = (tile * rows + row) * WIDTH, load(raw, (tile * even_rows + row) * WIDTH)
                 store(area, at, fma(log_uniform(word), 1.0 / plan.mu, load(area, at)))
 
-    clear_lookahead(area)
+    clear_notes(area, rows)
     call(plan.invert, plan.slots, 1, tiles * rows, area)
     if (position + rows * WIDTH > source.length) if source.along else count % WIDTH:
         for row in range(rows):

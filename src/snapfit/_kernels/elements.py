@@ -52,11 +52,20 @@ def transpose_block(typing_context: Any, data: Any, bases: Any, offset: Any, til
     """Copy `BLOCK` values from each of `BLOCK` bases, plus an offset, into lanes of a tile."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        indices, matrix = range(BLOCK), []
-        for lane in indices:
-            start = builder.add(builder.load(builder.gep(values[1], [INT64(lane)])), values[2])
-            matrix.append(_emit_read(builder, np.dtype(data.target), values[0], start, BLOCK))
-        for size in (1, 2, 4):  # swap the off-diagonal squares of each size
+        indices, dtype, half = range(BLOCK), np.dtype(data.target), BLOCK // 2
+
+        def half_run(lane: int, skipped: int) -> Any:
+            base = builder.load(builder.gep(values[1], [INT64(lane)]))
+            start = builder.add(builder.add(base, values[2]), INT64(skipped * dtype.itemsize))
+            return _emit_read(builder, dtype, values[0], start, half)
+
+        # Swap the off-diagonal squares of each size. The loads themselves swap the largest.
+        join = ir.Constant(ir.VectorType(INT32, BLOCK), list(indices))
+        matrix = [
+            builder.shuffle_vector(half_run(r % half, r & half), half_run(r | half, r & half), join)
+            for r in indices
+        ]
+        for size in (1, 2):
             upper = [BLOCK + i - size if i & size else i for i in indices]
             lower = [BLOCK + i if i & size else i + size for i in indices]
             picks = [ir.Constant(ir.VectorType(INT32, BLOCK), each) for each in (upper, lower)]

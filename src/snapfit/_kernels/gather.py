@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+from numba.cpython.unsafe.numbers import trailing_zeros
+
 from .abi import Address, Elements, Floats, Ints, address_of, advance, call, stack_ints, struct_at
 from .elements import BLOCK, read_lanes, read_one, transpose_block
 from .jit import Stage, kernel
@@ -10,15 +12,17 @@ from .tiles import (
     ABSENT_BITS,
     EVENTS,
     PANEL,
-    TILE_ROWS,
+    TILE_SIZE,
     WEIGHTS,
+    Lookahead,
     Source,
-    clear_lookahead,
+    block_at,
+    clear_notes,
     note_lookahead,
+    note_place,
 )
 
-_BASES_SIZE = PANEL + WIDTH
-_OFFSETS_SIZE = (TILE_ROWS + 1) * WIDTH
+_BASES_SIZE, _OFFSETS_SIZE = PANEL + WIDTH, TILE_SIZE + WIDTH
 
 
 class Axes(NamedTuple):
@@ -107,6 +111,24 @@ def _transposed(
             transpose_block(data, advance(bases, half), start + row * size, target)
 
 
+@kernel
+def _next_sweep(
+    source: Source, operand: Operand, base: int, first: int, position: int, rows: int
+) -> Lookahead:
+    """Return the next rows of these interleaved samples, or else the first of the next samples.
+
+    They are fetched in memory's order, as memory serves long runs much faster than columns.
+    """
+    size, stride, place = operand.itemsize, operand.sample.strides[0], first & (source.breadth - 1)
+    onward = (
+        (position + rows) * stride if position + rows < source.length else source.breadth * size
+    )
+    run_bits = trailing_zeros(source.breadth // WIDTH)
+    return Lookahead(
+        base - place * size + onward, place // WIDTH * rows, WIDTH * size, run_bits, stride
+    )
+
+
 @Stage
 def gather(
     source: Source, operand: Operand, data: Elements, first: int, count: int, position: int,
@@ -119,19 +141,24 @@ def gather(
     contiguous = operand.sample.rank == 1 and operand.sample.strides[0] == size
     one_run, row_bytes = contiguous and per_group == 0, WIDTH * size
     next_fill = address_of(data) + bases[0]
+    clear_notes(area, rows)
     if source.along and one_run and position + rows * WIDTH <= source.length:
-        for at in range(0, rows * WIDTH, WIDTH):
+        if source.in_place:
+            note_place(area, next_fill + position * size, WIDTH, 0)
+        for at in range(0, 0 if source.in_place else rows * WIDTH, WIDTH):
             store(area, at, read_lanes(data, bases[0] + (position + at) * size))
-        note_lookahead(area, next_fill + position * size + rows * row_bytes, row_bytes, 0)
+        note_lookahead(area, block_at(next_fill + position * size + rows * row_bytes, row_bytes))
         return
-    clear_lookahead(area)
     sample_step = bases[1] - bases[0] if count > 1 else 0
     if one_run and sample_step == source.length * size:  # the next samples are one block
         next_fill += count * sample_step + position * row_bytes
-        note_lookahead(area, next_fill, row_bytes, rows * row_bytes)
+        note_lookahead(area, block_at(next_fill, row_bytes))
     elif sample_step == size and per_group == 0 and operand.sample.rank == 1:
-        stride = operand.sample.strides[0]
-        note_lookahead(area, next_fill + count * size + position * stride, stride, row_bytes)
+        note_lookahead(area, _next_sweep(source, operand, next_fill, first, position, rows))
+        if source.in_place and operand.batch.rank == 1 and count % WIDTH == 0:
+            stride = operand.sample.strides[0]
+            note_place(area, next_fill + position * stride, stride // size, WIDTH)
+            return
 
     most, step = (rows * WIDTH, 1) if source.along else (rows, WIDTH)
     found, found_group = 0, -1
@@ -144,7 +171,7 @@ def gather(
                 begin, end = load(source.bounds, sample), load(source.bounds, sample + 1)
                 lengths = end - begin - position
                 store(lane_bases, 0, (where(lengths > 0, begin + position, end) - position) * size)
-                note_lookahead(area, next_fill + lane(end, WIDTH - 1) * size, row_bytes, 0)
+                note_lookahead(area, block_at(next_fill + lane(end, WIDTH - 1) * size, row_bytes))
             _transposed(data, lane_bases, position * size, rows, size, tile)
             for row in range(rows if source.presorted else 0):
                 value = where(lengths > row, load(tile, row * WIDTH), from_bits(ABSENT_BITS))

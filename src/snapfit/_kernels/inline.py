@@ -7,7 +7,7 @@ from .abi import Tag, address_of, advance, stack_floats
 from .generators import is_valid
 from .jit import kernel
 from .lanes import WIDTH, any_lane, from_bits, lane, lanes, load_tuple, spread, store, store_tuple
-from .reduce import reduce_tile
+from .reduce import centre, total_tile
 from .solve import (
     BOTH_KNOWN,
     LOG_SIGMA,
@@ -23,10 +23,9 @@ from .solve import (
     solve_bundle,
 )
 from .sums import BUNDLE_SIZE, Sums, merge
-from .tiles import ABSENT_BITS, TILE_ROWS
+from .tiles import ABSENT_BITS, TILE_ROWS, TILE_SIZE, Tile, block_at
 from .vector_math import NAN
 
-_TILE_SIZE = TILE_ROWS * WIDTH
 _FOLD_SIZE = BUNDLE_SIZE + WIDTH
 _RESULTS_SIZE = RESULT_ROWS * WIDTH
 
@@ -56,7 +55,7 @@ class Estimate(NamedTuple):
 @kernel
 def _reduce_array(generator: Any, x: Any) -> Sums:
     """Return the sums of a 1-D array, in the first lane."""
-    tile, fold = stack_floats(_TILE_SIZE), stack_floats(_FOLD_SIZE)
+    tile, fold = stack_floats(TILE_SIZE), stack_floats(_FOLD_SIZE)
     for at in range(0, _FOLD_SIZE, WIDTH):
         store(fold, at, lanes(0.0))
     # Folding the lanes together costs more than a short sample wastes in one of them.
@@ -71,7 +70,8 @@ def _reduce_array(generator: Any, x: Any) -> Sums:
             store(tile, (rows - 1) * WIDTH, from_bits(ABSENT_BITS))
             for index in range(count):
                 tile[index] = x[start + index]
-        part = reduce_tile(generator, tile, rows, False, address_of(tile), 0)
+        filled = Tile(tile, WIDTH, rows, False, block_at(address_of(tile), 0))
+        part = centre(generator, total_tile(generator, filled))
         store_tuple(fold, WIDTH, merge(load_tuple(Sums, fold, WIDTH), part) if start else part)
     while used > 1:
         used //= 2

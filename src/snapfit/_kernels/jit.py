@@ -14,6 +14,7 @@ from numba.core.compiler_lock import global_compiler_lock
 
 from .abi import Variant, numba_type
 from .cache import cache_for
+from .linking import LinkOnlyCompiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -24,6 +25,7 @@ INLINED: dict[str, Any] = {
     "forceinline": True,
     "no_cpython_wrapper": True,
     "no_cfunc_wrapper": True,
+    "pipeline_class": LinkOnlyCompiler,
 }
 
 

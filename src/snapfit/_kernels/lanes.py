@@ -170,6 +170,23 @@ def from_bits(typing_context: Any, value: Any) -> Any:
 
 
 @emits
+def top_bits_to_float(typing_context: Any, value: Any) -> Any:
+    """Convert signed words whose lower 52 bits are zero."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        features = context.codegen().magic_tuple()[2]
+        if "+avx512dq" in features or "+neon" in features:
+            return builder.sitofp(values[0], _DOUBLES)
+        # Older x86 would convert one lane at a time, so build 2^104 + 2^63 + value instead.
+        shifted = builder.lshr(values[0], ir.Constant(_INTEGERS, [52] * WIDTH))
+        pattern = builder.xor(shifted, ir.Constant(_INTEGERS, [(1127 << 52) + 2048] * WIDTH))
+        offset = ir.Constant(_DOUBLES, [2.0**104 + 2.0**63] * WIDTH)
+        return builder.fsub(builder.bitcast(pattern, _DOUBLES), offset)
+
+    return LANES(WORDS), emit
+
+
+@emits
 def sqrt(typing_context: Any, value: Any) -> Any:
     """Return the square root."""
     return _lanewise(LANES, [LANES], [value], _llvm("sqrt"))
@@ -231,6 +248,19 @@ def bitmask(typing_context: Any, mask: Any) -> Any:
         return builder.zext(builder.bitcast(values[0], ir.IntType(WIDTH)), INT64)
 
     return types.int64(MASK), emit
+
+
+@emits
+def rarely(typing_context: Any, mask: Any) -> Any:
+    """As `any_lane`, with a hint to keep the code that it guards out of the hot path."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        found = cgutils.is_true(builder, builder.bitcast(values[0], ir.IntType(WIDTH)))
+        kind = ir.FunctionType(found.type, [found.type] * 2)
+        expect = cgutils.get_or_insert_function(builder.module, kind, "llvm.expect.i1")
+        return builder.call(expect, [found, cgutils.false_bit])
+
+    return types.boolean(MASK), emit
 
 
 @emits

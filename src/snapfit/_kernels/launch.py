@@ -13,19 +13,30 @@ import numpy as np
 from numba import prange
 from numba.core.compiler_lock import global_compiler_lock
 
-from .abi import Packed, call, data_address
+from .abi import Packed, call, data_address, fetch_add
 from .cache import cache_for
 from .jit import ARITHMETIC
 
 # Costs are rough nanoseconds on one core.
 _PARALLEL_COST = 100_000
 _SLICE_COST = 50_000_000  # Python sees Ctrl-C between slices
+_GRAINS = 32  # in each thread's stretch
 _FORKED_WITHOUT_EXEC = 0x40  # a process flag of Linux
 
 
-def _replicate_loop(worker: int, job: int, first: int, last: int) -> None:
-    for task in prange(first, last):
-        call(worker, job, numba.int64(task), numba.int64(task) + 1)
+def _replicate_loop(worker: int, job: int, first: int, last: int, cursors: np.ndarray) -> None:
+    """Give each thread a stretch of the tasks. One that is done helps the others with theirs."""
+    threads = len(cursors)
+    grain = max((last - first) // (_GRAINS * threads), 1)
+    for thread in prange(threads):
+        for turn in range(threads):
+            owner = (numba.int64(thread) + turn) % threads
+            stop = first + (last - first) * (owner + 1) // threads
+            start = first + (last - first) * owner // threads
+            task = start + fetch_add(cursors, owner, grain)
+            while task < stop:
+                call(worker, job, task, min(task + grain, stop))
+                task = start + fetch_add(cursors, owner, grain)
 
 
 @functools.cache
@@ -37,7 +48,7 @@ def _parallel_loop() -> Any:
 
 
 @functools.cache
-def _entry(address: int, arguments: int = 3) -> Any:
+def entry(address: int, arguments: int = 3) -> Any:
     """Return a stage as a Python callable, which releases the GIL."""
     return ctypes.CFUNCTYPE(None, *[ctypes.c_int64] * arguments)(address)
 
@@ -45,7 +56,7 @@ def _entry(address: int, arguments: int = 3) -> Any:
 def call_stage(address: int, *arguments: int | np.ndarray) -> None:
     """Call a stage that takes only integers and pointers, on this thread."""
     words = [each if isinstance(each, int) else data_address(each) for each in arguments]
-    _entry(address, len(words))(*words)
+    entry(address, len(words))(*words)
 
 
 def _threading_layer() -> str | None:
@@ -91,15 +102,15 @@ def _run_parallel(worker: int, job: int, first: int, last: int, threads: int) ->
         # This layer aborts the process if another thread's own parallel code runs meanwhile.
         edges = [first + (last - first) * index // threads for index in range(threads + 1)]
         with ThreadPoolExecutor(threads) as pool:
-            list(pool.map(_entry(worker), [job] * threads, edges[:-1], edges[1:]))
+            list(pool.map(entry(worker), [job] * threads, edges[:-1], edges[1:]))
     else:
-        _parallel_loop()(worker, job, first, last)
+        _parallel_loop()(worker, job, first, last, np.zeros(threads, np.int64))
 
 
 def launch(worker: int, job: Packed, tasks: int, cost: float) -> None:
     """Run all the tasks of a job, whose whole cost is about `cost` nanoseconds."""
     if cost < _PARALLEL_COST or tasks < 2:
-        _entry(worker)(job.address, 0, tasks)
+        entry(worker)(job.address, 0, tasks)
         return
     lock = _Pool.lock
     parallel = not _Pool.inherited and lock.acquire(blocking=False)
@@ -111,7 +122,7 @@ def launch(worker: int, job: Packed, tasks: int, cost: float) -> None:
             if threads > 1:
                 _run_parallel(worker, job.address, first, last, threads)
             else:
-                _entry(worker)(job.address, first, last)
+                entry(worker)(job.address, first, last)
     finally:
         if parallel:
             lock.release()

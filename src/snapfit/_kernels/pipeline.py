@@ -33,14 +33,14 @@ class Job(NamedTuple):
     """A batch to reduce, to solve, or both. Tables are padded to whole bundles."""
 
     source: Source
-    stages: Stages
-    share: int  # samples in a task
-    stride: int  # between the rows of any table
-    results: Floats  # one table per rule
-    statuses: Bytes  # one row per rule
-    sums: Floats  # one table per segment
-    segments: int
-    segment_length: int
+    results: Floats = 0  # one table per rule
+    statuses: Bytes = 0  # one row per rule
+    stages: Stages = 0  # type: ignore[assignment]
+    share: int = 1  # samples in a task
+    stride: int = 0  # between the rows of any table
+    sums: Floats = 0  # one table per segment
+    segments: int = 1
+    segment_length: int = 0
 
 
 @kernel

@@ -30,7 +30,7 @@ from .tiles import (
     EVENTS,
     TILE_ROWS,
     WEIGHTS,
-    clear_lookahead,
+    clear_notes,
     is_absent,
     longest,
     rows_along,
@@ -70,7 +70,8 @@ MEAN, DEVIATION, LOWEST, HIGHEST, SPREAD, STATUS, RESIDENT_ROWS = range(
     OBJECTIVE + WIDTH, OBJECTIVE + WIDTH + 7
 )
 TILE = OBJECTIVE + 2 * WIDTH
-FILLED = TILE + TILE_ROWS * WIDTH  # the second half of each plane
+_SPAN = TILE_ROWS // 2
+FILLED = TILE + _SPAN * WIDTH  # the second half of each plane
 WORKSPACE_SIZE = FILLED + AREA_SIZE
 
 
@@ -101,9 +102,9 @@ def _set_slots(job: Job, work: Floats) -> None:
 def _repeat_values(job: Job, sample: int, position: int, remaining: int, work: Floats) -> int:
     """Make a tile with one value of the sample across each row, and return its rows."""
     source, filled, tile = job.source, advance(work, FILLED), advance(work, TILE)
-    filled_rows = rows_along(min(remaining, TILE_ROWS))
+    filled_rows = rows_along(min(remaining, _SPAN))
     call(source.fill, source, sample, 1, position, filled_rows, filled)
-    clear_lookahead(tile)
+    clear_notes(tile, 0)
     rows = 0
     for index in range(filled_rows * WIDTH):
         store(tile, rows * WIDTH, lanes(filled[index]))
@@ -122,8 +123,8 @@ def evaluate_profile(job: Job, sample: int, work: Floats) -> None:
     part, statuses = stack_floats(BUNDLE_SIZE), stack_bytes(WIDTH)
     _set_slots(job, work)
     length = longest(source, sample, 1)
-    for position in range(0, max(length, 1), TILE_ROWS):
-        if length > TILE_ROWS or work[RESIDENT_ROWS] < 0:
+    for position in range(0, max(length, 1), _SPAN):
+        if length > _SPAN or work[RESIDENT_ROWS] < 0:
             work[RESIDENT_ROWS] = _repeat_values(job, sample, position, length - position, work)
         rows, target = int(work[RESIDENT_ROWS]), part if position else sums
         call(stages.reduce, slots, advance(work, TILE), 1, rows, source.weighted, target, WIDTH)

@@ -2,12 +2,11 @@
 
 from .jit import kernel
 from .lanes import Lanes, Words, bits, fma, from_bits, sqrt, where
-from .vector_math import log_of_parts, sin_cos_pi, split_normal
+from .vector_math import ONE_BITS, log_of_parts, sin_cos_pi, split_normal
 
 _LOW = 0xFFFF_FFFF
 _MULTIPLIERS = (0xD2511F53, 0xCD9E8D57)
 _KEY_STEPS = (0x9E3779B9, 0xBB67AE85)
-_ONE_BITS = 1023 << 52
 
 SPARE_BITS = 12  # the low bits of a word, which `uniform` and `normal_pair` leave unused
 
@@ -28,7 +27,7 @@ def philox(low: Words, high: Words, key: int) -> tuple[Words, Words]:
 @kernel
 def uniform(word: Words) -> Lanes:
     """Return the midpoint of one of 2^52 equal parts of the unit interval."""
-    return from_bits((word >> SPARE_BITS) | _ONE_BITS) - (1.0 - 2.0**-53)
+    return from_bits((word >> SPARE_BITS) | ONE_BITS) - (1.0 - 2.0**-53)
 
 
 @kernel

@@ -50,8 +50,9 @@ def merge(first: Sums, second: Sums) -> Sums:
     event_share = where(b.events == 0.0, 0.0, b.events / events)
     ratio, growth = exp_and_expm1(rise)
     mean = fma(share, ratio, share_a)  # mean T, over that of `a`
-    lift = where(mean < 0.5, -log1p(1.0 / mean - 1.0), log1p(share * growth))
-    series = 0.5 * share * share_a * rise * rise * fma(share_a - share, rise / 3.0, 1.0)
+    lift = log1p(where(mean < 0.5, 1.0 / mean - 1.0, share * growth))
+    lift = where(mean < 0.5, -lift, lift)
+    series = 0.5 * share * share_a * rise * rise * fma(share_a - share, rise * (1 / 3), 1.0)
     between = where(
         abs(rise) < 1e-5, series + (share - event_share) * rise, lift - event_share * rise
     )

@@ -1,4 +1,4 @@
-"""Branch-free elementary functions on lanes.
+"""Elementary functions on lanes. Only the edges of the range take a branch.
 
 `log` and `exp` are within 2 ulp. The polynomials are Chebyshev fits made with `mpmath.chebyfit`.
 """
@@ -18,6 +18,8 @@ from .lanes import (
     maximum,
     minimum,
     polynomial,
+    rarely,
+    top_bits_to_float,
     where,
 )
 
@@ -29,12 +31,13 @@ LN2 = math.log(2.0)
 LN2_HIGH, LN2_LOW = 0.693145751953125, 1.4286068203094173e-06
 _LOG2_E = 1.0 / LN2
 
-_ONE_BITS = 1023 << 52
+ONE_BITS = 1023 << 52
 _OCTAVE, _HALF_OCTAVE = 1 << 52, 1 << 51
 _SQRT_HALF_BITS = 0x3FE6A09E667F3BCD
-_MANTISSA = (1 << 52) - 1
+MANTISSA = (1 << 52) - 1
 _TWO_52, _TWO_52_BITS = 2.0**52, 1075 << 52
-_ROUNDER = 1.5 * 2.0**52  # adding it leaves the nearest integer in the low bits
+_ROUNDER = 1.5 * 2.0**52 + 1023  # adding it leaves the nearest integer, biased, in the low bits
+LOG_UNIT = LN2 / _TWO_52  # that of a double's bits, which rise by 2^52 in an octave
 
 # (2 atanh(s) - 2s) / s^3 in powers of s^2, for s^2 up to 0.0405
 _ATANH = (
@@ -45,12 +48,14 @@ _ATANH_OVER_S = (
     2.0, 0.6666666666666696, 0.3999999999929388, 0.2857142884986201, 0.2222218112856853,
     0.18184697986234472, 0.1528157284825945, 0.15137730825316933,
 )  # fmt: skip
+_ATANH_IN_UNITS = tuple(each / LOG_UNIT for each in _ATANH_OVER_S)
 # (exp(r) - 1 - r) / r^2, for |r| up to log(2) / 2
 _EXP = (
     0.5000000000000001, 0.16666666666666669, 0.04166666666662404, 0.008333333333330055,
     0.0013888888917258759, 0.00019841269863088255, 2.4801521225986432e-05,
     2.7557268406190795e-06, 2.7620121717381933e-07, 2.51004110820149e-08,
 )  # fmt: skip
+_WHOLE_EXP = (1.0, 1.0, *_EXP)
 # sin(pi t) / t and cos(pi t) in powers of t^2, for |t| up to 1/2
 _SIN_PI = (
     3.141592653589793, -5.167712780049969, 2.5501640398773007, -0.5992645293189447,
@@ -84,9 +89,9 @@ def to_float(small: Words) -> Lanes:
 @kernel
 def split_normal(x: Lanes) -> tuple[Lanes, Lanes]:
     """Return m near 1 and an integer k with x = m 2^k, for a positive normal x."""
-    shifted = bits(x) + (_ONE_BITS - _SQRT_HALF_BITS)
+    shifted = bits(x) + (ONE_BITS - _SQRT_HALF_BITS)
     exponent = from_bits((shifted >> 52) | _TWO_52_BITS) - (_TWO_52 + 1023.0)
-    return from_bits((shifted & _MANTISSA) + _SQRT_HALF_BITS), exponent
+    return from_bits((shifted & MANTISSA) + _SQRT_HALF_BITS), exponent
 
 
 @kernel
@@ -108,24 +113,42 @@ def log_of_parts(excess: Lanes, exponent: Lanes) -> Lanes:
 
 
 @kernel
-def _log_at_edges(x: Lanes, ordinary: Lanes) -> Lanes:
-    edge = where(x == 0.0, -INF, where(x < 0.0, NAN, x))
-    return where(is_positive(x), ordinary, edge)
+def _split_any(x: Lanes) -> tuple[Lanes, Lanes]:
+    """As `split`, but where log x is infinite or NaN, so is the exponent."""
+    mantissa, exponent = split_normal(x)
+    if rarely(~is_normal(x)):
+        mantissa, exponent = split(x)
+        edge = where(x == 0.0, -INF, where(x < 0.0, NAN, x))
+        exponent = where(is_positive(x), exponent, edge)
+    return mantissa, exponent
 
 
 @kernel
 def log(x: Lanes) -> Lanes:
     """Return the natural logarithm."""
-    mantissa, exponent = split(x)
-    return _log_at_edges(x, log_of_parts(mantissa - 1.0, exponent))
+    mantissa, exponent = _split_any(x)
+    return log_of_parts(mantissa - 1.0, exponent)
 
 
 @kernel
 def log1p(x: Lanes) -> Lanes:
     """Return log(1 + x)."""
-    mantissa, exponent = split_normal(1.0 + x)
-    excess = where(exponent == 0.0, x, mantissa - 1.0)
-    return _log_at_edges(1.0 + x, log_of_parts(excess, exponent))
+    mantissa, exponent = _split_any(1.0 + x)
+    return log_of_parts(where(exponent == 0.0, x, mantissa - 1.0), exponent)
+
+
+@kernel
+def log_ratio_parts(x: Lanes, pivot: Lanes) -> tuple[Lanes, Lanes]:
+    """The first half of `log_ratio`: the argument of atanh, and the whole octaves."""
+    octaves = (bits(x) - (bits(pivot) - _HALF_OCTAVE)) & ~MANTISSA
+    near = from_bits(bits(x) - octaves)
+    return (near - pivot) / (near + pivot), top_bits_to_float(octaves)
+
+
+@kernel
+def join_log_ratio(s: Lanes, octaves: Lanes) -> Lanes:
+    """The second half, in units of `LOG_UNIT`, which saves a multiplication for each value."""
+    return fma(s, polynomial(s * s, _ATANH_IN_UNITS), octaves)
 
 
 @kernel
@@ -134,11 +157,8 @@ def log_ratio(x: Lanes, pivot: Lanes) -> Lanes:
 
     The relative error is small even where the ratio is near 1, and the ratio may overflow.
     """
-    octaves = (bits(x) - (bits(pivot) - _HALF_OCTAVE)) & ~_MANTISSA
-    near = from_bits(bits(x) - octaves)
-    s = (near - pivot) / (near + pivot)
-    whole = from_bits((octaves >> 52) ^ (_TWO_52_BITS + 2048)) - (_TWO_52 + 2048.0)
-    return fma(s, polynomial(s * s, _ATANH_OVER_S), whole * LN2)
+    s, octaves = log_ratio_parts(x, pivot)
+    return join_log_ratio(s, octaves) * LOG_UNIT
 
 
 @kernel
@@ -148,29 +168,38 @@ def is_moderate(x: Lanes) -> Mask:
 
 
 @kernel
-def any_log_ratio(x: Lanes, mantissa: Lanes, exponent: Lanes) -> Lanes:
-    """As `log_ratio`, for any positive x, and a pivot of any size that has been `split`."""
-    x_mantissa, x_exponent = split(x)
-    near = abs(x_exponent - exponent) <= 1.0  # the two logs below would cancel
-    step = where(near, x_exponent - exponent, 0.0)
-    x_mantissa *= where(step > 0.0, 2.0, where(step < 0.0, 0.5, 1.0))
-    return fma(x_exponent - exponent - step, LN2, log_ratio(x_mantissa, mantissa))
+def any_log_ratio(x: Lanes, pivot: Lanes) -> Lanes:
+    """As `log_ratio`, for any two positive numbers."""
+    awkward, rest = ~is_normal(x) | ~is_moderate(pivot), lanes(-0.0)
+    if rarely(awkward):
+        (x_mantissa, x_exponent), (mantissa, exponent) = split(x), split(pivot)
+        apart = x_exponent - exponent
+        step = where(abs(apart) <= 1.0, apart, 0.0)  # or the two parts of the log would cancel
+        x_mantissa *= where(step > 0.0, 2.0, where(step < 0.0, 0.5, 1.0))
+        x, pivot = where(awkward, x_mantissa, x), where(awkward, mantissa, pivot)
+        rest = where(awkward, (apart - step) * LN2, rest)
+    s, octaves = log_ratio_parts(x, pivot)
+    return fma(join_log_ratio(s, octaves), LOG_UNIT, rest)
 
 
 @kernel
 def _exp_parts(high: Lanes, low: Lanes) -> tuple[Lanes, Lanes, Lanes]:
     """Return p and two powers of two whose product times (1 + p) is exp(high + low)."""
-    total = high + low
-    clipped = minimum(maximum(total, -746.0), 710.0)
-    rounded = fma(clipped, _LOG2_E, _ROUNDER)
+    total, second = high + low, lanes(1.0)
+    rounded = fma(total, _LOG2_E, _ROUNDER)
+    first = from_bits(bits(rounded) << 52)
+    if rarely(abs(total) > 700.0):
+        clipped = minimum(maximum(total, -746.0), 710.0)
+        beyond = abs(total - clipped) > 0.0
+        high, low = where(beyond, clipped, high), where(beyond, 0.0, low)
+        rounded = fma(clipped, _LOG2_E, _ROUNDER)
+        # Two factors reach the subnormals and the top octave, which one cannot.
+        shift = where(total > 700.0, 64.0, where(total < -700.0, -64.0, 0.0))
+        first = from_bits(bits(rounded - shift) << 52)
+        second = from_bits(bits(shift + _ROUNDER) << 52)
     whole = rounded - _ROUNDER
     rest = fma(whole, -LN2_LOW, fma(whole, -LN2_HIGH, high) + low)
-    rest = where(abs(total - clipped) > 0.0, 0.0, rest)
-    # Two factors reach the subnormals and the top octave, which one cannot.
-    doubled_bias = bits(rounded) + 2046
-    half = doubled_bias >> 1
-    excess = fma(rest * rest, polynomial(rest, _EXP), rest)
-    return excess, from_bits(half << 52), from_bits((doubled_bias - half) << 52)
+    return fma(rest * rest, polynomial(rest, _EXP), rest), first, second
 
 
 @kernel
@@ -184,8 +213,19 @@ def exp_of_sum(high: Lanes, low: Lanes) -> Lanes:
 def exp_and_expm1(x: Lanes) -> tuple[Lanes, Lanes]:
     """Return exp(x) and exp(x) - 1."""
     excess, first, second = _exp_parts(x, lanes(-0.0))
-    value, scale = fma(excess, first, first) * second, first * second
-    return value, where(x > 700.0, value, fma(excess, scale, scale - 1.0))
+    value, less_one = fma(excess, first, first), fma(excess, first, first - 1.0)
+    if rarely(abs(x) > 700.0):
+        value *= second
+        less_one = where(abs(x) > 700.0, value - 1.0, less_one)
+    return value, less_one
+
+
+@kernel
+def moderate_exp(x: Lanes) -> Lanes:
+    """Return exp(x) for |x| up to 700, as if x had been rounded once more."""
+    rounded = fma(x, _LOG2_E, _ROUNDER)
+    rest = fma(rounded - _ROUNDER, -LN2, x)
+    return polynomial(rest, _WHOLE_EXP) * from_bits(bits(rounded) << 52)
 
 
 @kernel

@@ -6,6 +6,7 @@ is the one maximum, and there is one unless every event is at the greatest y.
 """
 
 import math
+from typing import Any
 
 from .abi import Floats, advance, call, stack_bytes, stack_floats, struct_at
 from .jit import Stage, kernel
@@ -22,75 +23,140 @@ from .lanes import (
     minimum,
     sqrt,
     store,
+    store_tuple,
     where,
+    where_tuple,
 )
-from .pipeline import Job, reduce_across, reduce_along
+from .pipeline import Job
 from .solve import NO_SOLUTION, NOT_CONVERGED, OK, RESULT_ROWS, Rule
-from .sums import BUNDLE_SIZE
-from .survey import Survey, area_rows, area_span, load_logs, pooled_sum, publish, survey
-from .tiles import AREA_SIZE, WEIGHTS, Source, longest
-from .vector_math import INF, exp, log
+from .sums import BUNDLE_SIZE, Sums
+from .survey import (
+    Survey,
+    area_rows,
+    area_span,
+    load_logs,
+    pooled_sum,
+    publish,
+    survey,
+    weighted_log,
+)
+from .tiles import AREA_SIZE, WEIGHTS, Source, longest, lookahead_of, prefetch_row
+from .vector_math import INF, log, moderate_exp
 
 _GUMBEL_DEVIATION = math.pi / math.sqrt(6.0)
+_NEGLIGIBLE = -600.0
+_CLOSE = 1e-3  # a relative step that leaves an error of about its fifth power
 # After the solve's rows come the power, then one direction of error as `search` describes.
 _ROWS = RESULT_ROWS + 4
 _RESULTS_SIZE = _ROWS * WIDTH
 
 
 @kernel
-def _tilted_moments(
+def _tilted_cumulants(
     source: Source, first: int, count: int, sign: float, logs: Survey, power: Lanes, area: Floats
-) -> tuple[Lanes, Lanes, Lanes]:
-    """Return the mean, variance and third central moment of y - max y, weighted by exp(k y)."""
-    m0 = m1 = m2 = m3 = lanes(0.0)
+) -> tuple[Lanes, ...]:
+    """With z = k (y - max y), return log mean exp(z) and five cumulants of z weighted by exp(z)."""
+    m0 = m1 = m2 = m3 = m4 = m5 = lanes(0.0)
     length, span = longest(source, first, count), area_span(source)
     for position in range(0, length, span):
         rows = area_rows(source, length - position)
         if length > span:
-            load_logs(source, first, count, position, rows, sign, logs.pivot, area)
-        for at in range(0, rows * WIDTH, WIDTH):
-            y = load(area, at) - logs.highest
-            term = load(area, WEIGHTS + at) * exp(power * y)
-            moment = term * y
-            m0, m1, m2, m3 = m0 + term, m1 + moment, fma(moment, y, m2), fma(moment * y, y, m3)
+            load_logs(source, first, count, position, rows, sign, logs.pivot, (m0, m0, m0), area)
+        ahead = lookahead_of(area, 0)
+        for row in range(rows):
+            prefetch_row(ahead, row)
+            z = maximum(
+                _NEGLIGIBLE, power * (load(area, row * WIDTH) - logs.highest)
+            )  # and so is a NaN
+            term, square = moderate_exp(z), z * z
+            if source.weighted:
+                term *= weighted_log(source, area, row * WIDTH, WEIGHTS)[1]
+            second = term * square
+            fourth = second * square
+            m0, m2, m4 = m0 + term, m2 + second, m4 + fourth
+            m1, m3, m5 = fma(term, z, m1), fma(second, z, m3), fma(fourth, z, m5)
     inverse = 1.0 / pooled_sum(source, m0)
-    mean, square = pooled_sum(source, m1) * inverse, pooled_sum(source, m2) * inverse
-    variance = square - mean * mean
-    return mean, variance, pooled_sum(source, m3) * inverse - mean * fma(2.0, variance, square)
+    m1, m2 = pooled_sum(source, m1) * inverse, pooled_sum(source, m2) * inverse
+    m3, m4 = pooled_sum(source, m3) * inverse, pooled_sum(source, m4) * inverse
+    c2 = m2 - m1 * m1
+    c3 = m3 - m1 * fma(2.0, c2, m2)
+    c4 = m4 - m1 * m3 - 3.0 * (c2 * m2 + c3 * m1)
+    c5 = pooled_sum(source, m5) * inverse - m1 * m4 - 4.0 * (c2 * m3 + c4 * m1) - 6.0 * c3 * m2
+    return -log(logs.weight * inverse), m1, c2, c3, c4, c5
+
+
+@kernel
+def _tilted_further(cumulants: Any, step: Lanes) -> tuple[Lanes, Lanes, Lanes]:
+    """Return the first three of those at the power k (1 + step), by Taylor's series."""
+    c0, c1, c2, c3, c4, c5 = cumulants
+    half, third, quarter = 0.5 * step, step * (1 / 3), 0.25 * step
+    return (
+        fma(fma(fma(fma(fma(c5, 0.2 * step, c4), quarter, c3), third, c2), half, c1), step, c0),
+        fma(fma(fma(fma(c5, quarter, c4), third, c3), half, c2), step, c1),
+        fma(fma(fma(c5, third, c4), half, c3), step, c2),
+    )
 
 
 @kernel
 def _find_power(
     source: Source, first: int, count: int, sign: float, logs: Survey, active: Mask, area: Floats
-) -> tuple[Lanes, Lanes, Lanes, Mask]:
-    """Run Halley's method; return the root, the mean and variance there, and where it stalled."""
+) -> tuple[Lanes, tuple[Lanes, Lanes, Lanes], Mask]:
+    """Return the root, the first three of `_tilted_cumulants` there, and where it stalled.
+
+    A pass over the data gives a step of Halley's method, which one of Newton's then refines on
+    the series. Two passes are nearly always enough.
+    """
     shortfall = logs.highest - logs.event_mean
     low, high = 1.0 / shortfall, lanes(INF)
     power = where(active, maximum(low, minimum(_GUMBEL_DEVIATION / logs.deviation, 1e3 * low)), 1.0)
-    root_mean = root_variance = lanes(0.0)
+    at_root = (lanes(0.0), lanes(0.0), lanes(0.0))
     for _ in range(100):
         if not any_lane(active):
             break
-        mean, variance, third = _tilted_moments(source, first, count, sign, logs, power, area)
-        inverse = 1.0 / power
-        score, fall = inverse - shortfall - mean, fma(inverse, inverse, variance)
-        newton = score / fall
-        bend = 0.5 * newton * (2.0 * inverse * inverse * inverse - third) / fall
-        step = newton / minimum(maximum(1.0 - bend, 0.5), 2.0)
+        cumulants = _tilted_cumulants(source, first, count, sign, logs, power, area)
+        score, per_fall = 1.0 - power * shortfall - cumulants[1], 1.0 / (1.0 + cumulants[2])
+        bend = score * per_fall * per_fall * (1.0 - 0.5 * cumulants[3])
+        step = score * per_fall / minimum(maximum(1.0 - bend, 0.5), 2.0)
+        _, mean, variance = _tilted_further(cumulants, step)
+        shrink = 1.0 / (1.0 + step)
+        refinement = (shrink - power * shortfall - mean) / fma(shrink, shrink, variance)
+        step = where(abs(refinement) < 0.2 * abs(step), step + refinement, step)
+
         low, high = where(score > 0.0, power, low), where(score > 0.0, high, power)
-        close = abs(step) < 5e-6 * power  # the error left is about its cube
-        inside = close | ((power + step > low) & (power + step < high))
+        close, proposal = abs(step) < _CLOSE, fma(step, power, power)
+        level, mean, variance = _tilted_further(cumulants, step)
+        growth = 1.0 + step
+        at_root = where_tuple(active, (level, mean * growth, variance * growth * growth), at_root)
+        inside = close | ((proposal > low) & (proposal < high))
         fallback = where(high < INF, sqrt(low * high), 2.0 * power)
-        power = where(active, where(inside, power + step, fallback), power)
-        root_mean = where(active, fma(variance, step, mean), root_mean)
-        root_variance = where(active, fma(third, step, variance), root_variance)
+        power = where(active, where(inside, proposal, fallback), power)
         active &= ~close
-    return power, root_mean, root_variance, active
+    return power, at_root, active
+
+
+@kernel
+def _sums_at(
+    logs: Survey, sign: float, power: Lanes, level: Lanes, mean: Lanes, bounded: Mask
+) -> Sums:
+    """Return what the reduce step would at this power, from the logs that are already taken."""
+    log_pivot, zero = log(logs.pivot), lanes(0.0)
+    gap = fma(power, logs.highest - logs.event_mean, level)
+    covariance = fma(power, logs.highest - logs.mean, mean)
+    # Without a root they need only tell a constant sample from any other.
+    gap, covariance = (
+        where(bounded, gap, logs.highest - logs.lowest),
+        where(bounded, covariance, logs.highest - logs.lowest),
+    )
+    return Sums(
+        logs.weight, logs.events, logs.size, logs.zeros, logs.missing, logs.outside,
+        sign * power * log_pivot, fma(power, logs.highest, level), gap, covariance, zero, zero,
+        log(power) - fma(sign, logs.event_mean, log_pivot),
+    )  # fmt: skip
 
 
 @Stage
 def weibull_worker(job: Job, first_task: int, last_task: int) -> None:
-    """Find each sample's power, and then fit it as if that had been known."""
+    """Find each sample's power, and then solve as if that had been known."""
     area, sums, slots = stack_floats(AREA_SIZE), stack_floats(BUNDLE_SIZE), stack_floats(WIDTH)
     results, statuses = stack_floats(_RESULTS_SIZE), stack_bytes(WIDTH)
     source, stages = job.source, job.stages
@@ -100,18 +166,15 @@ def weibull_worker(job: Job, first_task: int, last_task: int) -> None:
         count = min(step, last - first)
         logs = survey(source, first, count, sign, area)
         bounded = logs.event_lowest < logs.highest
-        power, mean, variance, stalled = _find_power(
+        power, (level, mean, variance), stalled = _find_power(
             source, first, count, sign, logs, bounded, area
         )
+        store_tuple(sums, WIDTH, _sums_at(logs, sign, power, level, mean, bounded))
         store(slots, 0, sign * power)
-        if source.along:
-            reduce_along(source, stages, slots, first, 0, source.length, area, sums, WIDTH)
-        else:
-            reduce_across(source, stages, slots, first, count, 0, source.length, area, sums, WIDTH)
         call(rule.solve, rule, slots, sums, WIDTH, WIDTH, results, WIDTH, statuses, 0)
 
-        error = 1.0 / sqrt(logs.events * fma(power * power, variance, 1.0))
-        log_sigma_slope = -power * (mean + logs.highest + sign * log(logs.pivot))
+        error = 1.0 / sqrt(logs.events * (variance + 1.0))
+        log_sigma_slope = -fma(power, logs.highest + sign * log(logs.pivot), mean)
         for row, values in enumerate((power, error, lanes(0.0), error * log_sigma_slope)):
             store(results, (RESULT_ROWS + row) * WIDTH, values)
         verdict = where(bounded, where(stalled, NOT_CONVERGED, OK), NO_SOLUTION)
