@@ -23,6 +23,7 @@ _TABLE = WIDTH * _OUTPUTS
 _MAX_ITERATIONS = 120
 _DIFFERENCE = 1e-8  # the second difference that a step of the stencil aims at
 _WIDEST_STENCIL, _LONGEST_STEP = 0.03, 2.0
+_SAME_PEAK, _TRUSTED_STEP = 0.2, 0.05
 _STEP_FACTORS = (
     1.0, 1.25, 1.6, 2.0, 3.0, 5.0, 0.8, 0.6, 0.45, 0.3, 0.2, 0.1, 0.04, 0.01, 0.002, 0.0002,
 )  # fmt: skip
@@ -166,8 +167,11 @@ def _escaped(plan: SearchPlan, point: Floats) -> bool:
 
 
 @subroutine
-def climb(job: Job, sample: int, work: Floats, peak: Floats) -> float:
-    """Climb from `peak`, leave the highest point reached there, and return its status."""
+def climb(job: Job, sample: int, work: Floats, peak: Floats, known: Floats) -> float:
+    """Climb from `peak`, leave the highest point reached there, and return its status.
+
+    It gives up on coming near the `known` peak from below.
+    """
     plan = struct_at(SearchPlan, job.stages.search)
     free = plan.free
     basis, axes = stack_floats(_MATRIX), stack_floats(_MATRIX)
@@ -175,10 +179,16 @@ def climb(job: Job, sample: int, work: Floats, peak: Floats) -> float:
     heights, outputs = stack_floats(WIDTH), stack_floats(_TABLE)
     for index in range(_MATRIX):
         basis[index] = math.sqrt(_DIFFERENCE) if index % (_K + 1) == 0 else 0.0
-    failures, polished = 0, False
+    failures, polished, trusted = 0, False, _TRUSTED_STEP
     for _ in range(_MAX_ITERATIONS):
         if _escaped(plan, peak):
             return NO_SOLUTION
+        apart = 0.0
+        for row in range(free):
+            apart += abs(peak[row] - known[row])
+        if apart < _SAME_PEAK and peak[HEIGHT] < known[HEIGHT]:
+            peak[HEIGHT] = -INF
+            return NOT_CONVERGED
         if not _sample_stencil(job, sample, work, free, peak, basis, heights, outputs):
             failures += 1
             if failures > 3:  # the edge of where the inner fit exists
@@ -226,6 +236,14 @@ def climb(job: Job, sample: int, work: Floats, peak: Floats) -> float:
                 return OK
             polished = True
             for row in range(free):  # too short a step for a line search to judge
+                peak[row] += step[row]
+            continue
+        length = 0.0
+        for row in range(free):
+            length += abs(step[row])
+        if concave and length < trusted:  # so near a peak, each step is far shorter than the last
+            trusted = 0.2 * length
+            for row in range(free):
                 peak[row] += step[row]
             continue
         _line_search(job, sample, work, free, step, peak)

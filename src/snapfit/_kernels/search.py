@@ -109,7 +109,7 @@ def search_worker(job: Job, first_task: int, last_task: int) -> None:
             for attempt in range(plan.climbs):
                 _best_start(job, sample, work, attempt, peak)
                 if peak[HEIGHT] > best[HEIGHT] - _HOPELESS:
-                    reached = climb(job, sample, work, peak)
+                    reached = climb(job, sample, work, peak, best)
                     margin = _TIE * (1.0 + abs(peak[HEIGHT]))
                     if peak[HEIGHT] > best[HEIGHT] + (
                         margin if status == OK else -margin * (reached == OK)
