@@ -17,6 +17,7 @@ from . import baselines
 from .populations import SCIPY, frozen, known_generator, typical
 
 VALUES = 12_000_000
+GAMMA_VALUES = 24_000_000
 STUDY_SIZES = (15, 30, 60, 120, 240, 480, 760)
 PRIOR = snapfit.Prior(*baselines.PAPER_PRIOR)
 
@@ -78,7 +79,7 @@ def _scipy_loop(family, **fixed):
 
 
 def _gamma(n, axis):
-    x = _draws("gamma", n)
+    x = _draws("gamma", n, GAMMA_VALUES)
     x = x if axis else x.T.copy()
     peers = {"NumPy": Peer(lambda: baselines.numpy_gamma(x, axis)), "summing": _summing(x)}
     if axis:
@@ -88,7 +89,7 @@ def _gamma(n, axis):
 
 
 def _long():
-    x = _draws("gamma", VALUES)[0]
+    x = _draws("gamma", GAMMA_VALUES)[0]
     peers = {"NumPy": Peer(lambda: baselines.numpy_gamma(x, 0)), "summing": _summing(x)}
     return Case(_fitter(x, "gamma"), x.size, peers)
 
@@ -105,7 +106,7 @@ def _single(method):
 
 
 def _exact(method):
-    x, prior = _draws("gamma", 30), PRIOR if method == "map" else None
+    x, prior = _draws("gamma", 30, GAMMA_VALUES), PRIOR if method == "map" else None
     mode = functools.partial(
         baselines.scipy_mode, prior=baselines.PAPER_PRIOR if prior else (1, 0, 1, 0)
     )

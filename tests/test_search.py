@@ -205,3 +205,16 @@ def test_simulate_can_estimate_the_generator(family, estimate):
     x = snapfit.sample(family, typical(family), (35, 41), seed=8)
     fixed = {"scale": 1.4} if family == "burr_xii" else None
     assert_same_fit(sim.fit(41), fit(x, family, fixed=fixed, axis=1), rtol=1e-7)
+
+
+def test_the_higher_of_two_peaks_is_found():
+    family = "modified_weibull_extension"
+    samples = snapfit.sample(family, typical(family), (40, 100), seed=1)
+    fits = fit(samples, family, axis=1, on_error="ignore")
+    assert (fits.params["alpha"] < 0.5).any() and (fits.params["alpha"] > 2).any()
+    alpha, beta = np.geomspace(1e-5, 50, 150)[:, None, None], np.geomspace(0.05, 4, 90)[:, None]
+    for x, loglik in zip(samples[fits.ok], fits.loglik[fits.ok], strict=True):
+        with np.errstate(all="ignore"):
+            z = (x / alpha) ** beta
+            profile = np.mean(np.log(beta * z / x) + z, -1) - np.log(np.expm1(z).mean(-1)) - 1
+        assert loglik >= len(x) * np.nanmax(profile) - 1e-6

@@ -71,7 +71,9 @@ def search_plan(model: Model) -> Packed:
     """Return the plan of the search for a model's unknown generator parameters."""
     roles: list[Any] = [model.family._roles[name] for name in model.searched]
     kinds = [role.kind for role in roles]
-    climbs = _climbs(kinds, -1 if model.family._increasing else 1, isinstance(model.generator, ExpPower))
+    climbs = _climbs(
+        kinds, -1 if model.family._increasing else 1, isinstance(model.generator, ExpPower)
+    )
     bundles = [-(-len(starts) // WIDTH) for starts in climbs]
     padded = [
         starts[index % len(starts)]

@@ -123,7 +123,12 @@ def _total_power(
             rise = expm1(power * LOG_UNIT * step)
         rises, steps, products = rises + rise, steps + step, fma(rise, step, products)
     unit = inverse if linear else lanes(1.0)
-    return rises * unit, steps, products * unit, ~((lowest >= TINY) & (abs(plain) <= HUGE))
+    return (
+        (plain if linear else rises) * unit,
+        steps,
+        products * unit,
+        ~((lowest >= TINY) & (abs(plain) <= HUGE)),
+    )
 
 
 @kernel

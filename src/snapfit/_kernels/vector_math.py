@@ -32,7 +32,7 @@ LN2_HIGH, LN2_LOW = 0.693145751953125, 1.4286068203094173e-06
 _LOG2_E = 1.0 / LN2
 
 ONE_BITS = 1023 << 52
-_OCTAVE, _HALF_OCTAVE = 1 << 52, 1 << 51
+_OCTAVE, _SQRT_HALF = 1 << 52, math.sqrt(0.5)
 _SQRT_HALF_BITS = 0x3FE6A09E667F3BCD
 MANTISSA = (1 << 52) - 1
 _TWO_52, _TWO_52_BITS = 2.0**52, 1075 << 52
@@ -44,9 +44,10 @@ _ATANH = (
     0.6666666666666666, 0.40000000000008523, 0.2857142856701462, 0.2222222309164114,
     0.18181734246400322, 0.1538900212516573, 0.13207080082069364, 0.13629110721861268,
 )  # fmt: skip
+# 2 atanh(s) / s in the same powers, for s^2 up to 0.02944
 _ATANH_OVER_S = (
-    2.0, 0.6666666666666696, 0.3999999999929388, 0.2857142884986201, 0.2222218112856853,
-    0.18184697986234472, 0.1528157284825945, 0.15137730825316933,
+    2.0000000000000004, 0.666666666665529, 0.4000000006174961, 0.2857141601980294,
+    0.22223434642576478, 0.18121931271551903, 0.16837699024690378,
 )  # fmt: skip
 _ATANH_IN_UNITS = tuple(each / LOG_UNIT for each in _ATANH_OVER_S)
 # (exp(r) - 1 - r) / r^2, for |r| up to log(2) / 2
@@ -140,7 +141,7 @@ def log1p(x: Lanes) -> Lanes:
 @kernel
 def log_ratio_parts(x: Lanes, pivot: Lanes) -> tuple[Lanes, Lanes]:
     """The first half of `log_ratio`: the argument of atanh, and the whole octaves."""
-    octaves = (bits(x) - (bits(pivot) - _HALF_OCTAVE)) & ~MANTISSA
+    octaves = (bits(x) - bits(pivot * _SQRT_HALF)) & ~MANTISSA
     near = from_bits(bits(x) - octaves)
     return (near - pivot) / (near + pivot), top_bits_to_float(octaves)
 
@@ -148,7 +149,9 @@ def log_ratio_parts(x: Lanes, pivot: Lanes) -> tuple[Lanes, Lanes]:
 @kernel
 def join_log_ratio(s: Lanes, octaves: Lanes) -> Lanes:
     """The second half, in units of `LOG_UNIT`, which saves a multiplication for each value."""
-    return fma(s, polynomial(s * s, _ATANH_IN_UNITS), octaves)
+    square, (c0, c1, c2, c3, c4, c5, c6) = s * s, _ATANH_IN_UNITS
+    upper = fma(fma(fma(c6, square, c5), square, c4), square, c3)  # plain Horner is a step shorter
+    return fma(s, fma(fma(fma(upper, square, c2), square, c1), square, c0), octaves)
 
 
 @kernel
