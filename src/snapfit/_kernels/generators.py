@@ -16,7 +16,7 @@ from numba.extending import overload
 
 from .jit import INLINED, kernel
 from .lanes import Lanes, Mask, any_lane, everywhere, fma, lanes, maximum, minimum, sqrt, where
-from .vector_math import HUGE, INF, exp, exp_and_expm1, expm1, log, log1p
+from .vector_math import HUGE, INF, exp, exp_and_expm1, expm1, log, log1p, log_of_parameter
 
 MAX_SLOTS = 5
 _LOG_LARGEST, _LOG_SMALLEST = math.log(HUGE), math.log(5e-324)
@@ -81,7 +81,7 @@ class ExpPower(NamedTuple):
     lead: float = 0.0
 
     def _evaluate(self, x: Lanes, log_x: Lanes) -> tuple[Lanes, Lanes, Lanes]:
-        log_z = fma(self.inner, log_x - log(self.scale), log(self.rate))
+        log_z = fma(self.inner, log_x - log_of_parameter(self.scale), log_of_parameter(self.rate))
         z = x * (self.rate / self.scale)  # exact, where exp would magnify the error of log x
         if any_lane(self.inner != 1.0):
             z = where(self.inner == 1.0, z, exp(log_z))
@@ -96,7 +96,11 @@ class ExpPower(NamedTuple):
         return self.power * log_base, self.power * elasticity, bend
 
     def _guess(self, log_t: Lanes) -> tuple[Lanes, Mask]:
-        log_base, log_scale, log_rate = log_t / self.power, log(self.scale), log(self.rate)
+        log_base, log_scale, log_rate = (
+            log_t / self.power,
+            log_of_parameter(self.scale),
+            log_of_parameter(self.rate),
+        )
         # The root where expm1 is linear, which is then corrected for the leading power.
         linear = (log_base - log_rate + self.inner * log_scale) / (self.inner + self.lead)
         log_z = _log_softplus(maximum(log_base - self.lead * linear, minimum(log_base, 0.0)))
@@ -123,7 +127,7 @@ class LogPower(NamedTuple):
     scale: float = 1.0
 
     def _evaluate(self, x: Lanes, log_x: Lanes) -> tuple[Lanes, Lanes, Lanes]:
-        y = self.inner * (log_x - log(self.scale))
+        y = self.inner * (log_x - log_of_parameter(self.scale))
         small = exp(-abs(y))
         base = maximum(y, 0.0) + log1p(small)
         above, linear = y > 0.0, y < -40.0
@@ -135,7 +139,7 @@ class LogPower(NamedTuple):
 
     def _guess(self, log_t: Lanes) -> tuple[Lanes, Mask]:
         y = _log_expm1_exp(log_t / self.power)
-        return log(self.scale) + y / self.inner, everywhere(True)
+        return log_of_parameter(self.scale) + y / self.inner, everywhere(True)
 
     def _is_valid(self) -> Mask:
         return (self.scale > 0.0) & (self.power * self.inner != 0.0)

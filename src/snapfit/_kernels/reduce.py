@@ -24,7 +24,17 @@ from .lanes import (
 from .sums import Sums
 from .sweeps import Totals, overflowed, sweep, sweep_power
 from .tiles import PANEL, WEIGHTS, Tile, row_of, tile_of, weights_of
-from .vector_math import INF, LN2_HIGH, LN2_LOW, is_positive, log, log1p, log_of_parts, split
+from .vector_math import (
+    INF,
+    LN2_HIGH,
+    LN2_LOW,
+    is_positive,
+    log,
+    log1p,
+    log_of_parameter,
+    log_of_parts,
+    split,
+)
 
 _BUNDLE_OF_TOTALS, _TOTALS_SIZE = len(Totals._fields) * WIDTH, len(Totals._fields) * PANEL
 _LEADING_26_BITS = -(1 << 27)
@@ -79,7 +89,7 @@ def centre(generator: Any, totals: Totals) -> Sums:
         high = power_high * log_high  # exact
         low = fma(power - power_high, log_high, power * log_low)
         excess = lanes(0.0)
-        jacobian = log(abs(power)) - (log_high + log_low) - d * (1.0 / power)
+        jacobian = log_of_parameter(abs(power)) - (log_high + log_low) - d * (1.0 / power)
     else:
         log_pivot = log(totals.pivot)
         high, elasticity, _ = evaluate(generator, totals.pivot, log_pivot)

@@ -56,7 +56,7 @@ _EXP = (
     0.0013888888917258759, 0.00019841269863088255, 2.4801521225986432e-05,
     2.7557268406190795e-06, 2.7620121717381933e-07, 2.51004110820149e-08,
 )  # fmt: skip
-_WHOLE_EXP = (1.0, 1.0, *_EXP)
+_WHOLE_EXP, _ROUGH_EXP = (1.0, 1.0, *_EXP), (1.0, 1.0, *_EXP[:3])
 # sin(pi t) / t and cos(pi t) in powers of t^2, for |t| up to 1/2
 _SIN_PI = (
     3.141592653589793, -5.167712780049969, 2.5501640398773007, -0.5992645293189447,
@@ -114,14 +114,22 @@ def log_of_parts(excess: Lanes, exponent: Lanes) -> Lanes:
 
 
 @kernel
-def _split_any(x: Lanes) -> tuple[Lanes, Lanes]:
+def _split_at_edges(x: Lanes) -> tuple[Lanes, Lanes]:
     """As `split`, but where log x is infinite or NaN, so is the exponent."""
-    mantissa, exponent = split_normal(x)
-    if rarely(~is_normal(x)):
-        mantissa, exponent = split(x)
-        edge = where(x == 0.0, -INF, where(x < 0.0, NAN, x))
-        exponent = where(is_positive(x), exponent, edge)
-    return mantissa, exponent
+    mantissa, exponent = split(x)
+    return mantissa, where(is_positive(x), exponent, where(x == 0.0, -INF, where(x < 0.0, NAN, x)))
+
+
+@kernel
+def _split_any(x: Lanes) -> tuple[Lanes, Lanes]:
+    return _split_at_edges(x) if rarely(~is_normal(x)) else split_normal(x)
+
+
+@kernel
+def log_of_parameter(x: Lanes) -> Lanes:
+    """As `log`, with no branch, so that the compiler can move it out of a loop."""
+    mantissa, exponent = _split_at_edges(x)
+    return log_of_parts(mantissa - 1.0, exponent)
 
 
 @kernel
@@ -224,11 +232,12 @@ def exp_and_expm1(x: Lanes) -> tuple[Lanes, Lanes]:
 
 
 @kernel
-def moderate_exp(x: Lanes) -> Lanes:
-    """Return exp(x) for |x| up to 700, as if x had been rounded once more."""
+def moderate_exp(x: Lanes, rough: bool) -> Lanes:
+    """Return exp(x) for |x| up to 700, as if x had been rounded once more, or to four digits."""
     rounded = fma(x, _LOG2_E, _ROUNDER)
     rest = fma(rounded - _ROUNDER, -LN2, x)
-    return polynomial(rest, _WHOLE_EXP) * from_bits(bits(rounded) << 52)
+    series = polynomial(rest, _ROUGH_EXP) if rough else polynomial(rest, _WHOLE_EXP)
+    return series * from_bits(bits(rounded) << 52)
 
 
 @kernel

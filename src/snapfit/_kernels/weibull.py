@@ -15,6 +15,7 @@ from .lanes import (
     Lanes,
     Mask,
     any_lane,
+    everywhere,
     fma,
     lane,
     lanes,
@@ -53,7 +54,14 @@ _RESULTS_SIZE = _ROWS * WIDTH
 
 @kernel
 def _tilted_cumulants(
-    source: Source, first: int, count: int, sign: float, logs: Survey, power: Lanes, area: Floats
+    source: Source,
+    first: int,
+    count: int,
+    sign: float,
+    logs: Survey,
+    power: Lanes,
+    rough: bool,
+    area: Floats,
 ) -> tuple[Lanes, ...]:
     """With z = k (y - max y), return log mean exp(z) and five cumulants of z weighted by exp(z)."""
     m0 = m1 = m2 = m3 = m4 = m5 = lanes(0.0)
@@ -68,7 +76,7 @@ def _tilted_cumulants(
             z = maximum(
                 _NEGLIGIBLE, power * (load(area, row * WIDTH) - logs.highest)
             )  # and so is a NaN
-            term, square = moderate_exp(z), z * z
+            term, square = moderate_exp(z, rough), z * z
             if source.weighted:
                 term *= weighted_log(source, area, row * WIDTH, WEIGHTS)[1]
             second = term * square
@@ -110,10 +118,11 @@ def _find_power(
     low, high = 1.0 / shortfall, lanes(INF)
     power = where(active, maximum(low, minimum(_GUMBEL_DEVIATION / logs.deviation, 1e3 * low)), 1.0)
     at_root = (lanes(0.0), lanes(0.0), lanes(0.0))
-    for _ in range(100):
+    for attempt in range(100):
         if not any_lane(active):
             break
-        cumulants = _tilted_cumulants(source, first, count, sign, logs, power, area)
+        rough = attempt == 0  # the first pass need only come near
+        cumulants = _tilted_cumulants(source, first, count, sign, logs, power, rough, area)
         score, per_fall = 1.0 - power * shortfall - cumulants[1], 1.0 / (1.0 + cumulants[2])
         bend = score * per_fall * per_fall * (1.0 - 0.5 * cumulants[3])
         step = score * per_fall / minimum(maximum(1.0 - bend, 0.5), 2.0)
@@ -122,7 +131,8 @@ def _find_power(
         refinement = (shrink - power * shortfall - mean) / fma(shrink, shrink, variance)
         step = where(abs(refinement) < 0.2 * abs(step), step + refinement, step)
 
-        low, high = where(score > 0.0, power, low), where(score > 0.0, high, power)
+        if not rough:
+            low, high = where(score > 0.0, power, low), where(score > 0.0, high, power)
         close, proposal = abs(step) < _CLOSE, fma(step, power, power)
         level, mean, variance = _tilted_further(cumulants, step)
         growth = 1.0 + step
@@ -130,7 +140,7 @@ def _find_power(
         inside = close | ((proposal > low) & (proposal < high))
         fallback = where(high < INF, sqrt(low * high), 2.0 * power)
         power = where(active, where(inside, proposal, fallback), power)
-        active &= ~close
+        active &= ~close | everywhere(rough)
     return power, at_root, active
 
 
