@@ -202,6 +202,20 @@ def address_of(typing_context: Any, pointer: Any) -> Any:
 
 
 @emits
+def pinned(typing_context: Any, constants: Any) -> Any:
+    """Hide a tuple of doubles from the compiler, which would load them again on every turn."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        identity, hidden = ir.FunctionType(INT64, [INT64]), []
+        for each in cgutils.unpack_tuple(builder, values[0]):
+            word = builder.asm(identity, "", "=r,0", [builder.bitcast(each, INT64)], False)
+            hidden.append(builder.bitcast(word, each.type))
+        return context.make_tuple(builder, constants, hidden)
+
+    return constants(constants), emit
+
+
+@emits
 def fetch_add(typing_context: Any, counters: Any, index: Any, amount: Any) -> Any:
     """Add to an element of an array of integers that threads share, and return what it was."""
 

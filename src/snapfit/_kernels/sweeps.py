@@ -6,7 +6,7 @@ measurement nor a large shape costs accuracy.
 
 from typing import Any, NamedTuple, TypeAlias
 
-from .abi import stack_floats
+from .abi import pinned, stack_floats
 from .generators import evaluate, is_power
 from .jit import kernel
 from .lanes import (
@@ -26,10 +26,21 @@ from .lanes import (
     where,
     words,
 )
-from .tiles import EVENTS, TILE_SIZE, WEIGHTS, Tile, is_absent, prefetch_row, row_of, weights_of
+from .tiles import (
+    EVENTS,
+    TILE_SIZE,
+    WEIGHTS,
+    Tile,
+    first_piece,
+    is_absent,
+    prefetch_piece,
+    row_of,
+    weights_of,
+)
 from .vector_math import (
     HUGE,
     LN2,
+    LOG_RATIO_SERIES,
     LOG_UNIT,
     MANTISSA,
     ONE_BITS,
@@ -106,12 +117,15 @@ def _total_power(
     inverse, lowest, following = 1.0 / pivot, pivot, row_of(tile, 0) if tile.rows else pivot
     rises = steps = products = plain = lanes(0.0)
     s, octaves = log_ratio_parts(following, pivot)
+    series, piece = pinned(LOG_RATIO_SERIES), first_piece(tile.ahead)
+    at, last = 0, (tile.rows - 1) * tile.step
     for row in range(tile.rows):
-        step, x = join_log_ratio(s, octaves), following
+        step, x = join_log_ratio(s, octaves, series), following
         # Starting on the next row now hides the wait for its division.
-        following = row_of(tile, min(row + 1, tile.rows - 1))
+        at += tile.step if at != last else 0
+        following = load(tile.values, at)
         s, octaves = log_ratio_parts(following, pivot)
-        prefetch_row(tile.ahead, row)
+        piece = prefetch_piece(tile.ahead, row, piece)
         rise = x - pivot
         plain, lowest = plain + rise, minimum(lowest, x)
         if quadratic and not linear:
@@ -178,12 +192,12 @@ def sweep(generator: Any, tile: Tile, pivot: Lanes, baseline: Lanes) -> Totals:
     rises = total_d = total_h = products = x2 = jacobian = lanes(0.0)
     # The sum of log |elasticity| is the log of a product, kept as mantissa and exponent.
     mantissas, exponents = lanes(1.0), words(0)
-    rows, weighted = tile.rows, tile.weighted
+    rows, weighted, piece = tile.rows, tile.weighted, first_piece(tile.ahead)
     for first in range(0, rows, _BLOCK_ROWS):
         last = min(first + _BLOCK_ROWS, rows)
         for row in range(first, last):
             at, x, weight = (row - first) * WIDTH, row_of(tile, row), _weight(tile, row, WEIGHTS)
-            prefetch_row(tile.ahead, row)
+            piece = prefetch_piece(tile.ahead, row, piece)
             if rarely(~is_positive(x)):
                 zeros, missing, outside = tally(
                     x, weights_of(tile, row, WEIGHTS), (zeros, missing, outside)

@@ -64,7 +64,7 @@ class Lookahead(NamedTuple):
     """
 
     address: int
-    first_piece: int
+    skipped: int  # pieces
     piece_step: int
     run_bits: int
     run_step: int
@@ -135,15 +135,21 @@ def lookahead_of(area: Floats, rows_done: int) -> Lookahead:
 
 
 @kernel
-def prefetch_row(ahead: Lookahead, row: int) -> None:
-    """Prefetch the piece that goes with a row."""
-    piece = ahead.first_piece + row
-    run = piece >> ahead.run_bits
-    address = (
-        ahead.address + run * ahead.run_step + (piece - (run << ahead.run_bits)) * ahead.piece_step
-    )
+def first_piece(ahead: Lookahead) -> int:
+    """Return the address of the piece that goes with the first row."""
+    run = ahead.skipped >> ahead.run_bits
+    place = ahead.skipped - (run << ahead.run_bits)
+    return ahead.address + run * ahead.run_step + place * ahead.piece_step
+
+
+@kernel
+def prefetch_piece(ahead: Lookahead, row: int, address: int) -> int:
+    """Prefetch the piece that goes with a row, and return the address of the next."""
     prefetch(address)
     prefetch(address + _CACHE_LINE)
+    last = (1 << ahead.run_bits) - 1
+    ends_run = (ahead.skipped + 1 + row) & last == 0
+    return address + (ahead.run_step - last * ahead.piece_step if ends_run else ahead.piece_step)
 
 
 @kernel

@@ -49,7 +49,7 @@ _ATANH_OVER_S = (
     2.0000000000000004, 0.666666666665529, 0.4000000006174961, 0.2857141601980294,
     0.22223434642576478, 0.18121931271551903, 0.16837699024690378,
 )  # fmt: skip
-_ATANH_IN_UNITS = tuple(each / LOG_UNIT for each in _ATANH_OVER_S)
+LOG_RATIO_SERIES = tuple(each / LOG_UNIT for each in _ATANH_OVER_S)
 # (exp(r) - 1 - r) / r^2, for |r| up to log(2) / 2
 _EXP = (
     0.5000000000000001, 0.16666666666666669, 0.04166666666662404, 0.008333333333330055,
@@ -155,9 +155,9 @@ def log_ratio_parts(x: Lanes, pivot: Lanes) -> tuple[Lanes, Lanes]:
 
 
 @kernel
-def join_log_ratio(s: Lanes, octaves: Lanes) -> Lanes:
+def join_log_ratio(s: Lanes, octaves: Lanes, series: tuple[float, ...]) -> Lanes:
     """The second half, in units of `LOG_UNIT`, which saves a multiplication for each value."""
-    square, (c0, c1, c2, c3, c4, c5, c6) = s * s, _ATANH_IN_UNITS
+    square, (c0, c1, c2, c3, c4, c5, c6) = s * s, series
     upper = fma(fma(fma(c6, square, c5), square, c4), square, c3)  # plain Horner is a step shorter
     return fma(s, fma(fma(fma(upper, square, c2), square, c1), square, c0), octaves)
 
@@ -169,7 +169,7 @@ def log_ratio(x: Lanes, pivot: Lanes) -> Lanes:
     The relative error is small even where the ratio is near 1, and the ratio may overflow.
     """
     s, octaves = log_ratio_parts(x, pivot)
-    return join_log_ratio(s, octaves) * LOG_UNIT
+    return join_log_ratio(s, octaves, LOG_RATIO_SERIES) * LOG_UNIT
 
 
 @kernel
@@ -190,7 +190,7 @@ def any_log_ratio(x: Lanes, pivot: Lanes) -> Lanes:
         x, pivot = where(awkward, x_mantissa, x), where(awkward, mantissa, pivot)
         rest = where(awkward, (apart - step) * LN2, rest)
     s, octaves = log_ratio_parts(x, pivot)
-    return fma(join_log_ratio(s, octaves), LOG_UNIT, rest)
+    return fma(join_log_ratio(s, octaves, LOG_RATIO_SERIES), LOG_UNIT, rest)
 
 
 @kernel

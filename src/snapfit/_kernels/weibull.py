@@ -41,7 +41,7 @@ from .survey import (
     survey,
     weighted_log,
 )
-from .tiles import AREA_SIZE, WEIGHTS, Source, longest, lookahead_of, prefetch_row
+from .tiles import AREA_SIZE, WEIGHTS, Source, first_piece, longest, lookahead_of, prefetch_piece
 from .vector_math import INF, log, moderate_exp
 
 _GUMBEL_DEVIATION = math.pi / math.sqrt(6.0)
@@ -58,11 +58,9 @@ def _tilted_cumulants(
     first: int,
     count: int,
     sign: float,
-    logs: Survey,
-    power: Lanes,
-    rough: bool,
+    logs: Survey, power: Lanes, rough: bool,
     area: Floats,
-) -> tuple[Lanes, ...]:
+) -> tuple[Lanes, ...]:  # fmt: skip
     """With z = k (y - max y), return log mean exp(z) and five cumulants of z weighted by exp(z)."""
     m0 = m1 = m2 = m3 = m4 = m5 = lanes(0.0)
     length, span = longest(source, first, count), area_span(source)
@@ -71,8 +69,9 @@ def _tilted_cumulants(
         if length > span:
             load_logs(source, first, count, position, rows, sign, logs.pivot, (m0, m0, m0), area)
         ahead = lookahead_of(area, 0)
+        piece = first_piece(ahead)
         for row in range(rows):
-            prefetch_row(ahead, row)
+            piece = prefetch_piece(ahead, row, piece)
             z = maximum(
                 _NEGLIGIBLE, power * (load(area, row * WIDTH) - logs.highest)
             )  # and so is a NaN
