@@ -104,8 +104,8 @@ def _transposed(
     data: Elements, bases: Ints, start: int, rows: int, size: int, tile: Floats
 ) -> None:
     """Read a contiguous run of at least `BLOCK` values into each lane."""
-    for half in range(0, WIDTH, BLOCK):
-        for block in range(0, rows, BLOCK):
+    for block in range(0, rows, BLOCK):
+        for half in range(0, WIDTH, BLOCK):
             row = min(block, rows - BLOCK)
             target = advance(tile, row * WIDTH + half)
             transpose_block(data, advance(bases, half), start + row * size, target)
