@@ -95,7 +95,7 @@ def _descend(
     that it cannot jump a maximum. Lanes that are `skipping` first pass down a rising stretch.
     """
     floor = maximum(-prior.sigma_shape, 0.0) if profiled else lanes(0.0)
-    low, high, root = floor, lanes(INF), lanes(NAN)
+    low, high, root, last_move = floor, lanes(INF), lanes(NAN), lanes(0.0)
     for _ in range(_MAX_STEPS):
         score, slope = _score(mu, target, prior, profiled, known_rate)
         skipping &= score > 0.0
@@ -103,8 +103,15 @@ def _descend(
         low, high = where(rising, mu, low), where(rising, high, mu)
         newton = mu * slope / (slope + score)
         usable = (slope < 0.0) & (newton > 0.0) & ~skipping
-        close = active & usable & (abs(newton - mu) <= 2e-8 * mu)
+        move = newton - mu
+        close = active & usable & (abs(move) <= 2e-8 * mu)
         root = where(close, newton, root)
+        if profiled:  # two steps tell the constant of convergence, and so foretell the third
+            shrinkage = move / last_move
+            foretold = active & usable & ~close & (abs(last_move) < 0.015 * mu)
+            foretold &= abs(shrinkage) * mu < 0.15 * abs(last_move)
+            root = where(foretold, fma(move, shrinkage * shrinkage, newton), root)
+            close |= foretold
         active &= ~close
         if not any_lane(active):
             break
@@ -113,6 +120,7 @@ def _descend(
             usable, minimum(maximum(newton, lowest), highest), where(rising, highest, lowest)
         )
         mu = where((step > low) & (step < high), step, 0.5 * (low + high))
+        last_move = where(mu == newton, move, 0.0)
         pinned = active & (low > floor) & (high - low <= 1e-15 * low)
         root = where(pinned, mu, root)
         # The score rises without end below this, so there is no further maximum to skip to.
