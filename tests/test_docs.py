@@ -1,0 +1,68 @@
+"""The examples in the manual and in the docstrings run, and the manual is complete."""
+
+import doctest
+import importlib
+import inspect
+import pkgutil
+import re
+import shlex
+
+import pytest
+
+import snapfit
+from snapfit._cli import main
+from tests.support import ROOT
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+every_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+
+
+def _text(name):
+    return (ROOT / "docs" / name).read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize(
+    "page",
+    [page for page in PAGES if ">>>" in page.read_text(encoding="utf-8")],
+    ids=lambda page: page.name,
+)
+def test_examples(page):
+    outcome = doctest.testfile(str(page), False, optionflags=doctest.ELLIPSIS, encoding="utf-8")
+    assert outcome.attempted and not outcome.failed
+
+
+def test_docstring_examples():
+    names = [each.name for each in pkgutil.iter_modules(snapfit.__path__)]
+    outcomes = [doctest.testmod(importlib.import_module(f"snapfit.{name}")) for name in names]
+    assert sum(each.attempted for each in outcomes) > 10 and not any(
+        each.failed for each in outcomes
+    )
+
+
+def test_commands(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    commands = re.findall(r"^snapfit ((?:study|simulate|families).*)", _text("simulation.md"), re.M)
+    assert len(commands) > 2 and not any(main(shlex.split(each)) for each in commands)
+
+
+@every_page
+def test_links(page):
+    for target, anchor in re.findall(
+        r"\]\((?!https)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")
+    ):
+        path = page.parent / target if target else page
+        headings = re.findall(r"^#+ (.*)", path.read_text(encoding="utf-8"), re.M)
+        assert not anchor or anchor in [each.lower().replace(" ", "-") for each in headings]
+
+
+def test_every_family_has_its_row():
+    for name, family in snapfit.FAMILIES.items():
+        marked = (each + "†" * (each in family.generator_parameters) for each in family.parameters)
+        assert f"| `{name}` | {', '.join(marked)} | `{family._formula}` |" in _text("families.md")
+
+
+def test_every_public_name_is_documented():
+    keywords = list(inspect.signature(snapfit.fit).parameters)[2:]
+    members = [name for name in dir(snapfit.Fit) if not name.startswith("_")]
+    for name in (*snapfit.__all__, *keywords, *members):
+        assert re.search(rf"`{name}[`(]", _text("api.md")), name

@@ -1,0 +1,65 @@
+"""What users stored with a release opens in every later one."""
+
+import pickle
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import snapfit
+from snapfit import _storage, fit
+from tests.support import PAPER_PRIOR, ROOT, B, assert_same_fit
+
+GRID = np.array([[*B, 0], [*B[::-1] ** 2, np.nan], [1, 2, 3, -4, 5, 6]])
+
+
+def examples():
+    """What format-1.pickle holds."""
+    gaps = {"zeros": "mass", "nan_policy": "omit", "on_error": "ignore"}
+    return {
+        "one": fit(B, "gamma", bias_correction=True),
+        "batch": fit(
+            GRID, "nakagami", axis=1, prior=PAPER_PRIOR, weights=[1, 2, 1, 1, 1, 3], **gaps
+        ),
+        "groups": fit(GRID.ravel(), "weibull", groups=list("abc") * 6, **gaps),
+        "censored": fit(B, "gompertz", censored=B == 3.4),
+        "fixed": fit(B, "burr_xii", fixed={"scale": 2}),
+        "stream": snapfit.Accumulator("weibull", fixed={"shape": 2}, zeros="mass").update(
+            [0, *B[:3]]
+        ),
+        "simulation": snapfit.simulate("gamma", {"mu": 2, "sigma": 1}, 9, 5, seed=1, keep=True),
+        "constants": (PAPER_PRIOR, snapfit.FAMILIES["dagum"], snapfit.Status.TOO_FEW),
+    }
+
+
+@pytest.fixture(scope="module")
+def stored():
+    return pickle.loads((ROOT / "tests" / "data" / "format-1.pickle").read_bytes())
+
+
+@pytest.mark.parametrize("name", ["one", "batch", "groups", "censored", "fixed"])
+def test_a_stored_fit_opens_whole(stored, name):
+    old, new = stored[name], examples()[name]
+    assert_same_fit(old, new, rtol=1e-6)
+    assert (old.method, old.family) == (new.method, new.family) and np.array_equal(
+        old.groups, new.groups
+    )
+    assert_allclose([old.aic, old.p_zero, old.cdf(2)], [new.aic, new.p_zero, new.cdf(2)], rtol=1e-6)
+    assert_allclose(list(old.stderr.values()), list(new.stderr.values()), rtol=1e-4)
+
+
+def test_a_stored_stream_goes_on(stored):
+    result = stored["stream"].update(B[3:]).fit()
+    assert_allclose([result.params["scale"], result.p_zero], [np.sqrt(np.mean(B**2)), 1 / 6])
+
+
+def test_a_stored_simulation_opens_and_its_seed_still_gives_its_samples(stored):
+    new = examples()
+    assert stored["constants"] == new["constants"] and stored["simulation"].seed == 1
+    assert stored["simulation"].records()[0] == pytest.approx(new["simulation"].records()[0])
+    assert_same_fit(stored["simulation"].fit(9), new["simulation"].fit(9))
+
+
+def test_a_later_format_is_refused_clearly():
+    with pytest.raises(ValueError, match="upgrade"):
+        _storage.restore(_storage.FORMAT + 1, "fit", {})
