@@ -9,28 +9,43 @@ import numba
 import snapfit
 
 from . import cases, footprints
+from .populations import known_generator
 from .stopwatch import race
 
 _ANSWERS = Path(__file__).parent.parent / "tests" / "data" / "estimates.json"
+
+
+def _one_case_per_generator() -> list[str]:
+    """Families with the same T run the same code."""
+    generators = {
+        repr(family.generator(**known_generator(name))): f"{name} closed form"
+        for name, family in snapfit.FAMILIES.items()
+    }
+    return list(generators.values())
 
 
 class _OnCase:
     param_names = ("case",)
     rounds, repeat, warmup_time = 2, (5, 20, 2.0), 0.2
 
-    def setup(self, name, *_):
+    def setup(self, name):
         self.case = cases.load(name)
 
 
 class Fit(_OnCase):
-    params = [[*cases.GAMMA, *cases.FEATURES, "burr_xii ML", "generalized_gamma ML"]]
+    params = [
+        "one sample of 30", "gamma n=15 axis=1", "gamma n=15 axis=0", "gamma n=760 axis=1",
+        "gamma n=760 axis=0", "gamma, one long sample", "gamma ML n=30", "gamma MAP n=30",
+        "study grid", "grid with zeros and NaNs", "unsorted groups", "weibull n=30", "burr_xii ML",
+        "goodness of fit",
+    ]  # fmt: skip
 
     def time_run(self, name):
         self.case.run()
 
 
 class Generators(_OnCase):
-    params = [["gamma n=120 axis=1", *cases.CLOSED_FORMS]]
+    params = _one_case_per_generator()
     unit = "ns a value"
 
     def track_nanoseconds(self, name):
@@ -38,26 +53,23 @@ class Generators(_OnCase):
 
 
 class Threads(_OnCase):
-    param_names = ("case", "threads")
-    params = [["gamma n=30 axis=1", "gamma, one long sample"], ["one", "all"]]
+    param_names, params = ("threads",), ["one", "all"]
 
-    def setup(self, name, threads):
-        super().setup(name)
+    def setup(self, threads):
+        super().setup("gamma n=30 axis=1")
         numba.set_num_threads(1 if threads == "one" else numba.config.NUMBA_NUM_THREADS)
 
-    def time_run(self, name, threads):
+    def time_run(self, threads):
         self.case.run()
 
 
 class Peers:
     param_names = ("case / peer",)
     params = [
-        "gamma n=15 axis=1 / NumPy", "gamma n=760 axis=0 / NumPy", "gamma n=760 axis=1 / summing",
+        "gamma n=15 axis=1 / NumPy", "gamma n=760 axis=1 / summing",
         "gamma n=30 axis=1 / prange on math.log", "gamma ML n=30 / scipy.stats",
         "gamma ML n=30 / scipy.optimize", "gamma MAP n=30 / scipy.optimize",
-        "one sample of 30 / scipy.stats", "study grid / NumPy", "grid with zeros and NaNs / NumPy",
-        "unsorted groups / np.bincount", "weibull n=30 / NumPy Newton", "burr_xii ML / scipy.stats",
-        "goodness of fit / scipy.stats",
+        "one sample of 30 / scipy.stats", "study grid / NumPy", "weibull n=30 / NumPy Newton",
     ]  # fmt: skip
     unit = "our time over the peer's"
 
@@ -94,7 +106,7 @@ class StartUp:
         return footprints.cold_start_seconds()
 
     def track_warm(self):
-        return footprints.warm_start_seconds(3)[0]
+        return footprints.warm_start_seconds(2)[0]
 
 
 class Accuracy:
