@@ -2,6 +2,7 @@
 
 import json
 import platform
+import time
 from pathlib import Path
 
 import numba
@@ -26,19 +27,26 @@ def _one_case_per_generator() -> list[str]:
 
 class _OnCase:
     param_names = ("case",)
-    rounds, repeat, warmup_time = 2, (5, 20, 2.0), 0.2
+    rounds, repeat, warmup_time = 4, (5, 8, 0.5), 0.1
 
     def setup(self, name):
         self.case = cases.load(name)
 
 
 class Fit(_OnCase):
+    """Processor time on one thread, which a busy machine disturbs far less than wall time."""
+
+    timer = time.process_time
     params = [
         "one sample of 30", "gamma n=15 axis=1", "gamma n=15 axis=0", "gamma n=760 axis=1",
         "gamma n=760 axis=0", "gamma, one long sample", "gamma ML n=30", "gamma MAP n=30",
         "study grid", "grid with zeros and NaNs", "unsorted groups", "weibull n=30", "burr_xii ML",
         "goodness of fit",
     ]  # fmt: skip
+
+    def setup(self, name):
+        numba.set_num_threads(1)
+        super().setup(name)
 
     def time_run(self, name):
         self.case.run()
@@ -54,6 +62,7 @@ class Generators(_OnCase):
 
 class Threads(_OnCase):
     param_names, params = ("threads",), ["one", "all"]
+    warmup_time = 2.0  # an idle virtual core can take this long to get its full share
 
     def setup(self, threads):
         super().setup("gamma n=30 axis=1")
