@@ -142,3 +142,10 @@ def test_kernels_import_nothing_from_the_facade():
     assert sources
     for path in sources:
         assert not re.search(r"^\s*(from \.\.|(from|import) snapfit)", path.read_text(), re.M), path
+
+
+def test_threads_that_race_to_prepare_a_model_share_one_rule():
+    # From Python 3.12 on, cached_property lets two threads run its function at once.
+    model = snapfit.fit([1.0, 2.0], "gamma")._model
+    first = model.rule
+    assert type(model).rule.func(model) is first

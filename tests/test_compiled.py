@@ -28,7 +28,7 @@ def _rows(generator, x):
     return out
 
 
-@pytest.mark.parametrize("n", [1, 30, 129, 5000])
+@pytest.mark.parametrize("n", [1, 30, 65, 5000])
 @pytest.mark.parametrize(
     ("family", "fixed"), [("inverse_gamma", {}), ("log_generalized_gamma", {"delta": 0.5})]
 )

@@ -119,7 +119,7 @@ class Model:
         slot = self.slot_of(link) if link in self.searched and known.case != NOTHING_KNOWN else -1
         sign = math.copysign(1.0, self.generator[slot])
         prior = self.prior or FLAT
-        return packed(
+        rule = packed(
             Rule(
                 solve.solve_table.address(method), known.case, known.mu, known.other.constant,
                 prior.mu_shape, prior.mu_rate, prior.sigma_shape, prior.sigma_rate, self.free,
@@ -127,6 +127,8 @@ class Model:
                 known.other.by_log, sign * known.other.by_value,
             )
         )  # fmt: skip
+        # Jobs hold only its address, so threads that race to get here must all keep the same one.
+        return self.__dict__.setdefault("rule", rule)
 
     @property
     def result_rows(self) -> int:

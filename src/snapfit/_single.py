@@ -44,9 +44,8 @@ def _prepare(
         source = _ONE(data_address(x)) + source_tail
         task = _THREE(bytes_address(source), start, start + 8 * _TABLE_SIZE) + job_tail
         run(bytes_address(task), 0, 1)
-        return (
-            Estimates(out[:_TABLE_SIZE:WIDTH], _OK) if out[0] > 0 else None
-        )  # mu is NaN unless OK
+        ok = out[0] > 0  # mu is NaN otherwise
+        return Estimates(out[:_TABLE_SIZE:WIDTH], _OK) if ok else None
 
     return estimate
 

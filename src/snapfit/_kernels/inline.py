@@ -26,6 +26,7 @@ from .sums import BUNDLE_SIZE, Sums, merge
 from .tiles import ABSENT_BITS, TILE_ROWS, TILE_SIZE, Tile, block_at
 from .vector_math import NAN
 
+_SHORT = 64
 _FOLD_SIZE = BUNDLE_SIZE + WIDTH
 _RESULTS_SIZE = RESULT_ROWS * WIDTH
 
@@ -59,7 +60,7 @@ def _reduce_array(generator: Any, x: Any) -> Sums:
     for at in range(0, _FOLD_SIZE, WIDTH):
         store(fold, at, lanes(0.0))
     # Folding the lanes together costs more than a short sample wastes in one of them.
-    used = 1 if len(x) <= TILE_ROWS else WIDTH
+    used = 1 if len(x) <= _SHORT else WIDTH
     for start in range(0, len(x), TILE_ROWS * used):
         count = min(TILE_ROWS * used, len(x) - start)
         rows = (count + used - 1) // used
