@@ -13,6 +13,7 @@ from ._engine import Estimates
 from ._failures import warn
 from ._family import Family
 from ._inputs.arrays import is_lazy
+from ._inputs.labelled import check_lines_up
 from ._inputs.labels import Labels, to_dataset, to_frame, unlabelled
 from ._inputs.lazy import derive
 from ._kernels.solve import WEIGHT, Status
@@ -188,6 +189,8 @@ class Fit:
         return {n: (limit(name=n, side=-1), limit(name=n, side=1)) for n in self.family.parameters}
 
     def _apply(self, function: Callable[..., Any], values: ArrayLike) -> Any:
+        if self._origin.labels:
+            check_lines_up(values, self._origin.labels)
         values = _distribution.check_argument(values, self._estimates.status.shape)
         result = derive(partial(function, self._model), self._estimates.table, values)
         return result if is_lazy(result) or result.ndim else float(result)

@@ -126,3 +126,16 @@ def test_two_lazy_fits_of_one_array_do_not_share_tasks():
     options = [{}, {"method": "ml"}, {"fixed": {"scale": 1}}, {"fixed": {"scale": 2}}]
     together = dask.compute(*(fit(x, "gamma", **each).mu for each in options))
     assert_allclose(together, [fit(x.compute(), "gamma", **each).mu for each in options])
+
+
+def test_a_labelled_argument_must_line_up_with_the_fit():
+    square = xr.DataArray(gammas((4, 4)), {"site": list("abcd")}, ("site", "time"))
+    result = fit(square, "gamma", dim="time")
+    assert_allclose(result.cdf(square.T), result.cdf(square.values.T))
+    with pytest.raises(ValueError, match="transpose"):
+        result.cdf(square)
+    frame = square.T.to_pandas()
+    assert_allclose(fit(frame, "gamma").cdf(frame), result.cdf(square.T))
+    for reordered in (square[::-1].T, frame[list("dcba")]):
+        with pytest.raises(ValueError, match="labelled unlike"):
+            result.cdf(reordered)

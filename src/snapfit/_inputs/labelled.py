@@ -83,6 +83,26 @@ def check_labels_agree(value: Any, name: str, x: Any, axes: tuple[int, ...]) -> 
         )
 
 
+def check_lines_up(value: Any, labels: Labels) -> None:
+    """Refuse a labelled argument whose last axes are a batch's, but in another order."""
+    if is_instance(value, "xarray", "DataArray"):
+        last = dict(zip(labels.names[::-1], value.dims[::-1], strict=False))
+        if any(name in value.dims and last.get(name) != name for name in labels.names):
+            raise ValueError(f"the argument's last dimensions must be {labels.names}: transpose it")
+        theirs = [value.indexes.get(name) for name in labels.names]
+    elif is_instance(value, "pandas", "DataFrame") and labels.names:
+        theirs = [*[None] * (len(labels.names) - 1), value.columns]
+    else:
+        return
+    for ours, other in zip(labels.indexes, theirs, strict=True):
+        if ours is not None and other is not None and len(ours) == len(other) > 1:
+            if not np.array_equal(ours, other):
+                raise ValueError(
+                    "the argument is labelled unlike the fit: align it, or pass a plain array to "
+                    "pair them by position"
+                )
+
+
 def companion_values(value: Any, name: str, x: Any) -> Any:
     """Return weights or flags as an array, a DataArray's with its dimensions in x's order."""
     if is_instance(value, "pandas", "Series", "DataFrame"):
