@@ -76,10 +76,16 @@ def test_gamma_functions_do_not_cancel():
     def gap(mu):
         return special.digamma_gap(mu)[0]
 
-    shapes = np.geomspace(1e-6, 1e16, 300)
+    @kernel
+    def slope(mu):
+        return special.digamma_gap(mu)[1]
+
+    shapes = np.concatenate([np.geomspace(1e-6, 1e16, 300), np.linspace(0.4, 3, 100)])
     exact = [
         (mp.log(m) - mp.digamma(m), m * mp.log(m) - m - mp.loggamma(m)) for m in map(mp.mpf, shapes)
     ]
     gaps, normalisers = np.array(exact, float).T
-    assert_allclose(_apply(gap, shapes), gaps, rtol=5e-14)
+    assert_allclose(_apply(gap, shapes), gaps, rtol=1e-15)
+    slopes = [float(1 - m * mp.polygamma(1, m)) for m in map(mp.mpf, shapes)]
+    assert_allclose(_apply(slope, shapes), slopes, rtol=1e-13)
     assert_allclose(_apply(special.log_normaliser, shapes), normalisers, rtol=1e-14, atol=5e-14)

@@ -3,13 +3,31 @@
 from typing import Any, NamedTuple
 
 from .jit import kernel
-from .lanes import Lanes, Mask, any_lane, everywhere, fma, lanes, maximum, minimum, sqrt, where
+from .lanes import (
+    Lanes,
+    Mask,
+    any_lane,
+    everywhere,
+    fma,
+    lanes,
+    maximum,
+    minimum,
+    polynomial,
+    where,
+)
 from .special import digamma_gap, log_normaliser
 from .sums import Sums
-from .vector_math import INF, NAN, exp, expm1, is_positive, log, log1p
+from .vector_math import INF, NAN, NEAR_ZERO, exp, expm1, is_positive, log, log1p_near_zero
 
 _EULER = 0.5772156649015329
 _MAX_STEPS = 250
+# A step this small leaves an error below rounding. Under a mild prior the score is so nearly linear
+# that one of the second size leaves less than 1e-11.
+_TOLERANCE, _MILD_TOLERANCE = 2e-8, 5e-6
+# mu times its `digamma_gap`, as a ratio of polynomials in that gap. It is within 1e-8 for mu above
+# 1/2, so that ML needs one step, and within 0.2% below.
+_START_ABOVE = (0.5, 1.87930229637, 3.57514083859, 2.57185530302, 0.436376390274, 0.00834798902607)
+_START_BELOW = (1.0, 3.42526986119, 6.1197239483, 3.54177701653, 0.478716230995, 0.00834798902607)
 
 
 class ScaledPrior(NamedTuple):
@@ -34,10 +52,13 @@ def scale_prior(rule: Any, sums: Sums) -> ScaledPrior:
     per_value = 1.0 / sums.weight
     rate, unit, log_unit = lanes(0.0), lanes(1.0), lanes(0.0)
     if rule.sigma_rate != 0.0:
-        log_rate = log(rule.sigma_rate * per_value) - (sums.level_high + sums.level_low)
-        smaller = exp(-abs(log_rate))
-        rate, unit = where(log_rate > 0.0, 1.0, smaller), where(log_rate > 0.0, smaller, 1.0)
-        log_unit = minimum(-log_rate, 0.0)
+        level = sums.level_high + sums.level_low
+        rate = rule.sigma_rate * per_value * exp(-level)
+        extreme = (rate > 1.0) | (abs(level) > 700.0)
+        if any_lane(extreme):
+            log_rate = log(rule.sigma_rate * per_value) - level
+            log_unit = where(extreme, minimum(-log_rate, 0.0), 0.0)
+            rate, unit = where(extreme, exp(minimum(log_rate, 0.0)), rate), exp(log_unit)
     return ScaledPrior(
         (rule.mu_shape - 1.0) * per_value,
         rule.mu_rate * per_value,
@@ -54,10 +75,10 @@ def _tau(mu: Lanes, prior: ScaledPrior) -> tuple[Lanes, Lanes]:
     """Return log(tau) and tau - 1, at the best sigma for this mu."""
     inverse = 1.0 / fma(mu, prior.unit, prior.sigma_rate)
     excess = (prior.sigma_shape * prior.unit - prior.sigma_rate) * inverse
-    log_tau = log1p(excess)
-    if any_lane(excess < -0.5):
+    log_tau, far = log1p_near_zero(excess), abs(excess) > NEAR_ZERO
+    if any_lane(far):
         direct = log((mu + prior.sigma_shape) * inverse) + prior.log_unit
-        log_tau = where(excess < -0.5, direct, log_tau)
+        log_tau = where(far, direct, log_tau)
     return log_tau, excess
 
 
@@ -73,7 +94,7 @@ def _score(
 ) -> tuple[Lanes, Lanes]:
     """Return the derivative in mu of the log posterior over n, and mu times its own."""
     score, slope = digamma_gap(mu)
-    pull = prior.mu_shape / mu
+    pull = prior.mu_shape * (1.0 / mu)  # a division that `digamma_gap` has made
     score, slope = score + pull, slope - pull
     if profiled:
         log_tau, excess = _tau(mu, prior)
@@ -87,7 +108,7 @@ def _score(
 @kernel
 def _descend(
     mu: Lanes, target: Lanes, prior: ScaledPrior, profiled: bool, known_rate: bool,
-    active: Mask, skipping: Mask,
+    active: Mask, skipping: Mask, tolerance: Lanes,
 ) -> tuple[Lanes, Mask]:  # fmt: skip
     """Find the first maximum near or below `mu`; return it or NaN, and where it stalled.
 
@@ -95,7 +116,7 @@ def _descend(
     that it cannot jump a maximum. Lanes that are `skipping` first pass down a rising stretch.
     """
     floor = maximum(-prior.sigma_shape, 0.0) if profiled else lanes(0.0)
-    low, high, root, last_move = floor, lanes(INF), lanes(NAN), lanes(0.0)
+    low, high, root = floor, lanes(INF), lanes(NAN)
     for _ in range(_MAX_STEPS):
         score, slope = _score(mu, target, prior, profiled, known_rate)
         skipping &= score > 0.0
@@ -103,15 +124,8 @@ def _descend(
         low, high = where(rising, mu, low), where(rising, high, mu)
         newton = mu * slope / (slope + score)
         usable = (slope < 0.0) & (newton > 0.0) & ~skipping
-        move = newton - mu
-        close = active & usable & (abs(move) <= 2e-8 * mu)
+        close = active & usable & (abs(newton - mu) <= tolerance * mu)
         root = where(close, newton, root)
-        if profiled:  # two steps tell the constant of convergence, and so foretell the third
-            shrinkage = move / last_move
-            foretold = active & usable & ~close & (abs(last_move) < 0.015 * mu)
-            foretold &= abs(shrinkage) * mu < 0.15 * abs(last_move)
-            root = where(foretold, fma(move, shrinkage * shrinkage, newton), root)
-            close |= foretold
         active &= ~close
         if not any_lane(active):
             break
@@ -120,7 +134,7 @@ def _descend(
             usable, minimum(maximum(newton, lowest), highest), where(rising, highest, lowest)
         )
         mu = where((step > low) & (step < high), step, 0.5 * (low + high))
-        last_move = where(mu == newton, move, 0.0)
+        tolerance = lanes(_TOLERANCE)
         pinned = active & (low > floor) & (high - low <= 1e-15 * low)
         root = where(pinned, mu, root)
         # The score rises without end below this, so there is no further maximum to skip to.
@@ -138,9 +152,35 @@ def _log_posterior(mu: Lanes, target: Lanes, prior: ScaledPrior) -> Lanes:
 @kernel
 def _may_have_two_maxima(root: Lanes, prior: ScaledPrior) -> Mask:
     """Tell where the prior on sigma conflicts with the data enough to make the score rise."""
-    a, b = prior.sigma_shape, prior.sigma_rate / prior.unit
-    steepest_rise = 2.0 * (b - a) * (b - a) / maximum(4.0 * b, 2.0 * abs(a))
-    return ~(steepest_rise < 0.5 + prior.mu_shape) & (root > 0.0)
+    a, b = prior.sigma_shape * prior.unit, prior.sigma_rate
+    bound = (0.5 + prior.mu_shape) * maximum(2.0 * b, abs(a)) * prior.unit
+    return ~((b - a) * (b - a) < bound) & (root > 0.0)
+
+
+@kernel
+def _flat_root(target: Lanes) -> Lanes:
+    """Return nearly the mu whose `digamma_gap` is `target`."""
+    held = minimum(target, 1e20)  # where the ratio has reached 1, and its terms do not overflow
+    ratio = polynomial(held, _START_ABOVE) / polynomial(held, _START_BELOW)
+    return ratio * where(target > 0.0, 1.0 / target, NAN)
+
+
+@kernel
+def _start(target: Lanes, prior: ScaledPrior, profiled: bool) -> tuple[Lanes, Lanes]:
+    """Return a mu near the root, and the greatest first step that may also be the last."""
+    mu, tolerance = _flat_root(target), lanes(_TOLERANCE)
+    if not (profiled or any_lane(prior.mu_shape != 0.0)):
+        return mu, tolerance
+    reach = 1.0 + mu / (mu + 0.75)  # about 1 / the slope of `digamma_gap` in 1 / mu
+    mu *= maximum(fma(prior.mu_shape, reach, 1.0), 0.5)
+    # A Newton step on mu = _flat_root(target less the prior's terms) costs little.
+    log_tau, excess = _tau(mu, prior) if profiled else (lanes(0.0), lanes(0.0))
+    again = _flat_root(target - prior.mu_shape / mu - (log_tau - excess))
+    bend = mu * excess * excess
+    better = mu + (again - mu) / fma(prior.mu_shape - bend, reach, 1.0)
+    mild = (abs(prior.mu_shape) + bend < 0.15) & (abs(excess) < NEAR_ZERO) & (better > 0.0)
+    mild &= (prior.mu_shape != 0.0) | (excess != 0.0)
+    return where(mild, better, mu), where(mild, _MILD_TOLERANCE, tolerance)
 
 
 @kernel
@@ -152,24 +192,23 @@ def posterior_mode(
 
     `log_known` is the log of mean T times the known sigma or rate.
     """
-    target = gap + prior.mu_rate
+    target, profiled = gap + prior.mu_rate, free_sigma and prior.shapes_sigma
     if known_rate:
         target -= log_known
         start = where(target < 2.22, exp(-target) + 0.5, 1.0 / (target - _EULER))
+        tolerance = lanes(_TOLERANCE)
     else:
         if not free_sigma:
             target += expm1(log_known) - log_known
-        # Minka's approximation, within 1.5% under a flat prior
-        root_term = sqrt(fma(target, target + 18.0, 9.0))
-        start = where(target > 1e3, 1.0 / target, (3.0 - target + root_term) / (12.0 * target))
-        start *= maximum(fma(prior.mu_shape, 1.0 + start / (start + 0.5), 1.0), 0.5)
-    profiled = free_sigma and prior.shapes_sigma
+        start, tolerance = _start(target, prior, profiled)
     active &= is_positive(start)
     if profiled:
         start = maximum(start, -2.0 * prior.sigma_shape)
     best, stalled, skipping = lanes(NAN), everywhere(False), everywhere(False)
     for attempt in range(2):
-        root, stuck = _descend(start, target, prior, profiled, known_rate, active, skipping)
+        root, stuck = _descend(
+            start, target, prior, profiled, known_rate, active, skipping, tolerance
+        )
         stalled |= stuck
         if attempt == 1:
             higher = _log_posterior(root, target, prior) > _log_posterior(best, target, prior)
@@ -181,4 +220,5 @@ def posterior_mode(
         if not any_lane(active):
             break
         start, skipping = 0.5 * (root + maximum(-prior.sigma_shape, 0.0)), active
+        tolerance = lanes(_TOLERANCE)
     return best, stalled

@@ -50,6 +50,13 @@ _ATANH_OVER_S = (
     0.22223434642576478, 0.18121931271551903, 0.16837699024690378,
 )  # fmt: skip
 LOG_RATIO_SERIES = tuple(each / LOG_UNIT for each in _ATANH_OVER_S)
+# (log(1 + x) - x) / x^2, for |x| up to `NEAR_ZERO`
+_LOG1P = (
+    -0.49999999999999944, 0.3333333333333328, -0.2500000000024367, 0.20000000000227505,
+    -0.16666666484904208, 0.14285714116012183, -0.1250004953238477, 0.11111157356123932,
+    -0.09993910012698916, 0.09085223469123827, -0.08676921413822225, 0.08013059813075277,
+)  # fmt: skip
+NEAR_ZERO = 0.125
 # (exp(r) - 1 - r) / r^2, for |r| up to log(2) / 2
 _EXP = (
     0.5000000000000001, 0.16666666666666669, 0.04166666666662404, 0.008333333333330055,
@@ -144,6 +151,12 @@ def log1p(x: Lanes) -> Lanes:
     """Return log(1 + x)."""
     mantissa, exponent = _split_any(1.0 + x)
     return log_of_parts(where(exponent == 0.0, x, mantissa - 1.0), exponent)
+
+
+@kernel
+def log1p_near_zero(x: Lanes) -> Lanes:
+    """As `log1p`, with no division, for |x| up to `NEAR_ZERO`."""
+    return fma(x * x, polynomial(x, _LOG1P), x)
 
 
 @kernel
