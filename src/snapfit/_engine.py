@@ -62,6 +62,11 @@ def cost_of(model: Model, samples: int, values: int) -> float:
     return cost
 
 
+def _reads_covariance(solving: tuple[Model, ...]) -> bool:
+    """Sums that go to no estimator yet may go to any, and a search needs smooth ones."""
+    return not solving or any(each.method == "closed_form" or each.searched for each in solving)
+
+
 @functools.lru_cache(maxsize=512)
 def _stages(model: Model, solving: tuple[Model, ...], merges: bool) -> Any:
     rules = [each.rule for each in solving]  # which live as long as this cache's key
@@ -70,6 +75,7 @@ def _stages(model: Model, solving: tuple[Model, ...], merges: bool) -> Any:
         Stages(
             model.slots,
             0 if weibull else reduce_tiles.address(type(model.generator)),
+            _reads_covariance(solving),
             merge_tables.address() if merges and not weibull else 0,
             np.array([rule.address for rule in rules], np.int64),
             len(rules),
@@ -96,13 +102,13 @@ def _allocate(tables: int, rows: int, stride: int) -> tuple[np.ndarray, np.ndarr
     return np.empty((tables, rows, stride)), np.empty((tables, stride), np.int8)
 
 
-def _reduce_segments(feed: Feed, model: Model) -> np.ndarray:
+def _reduce_segments(feed: Feed, model: Model, solving: tuple[Model, ...]) -> np.ndarray:
     source = feed.source
     share, segments, length = divide(feed)
     stride = padded(source.samples)
     require_memory(segments * FIELDS * stride * 8, "the sums", "take fewer samples at a time")
     sums = np.zeros((segments, FIELDS, stride))
-    stages = _stages(model, (), source.along or source.length > TILE_ROWS)
+    stages = _stages(model, solving, source.along or source.length > TILE_ROWS)
     job = Job(packed(source), 0, 0, stages, share, stride, sums, segments, length)
     cost = feed.values * (feed.fill_cost + (0.5 if model.is_power else 3.0))
     tasks = -(-source.samples // share) * segments
@@ -131,7 +137,7 @@ def _stacked(tables: list[np.ndarray]) -> np.ndarray:
 
 def reduce(feed: Feed, model: Model) -> np.ndarray:
     """Return the table of sums, a column for each sample."""
-    sums = _reduce_segments(feed, model)
+    sums = _reduce_segments(feed, model, ())
     if len(sums) > 1:
         _finish(sums, model, ())
     return sums[0, :, : feed.source.samples]
@@ -187,7 +193,7 @@ def estimate(feed: Feed, models: tuple[Model, ...]) -> list[Estimates]:
     samples = source.samples
     share, segments, _ = divide(feed)
     if source.along or segments > 1:
-        results, statuses = _finish(_reduce_segments(feed, model), model, models)
+        results, statuses = _finish(_reduce_segments(feed, model, models), model, models)
     else:
         results, statuses = _allocate(len(models), RESULT_ROWS, padded(samples))
         job = whole_samples_job(source, models, share, results, statuses)

@@ -72,7 +72,7 @@ def _reduce_array(generator: Any, x: Any) -> Sums:
             for index in range(count):
                 tile[index] = x[start + index]
         filled = Tile(tile, WIDTH, rows, False, block_at(address_of(tile), 0))
-        part = centre(generator, total_tile(generator, filled))
+        part = centre(generator, total_tile(generator, filled, True))
         store_tuple(fold, WIDTH, merge(load_tuple(Sums, fold, WIDTH), part) if start else part)
     while used > 1:
         used //= 2

@@ -23,6 +23,7 @@ class Stages(NamedTuple):
 
     slots: Floats
     reduce: Address
+    covariance: bool  # whether anything will read that field of the sums
     merge: Address  # 0 if every sample fits in one tile
     rules: Ints  # the addresses of the rules to solve by
     rule_count: int
@@ -44,6 +45,15 @@ class Job(NamedTuple):
 
 
 @kernel
+def reduce_area(
+    source: Source, stages: Stages, slots: Floats, area: Floats, tiles: int, rows: int,
+    sums: Floats, stride: int,
+) -> None:  # fmt: skip
+    """Run the reduce stage on the tiles of one fill."""
+    call(stages.reduce, slots, area, tiles, rows, source.weighted, stages.covariance, sums, stride)
+
+
+@kernel
 def reduce_across(
     source: Source, stages: Stages, slots: Floats, first: int, count: int, start: int, stop: int,
     area: Floats, sums: Floats, stride: int,
@@ -61,9 +71,9 @@ def reduce_across(
                 tiles, total = (filled + WIDTH - 1) // WIDTH, advance(sums, column)
                 call(source.fill, source, first + column, filled, position, rows, area)
                 if position == start:
-                    call(stages.reduce, slots, area, tiles, rows, source.weighted, total, stride)
+                    reduce_area(source, stages, slots, area, tiles, rows, total, stride)
                 else:
-                    call(stages.reduce, slots, area, tiles, rows, source.weighted, part, PANEL)
+                    reduce_area(source, stages, slots, area, tiles, rows, part, PANEL)
                     call(stages.merge, total, stride, part, PANEL, filled)
 
 
@@ -80,7 +90,7 @@ def reduce_along(
     for position in range(start, end, TILE_ROWS * WIDTH):
         rows = rows_along(end - position)
         call(source.fill, source, sample, 1, position, rows, area)
-        call(stages.reduce, slots, area, 1, rows, source.weighted, part, WIDTH)
+        reduce_area(source, stages, slots, area, 1, rows, part, WIDTH)
         call(stages.merge, total, _FOLD_STRIDE, part, WIDTH, WIDTH)
     for half in (8, 4, 2, 1):
         call(stages.merge, total, _FOLD_STRIDE, advance(total, half), _FOLD_STRIDE, WIDTH)

@@ -11,7 +11,7 @@ from .abi import Floats, Ints, advance, call, stack_bytes, stack_floats, struct_
 from .generators import MAX_SLOTS
 from .jit import kernel, subroutine
 from .lanes import WIDTH, any_lane, fma, lanes, load, store, where
-from .pipeline import Job
+from .pipeline import Job, reduce_area
 from .solve import (
     BOTH_KNOWN,
     KERNEL,
@@ -127,7 +127,7 @@ def evaluate_profile(job: Job, sample: int, work: Floats) -> None:
         if length > _SPAN or work[RESIDENT_ROWS] < 0:
             work[RESIDENT_ROWS] = _repeat_values(job, sample, position, length - position, work)
         rows, target = int(work[RESIDENT_ROWS]), part if position else sums
-        call(stages.reduce, slots, advance(work, TILE), 1, rows, source.weighted, target, WIDTH)
+        reduce_area(source, stages, slots, advance(work, TILE), 1, rows, target, WIDTH)
         if position:
             call(stages.merge, sums, WIDTH, part, WIDTH, WIDTH)
     rule = struct_at(Rule, stages.rules[0])

@@ -103,12 +103,12 @@ def centre(generator: Any, totals: Totals) -> Sums:
 
 
 @kernel
-def total_tile(generator: Any, tile: Tile) -> Totals:
+def total_tile(generator: Any, tile: Tile, covariance: bool) -> Totals:
     """Return the totals of each lane of a tile. No lane's result depends on another's values."""
     pivot, baseline, z = _choose_pivot(tile), lanes(1.0), lanes(0.0)
     totals, pending = Totals(z, z, z, z, z, z, z, z, z, z, z, z, z, z), everywhere(True)
     if is_power(generator) and not tile.weighted:
-        totals, pending = sweep_power(generator.power, tile, pivot)
+        totals, pending = sweep_power(generator.power, tile, pivot, covariance)
     for attempt in range(2):
         if not any_lane(pending):
             break
@@ -116,18 +116,22 @@ def total_tile(generator: Any, tile: Tile) -> Totals:
             pivot, baseline = _peak(generator, tile), z
         swept = sweep(generator, tile, pivot, baseline)
         totals = where_tuple(pending, swept, totals)
-        pending &= overflowed(swept)
+        pending &= overflowed(swept.rise, swept.rise_h)
     return totals
 
 
 @Stage
 def reduce_tiles(
-    slots: Slots, area: Floats, tiles: int, rows: int, weighted: bool, sums: Floats, stride: int
-) -> None:
-    """Reduce consecutive tiles into consecutive bundles of a table of sums."""
+    slots: Slots, area: Floats, tiles: int, rows: int, weighted: bool, covariance: bool,
+    sums: Floats, stride: int,
+) -> None:  # fmt: skip
+    """Reduce consecutive tiles into consecutive bundles of a table of sums.
+
+    Unless `covariance` is set, that field may be left NaN, which is quicker.
+    """
     generator, totals = load_generator(slots), stack_floats(_TOTALS_SIZE)
     for index in range(tiles):
-        found = total_tile(generator, tile_of(area, index, rows, weighted != 0))
+        found = total_tile(generator, tile_of(area, index, rows, weighted != 0), covariance != 0)
         store_tuple(advance(totals, index * _BUNDLE_OF_TOTALS), WIDTH, found)
     for index in range(tiles):  # apart from the sweeps, these long chains overlap
         found = load_tuple(Totals, advance(totals, index * _BUNDLE_OF_TOTALS), WIDTH)

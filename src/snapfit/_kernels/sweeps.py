@@ -15,6 +15,7 @@ from .lanes import (
     Mask,
     any_lane,
     bits,
+    everywhere,
     fma,
     from_bits,
     lanes,
@@ -24,8 +25,10 @@ from .lanes import (
     rarely,
     store,
     where,
+    where_tuple,
     words,
 )
+from .product import is_simple, total_by_product
 from .tiles import (
     EVENTS,
     TILE_SIZE,
@@ -43,6 +46,7 @@ from .vector_math import (
     LOG_RATIO_SERIES,
     LOG_UNIT,
     MANTISSA,
+    NAN,
     ONE_BITS,
     TINY,
     any_log_ratio,
@@ -83,9 +87,9 @@ class Totals(NamedTuple):
 
 
 @kernel
-def overflowed(totals: Totals) -> Mask:
+def overflowed(rise: Lanes, rise_h: Lanes) -> Mask:
     """Tell where the totals need another pivot."""
-    return ~(abs(totals.rise) + abs(totals.rise_h) < 1e300)
+    return ~(abs(rise) + abs(rise_h) < 1e300)
 
 
 @kernel
@@ -146,13 +150,14 @@ def _total_power(
 
 
 @kernel
-def sweep_power(power: Lanes, tile: Tile, pivot: Lanes) -> tuple[Totals, Mask]:
+def sweep_power(power: Lanes, tile: Tile, pivot: Lanes, covariance: bool) -> tuple[Totals, Mask]:
     """As `sweep`, tuned for an unweighted power. Also tell where that must be run instead."""
     count, one, patched = lanes(tile.rows), lanes(1.0), stack_floats(TILE_SIZE)
     rises = steps = products = zeros = missing = strange = zero = lanes(0.0)
     gaps = tile.rows > 0 and any_lane(
         (row_of(tile, 0) != pivot) | ~is_normal(row_of(tile, tile.rows - 1))
     )
+    by_product, needs_logs = not covariance and is_simple(power), everywhere(True)
     for patching in range(gaps, 2):
         if patching:  # the pivot adds nothing to any total, so it can stand in for a gap
             for row in range(tile.rows):
@@ -163,17 +168,25 @@ def sweep_power(power: Lanes, tile: Tile, pivot: Lanes) -> tuple[Totals, Mask]:
                 count = where(usable, count, count - 1.0)
                 store(patched, row * WIDTH, where(usable, x, pivot))
             tile = Tile(patched, WIDTH, tile.rows, False, tile.ahead)
+        if by_product:
+            rises, steps, needs_logs, spoiled = total_by_product(power, tile, pivot, count)
+            if not patching and any_lane(spoiled):
+                continue
+            if not any_lane(needs_logs):
+                break
         if any_lane(power != 1.0):
-            rises, steps, products, spoiled = _total_power(power, False, tile, pivot)
+            found = _total_power(power, False, tile, pivot)
         else:  # its own copy of the loop, with every constant in a register
-            rises, steps, products, spoiled = _total_power(power, True, tile, pivot)
-        if not any_lane(spoiled):
+            found = _total_power(power, True, tile, pivot)
+        rises, steps, products = where_tuple(needs_logs, found[:3], (rises, steps, products))
+        if not any_lane(found[3]):
             break
     d, products = power * LOG_UNIT * steps, power * LOG_UNIT * products
-    totals = Totals(
+    unsound = (strange > 0.0) | ~is_moderate(pivot) | overflowed(rises, products)
+    products = where(needs_logs, products, NAN)
+    return Totals(
         count, count, count, zeros, missing, zero, rises, d, d, products, zero, zero, one, pivot
-    )
-    return totals, (strange > 0.0) | ~is_moderate(pivot) | overflowed(totals)
+    ), unsound
 
 
 @kernel

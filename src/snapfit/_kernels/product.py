@@ -1,0 +1,62 @@
+"""A sweep with one logarithm for a whole tile, for estimators that need no covariance.
+
+The likelihood needs only the total of the logs, which is the log of a product.
+"""
+
+from .jit import kernel
+from .lanes import Lanes, Mask, any_lane, bits, fma, from_bits, lanes, minimum, words
+from .tiles import Tile, first_piece, prefetch_piece, row_of
+from .vector_math import (
+    HUGE,
+    LOG_RATIO_SERIES,
+    MANTISSA,
+    ONE_BITS,
+    TINY,
+    join_log_ratio,
+    log_ratio_parts,
+    to_float,
+)
+
+# A product leaves an error near 1e-16 in the gap, which is about half the squared coefficient of
+# variation. This bound on the latter keeps thirteen digits.
+_LEAST_VARIATION = 0.005
+
+
+@kernel
+def is_simple(power: Lanes) -> bool:
+    """Tell whether T needs no logarithm either."""
+    return not (any_lane(power != 1.0) and any_lane(power != 2.0) and any_lane(power != -1.0))
+
+
+@kernel
+def total_by_product(
+    power: Lanes, tile: Tile, pivot: Lanes, count: Lanes
+) -> tuple[Lanes, Lanes, Mask, Mask]:
+    """Total the rise of T and log(x / pivot), in `LOG_UNIT`s, for a power that `is_simple`.
+
+    Also tell where the totals are too coarse to use, and where a value was not normal.
+    """
+    quadratic, reciprocal = not any_lane(power != 2.0), not any_lane(power != -1.0)
+    inverse = 1.0 / pivot
+    inverse_low = fma(-pivot, inverse, 1.0) * inverse  # or every ratio would err the same way
+    mantissas, exponents, lowest = lanes(1.0), words(0), pivot
+    rises = squares = plain = lanes(0.0)
+    piece = first_piece(tile.ahead)
+    for row in range(tile.rows):
+        x, piece = row_of(tile, row), prefetch_piece(tile.ahead, row, piece)
+        ratio, lowest = fma(x, inverse, x * inverse_low), minimum(lowest, x)
+        mantissas *= from_bits((bits(ratio) & MANTISSA) | ONE_BITS)
+        exponents += bits(ratio) >> 52
+        rise = ratio - 1.0
+        plain, squares = plain + rise, fma(rise, rise, squares)
+        if reciprocal:
+            rises -= rise / ratio
+    if not reciprocal:
+        rises = fma(plain, 2.0, squares) if quadratic else plain
+    s, octaves = log_ratio_parts(mantissas, lanes(1.0))
+    octaves = fma(to_float(exponents) - 1023.0 * tile.rows, 2.0**52, octaves)
+    total = count + plain
+    varied = squares * count - plain * plain > _LEAST_VARIATION * total * total
+    fine = (varied | (count <= 1.0)) & (squares < 1e280) & (lowest * inverse > 1e-280)
+    spoiled = ~((lowest >= TINY) & (abs(plain) <= HUGE))
+    return rises, join_log_ratio(s, octaves, LOG_RATIO_SERIES), ~fine, spoiled
