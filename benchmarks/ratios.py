@@ -29,7 +29,7 @@ def _machine() -> str:
 
 
 def _figure(value: float) -> str:
-    return f"{float(f'{value:.3g}'):,g}" if value < 1e5 else f"{value:,.0f}"
+    return f"{float(f'{value:.3g}'):,.10g}"
 
 
 def _row(name: str, rounds: int) -> str:
