@@ -63,10 +63,8 @@ def _generator_terms(x, logs, generator):
         falling = generator.barrier / x
         difference, total = rising - falling, rising + falling
         return np.exp(difference if power == 1 else power * difference), total, difference / total
-    inner, factor = (
-        generator.inner,
-        getattr(generator, "rate", 1) / generator.scale**generator.inner,
-    )
+    inner = generator.inner
+    factor = getattr(generator, "rate", 1) / generator.scale**generator.inner
     z = _power(x, logs, inner)
     z = z if factor == 1 else factor * z
     if form == "LogPower":

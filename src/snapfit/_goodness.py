@@ -76,10 +76,8 @@ def _statistics(model: Model, table: np.ndarray, samples: np.ndarray) -> np.ndar
     distance = np.maximum(rank / n - below, below - (rank - 1) / n)
     terms = (2 * rank - 1) * np.log(below) + (2 * (n - rank) + 1) * np.log(above)
     size = n[:, 0]
-    ks, ad = (
-        distance.max(axis=1, where=present, initial=0),
-        -size - terms.sum(axis=1, where=present) / size,
-    )
+    ks = distance.max(axis=1, where=present, initial=0)
+    ad = -size - terms.sum(axis=1, where=present) / size
     return np.stack([*np.where((size > 0) & np.isfinite(table[MU]), [ks, ad], np.nan), size])
 
 

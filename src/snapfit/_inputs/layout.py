@@ -94,10 +94,8 @@ def feed_of(batch: Batch) -> tuple[Feed, Layout]:
     presorted = grouping is not None and values.ndim == 1
     if presorted:
         assert grouping is not None
-        values, others = (
-            grouping.sort(values),
-            [a if a is None else grouping.sort(a) for a in others],
-        )
+        values = grouping.sort(values)
+        others = [a if a is None else grouping.sort(a) for a in others]
     layout = _layout(
         values.shape,
         axes,

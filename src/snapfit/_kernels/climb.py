@@ -120,10 +120,8 @@ def _record_directions(
         for row in range(free + 2):
             total = 0.0
             for axis in range(free):
-                ahead, behind = (
-                    outputs[(2 * axis + 1) * _OUTPUTS + row],
-                    outputs[(2 * axis + 2) * _OUTPUTS + row],
-                )
+                ahead = outputs[(2 * axis + 1) * _OUTPUTS + row]
+                behind = outputs[(2 * axis + 2) * _OUTPUTS + row]
                 change = math.log(ahead / behind) if row <= free else ahead - behind
                 total += 0.5 * change * vectors[axis * _K + direction]
             peak[DIRECTIONS + direction * (free + 2) + row] = error * total

@@ -158,10 +158,8 @@ def fill_from_draws(
                 store(queue, 3 * WIDTH, words(0))
             queue[queued], queue[WIDTH + queued] = lane(pairs, which), row & 1
             queue[2 * WIDTH + queued], queue[3 * WIDTH + queued] = lane(replicates, which), raw[at]
-            queue[4 * WIDTH + queued], inputs[queued] = (
-                (tile * rows + row) * WIDTH + which,
-                normals[at],
-            )
+            queue[4 * WIDTH + queued] = (tile * rows + row) * WIDTH + which
+            inputs[queued] = normals[at]
             queued += 1
             if queued == WIDTH or (unsure == 0 and index == open_count - 1):
                 settled = _settle(

@@ -96,11 +96,9 @@ class ExpPower(NamedTuple):
         return self.power * log_base, self.power * elasticity, bend
 
     def _guess(self, log_t: Lanes) -> tuple[Lanes, Mask]:
-        log_base, log_scale, log_rate = (
-            log_t / self.power,
-            log_of_parameter(self.scale),
-            log_of_parameter(self.rate),
-        )
+        log_base = log_t / self.power
+        log_scale = log_of_parameter(self.scale)
+        log_rate = log_of_parameter(self.rate)
         # The root where expm1 is linear, which is then corrected for the leading power.
         linear = (log_base - log_rate + self.inner * log_scale) / (self.inner + self.lead)
         log_z = _log_softplus(maximum(log_base - self.lead * linear, minimum(log_base, 0.0)))

@@ -54,14 +54,10 @@ def _prepare(job: Job, sample: int, work: Floats, free: int, origin: Floats) -> 
     """Measure the sample for the coordinates, and leave its status in the workspace."""
     logs = survey(job.source, sample, 1, 1.0, advance(work, TILE))
     log_pivot, deviation = math.log(lane(logs.pivot, 0)), lane(logs.deviation, 0)
-    work[MEAN], work[DEVIATION] = (
-        log_pivot + lane(logs.mean, 0),
-        deviation if deviation > 0 else 1.0,
-    )
-    work[LOWEST], work[HIGHEST] = (
-        log_pivot + lane(logs.lowest, 0),
-        log_pivot + lane(logs.highest, 0),
-    )
+    work[MEAN] = log_pivot + lane(logs.mean, 0)
+    work[DEVIATION] = deviation if deviation > 0 else 1.0
+    work[LOWEST] = log_pivot + lane(logs.lowest, 0)
+    work[HIGHEST] = log_pivot + lane(logs.highest, 0)
     work[SPREAD], work[RESIDENT_ROWS] = 1.0, -1.0
     for index in range(MAX_SLOTS * WIDTH):
         work[SLOTS + index] = job.stages.slots[index]
@@ -76,10 +72,8 @@ def _prepare(job: Job, sample: int, work: Floats, free: int, origin: Floats) -> 
 @kernel
 def _best_start(job: Job, sample: int, work: Floats, attempt: int, peak: Floats) -> None:
     plan = struct_at(SearchPlan, job.stages.search)
-    low, high = (
-        (work[LOWEST] - work[MEAN]) / work[DEVIATION],
-        (work[HIGHEST] - work[MEAN]) / work[DEVIATION],
-    )
+    low = (work[LOWEST] - work[MEAN]) / work[DEVIATION]
+    high = (work[HIGHEST] - work[MEAN]) / work[DEVIATION]
     peak[HEIGHT] = -INF
     for bundle in range(plan.bounds[attempt], plan.bounds[attempt + 1]):
         for row in range(plan.free):
@@ -94,11 +88,9 @@ def _best_start(job: Job, sample: int, work: Floats, attempt: int, peak: Floats)
 @Stage
 def search_worker(job: Job, first_task: int, last_task: int) -> None:
     """Estimate the generator's parameters with mu and sigma, one sample at a time."""
-    work, peak, best = (
-        stack_floats(WORKSPACE_SIZE),
-        stack_floats(PEAK_SIZE),
-        stack_floats(PEAK_SIZE),
-    )
+    work = stack_floats(WORKSPACE_SIZE)
+    peak = stack_floats(PEAK_SIZE)
+    best = stack_floats(PEAK_SIZE)
     plan = struct_at(SearchPlan, job.stages.search)
     free = plan.free
     for sample in range(first_task * job.share, min(last_task * job.share, job.source.samples)):
@@ -111,9 +103,8 @@ def search_worker(job: Job, first_task: int, last_task: int) -> None:
                 if peak[HEIGHT] > best[HEIGHT] - _HOPELESS:
                     reached = climb(job, sample, work, peak, best)
                     margin = _TIE * (1.0 + abs(peak[HEIGHT]))
-                    if peak[HEIGHT] > best[HEIGHT] + (
-                        margin if status == OK else -margin * (reached == OK)
-                    ):
+                    lead = margin if status == OK else -margin * (reached == OK)
+                    if peak[HEIGHT] > best[HEIGHT] + lead:
                         status = reached
                         for index in range(PEAK_SIZE):
                             best[index] = peak[index]

@@ -53,12 +53,10 @@ def count_worker(sorting: Sorting, first_task: int, last_task: int) -> None:
 @Stage
 def place_worker(sorting: Sorting, first_task: int, last_task: int) -> None:
     """Move a part's payload into place. Each counter starts at its label's first free place."""
-    labels, lowest, payload, placed = (
-        sorting.labels,
-        sorting.lowest,
-        sorting.payload,
-        sorting.placed,
-    )
+    labels = sorting.labels
+    lowest = sorting.lowest
+    payload = sorting.payload
+    placed = sorting.placed
     for part in range(first_task, last_task):
         start, stop, counters = _part(sorting, part)
         counters = advance(counters, -lowest)

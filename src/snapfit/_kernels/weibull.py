@@ -54,11 +54,7 @@ _RESULTS_SIZE = _ROWS * WIDTH
 
 @kernel
 def _tilted_cumulants(
-    source: Source,
-    first: int,
-    count: int,
-    sign: float,
-    logs: Survey, power: Lanes, rough: bool,
+    source: Source, first: int, count: int, sign: float, logs: Survey, power: Lanes, rough: bool,
     area: Floats,
 ) -> tuple[Lanes, ...]:  # fmt: skip
     """With z = k (y - max y), return log mean exp(z) and five cumulants of z weighted by exp(z)."""
@@ -72,9 +68,8 @@ def _tilted_cumulants(
         piece = first_piece(ahead)
         for row in range(rows):
             piece = prefetch_piece(ahead, row, piece)
-            z = maximum(
-                _NEGLIGIBLE, power * (load(area, row * WIDTH) - logs.highest)
-            )  # and so is a NaN
+            # A NaN, which marks an unusable value, becomes negligible too.
+            z = maximum(_NEGLIGIBLE, power * (load(area, row * WIDTH) - logs.highest))
             term, square = moderate_exp(z, rough), z * z
             if source.weighted:
                 term *= weighted_log(source, area, row * WIDTH, WEIGHTS)[1]
@@ -152,10 +147,8 @@ def _sums_at(
     gap = fma(power, logs.highest - logs.event_mean, level)
     covariance = fma(power, logs.highest - logs.mean, mean)
     # Without a root they need only tell a constant sample from any other.
-    gap, covariance = (
-        where(bounded, gap, logs.highest - logs.lowest),
-        where(bounded, covariance, logs.highest - logs.lowest),
-    )
+    gap = where(bounded, gap, logs.highest - logs.lowest)
+    covariance = where(bounded, covariance, logs.highest - logs.lowest)
     return Sums(
         logs.weight, logs.events, logs.size, logs.zeros, logs.missing, logs.outside,
         sign * power * log_pivot, fma(power, logs.highest, level), gap, covariance, zero, zero,
