@@ -61,7 +61,7 @@ def test_edges_match_numpy(name):
 def test_log_ratio_keeps_its_relative_accuracy_near_one(pivot):
     @kernel
     def function(x):
-        return vector_math.log_ratio(x, lanes(pivot))
+        return vector_math.any_log_ratio(x, lanes(pivot))
 
     values = [
         *(pivot * (1 + SMALL)),

@@ -4,7 +4,7 @@ The likelihood needs only the total of the logs, which is the log of a product.
 """
 
 from .jit import kernel
-from .lanes import Lanes, Mask, any_lane, bits, fma, from_bits, lanes, minimum, words
+from .lanes import Lanes, Mask, Words, any_lane, bits, fma, from_bits, lanes, minimum, words
 from .tiles import Tile, first_piece, prefetch_piece, row_of
 from .vector_math import (
     HUGE,
@@ -20,6 +20,25 @@ from .vector_math import (
 # A product leaves an error near 1e-16 in the gap, which is about half the squared coefficient of
 # variation. This bound on the latter keeps thirteen digits.
 _LEAST_VARIATION = 0.005
+
+
+@kernel
+def multiply_apart(mantissas: Lanes, exponents: Words, factor: Lanes) -> tuple[Lanes, Words]:
+    """Multiply by a normal factor, keeping the exponents apart so that nothing overflows."""
+    mantissa = from_bits((bits(factor) & MANTISSA) | ONE_BITS)
+    return mantissas * mantissa, exponents + (bits(factor) >> 52)
+
+
+@kernel
+def whole_octaves(exponents: Words, factors: int) -> Lanes:
+    """Return the power of two that `multiply_apart` has set aside."""
+    return to_float(exponents) - 1023.0 * factors
+
+
+@kernel
+def saw_abnormal(lowest: Lanes, total: Lanes) -> Mask:
+    """Tell from the least value and a total where some value may not have been normal."""
+    return ~((lowest >= TINY) & (abs(total) <= HUGE))
 
 
 @kernel
@@ -45,8 +64,7 @@ def total_by_product(
     for row in range(tile.rows):
         x, piece = row_of(tile, row), prefetch_piece(tile.ahead, row, piece)
         ratio, lowest = fma(x, inverse, x * inverse_low), minimum(lowest, x)
-        mantissas *= from_bits((bits(ratio) & MANTISSA) | ONE_BITS)
-        exponents += bits(ratio) >> 52
+        mantissas, exponents = multiply_apart(mantissas, exponents, ratio)
         rise = ratio - 1.0
         plain, squares = plain + rise, fma(rise, rise, squares)
         if reciprocal:
@@ -54,9 +72,8 @@ def total_by_product(
     if not reciprocal:
         rises = fma(plain, 2.0, squares) if quadratic else plain
     s, octaves = log_ratio_parts(mantissas, lanes(1.0))
-    octaves = fma(to_float(exponents) - 1023.0 * tile.rows, 2.0**52, octaves)
+    octaves = fma(whole_octaves(exponents, tile.rows), 2.0**52, octaves)
     total = count + plain
     varied = squares * count - plain * plain > _LEAST_VARIATION * total * total
     fine = (varied | (count <= 1.0)) & (squares < 1e280) & (lowest * inverse > 1e-280)
-    spoiled = ~((lowest >= TINY) & (abs(plain) <= HUGE))
-    return rises, join_log_ratio(s, octaves, LOG_RATIO_SERIES), ~fine, spoiled
+    return rises, join_log_ratio(s, octaves, LOG_RATIO_SERIES), ~fine, saw_abnormal(lowest, plain)

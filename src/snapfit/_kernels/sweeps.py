@@ -14,10 +14,8 @@ from .lanes import (
     Lanes,
     Mask,
     any_lane,
-    bits,
     everywhere,
     fma,
-    from_bits,
     lanes,
     load,
     maximum,
@@ -28,7 +26,7 @@ from .lanes import (
     where_tuple,
     words,
 )
-from .product import is_simple, total_by_product
+from .product import is_simple, multiply_apart, saw_abnormal, total_by_product, whole_octaves
 from .tiles import (
     EVENTS,
     TILE_SIZE,
@@ -45,10 +43,7 @@ from .vector_math import (
     LN2,
     LOG_RATIO_SERIES,
     LOG_UNIT,
-    MANTISSA,
     NAN,
-    ONE_BITS,
-    TINY,
     any_log_ratio,
     exp_and_expm1,
     expm1,
@@ -58,7 +53,6 @@ from .vector_math import (
     join_log_ratio,
     log,
     log_ratio_parts,
-    to_float,
 )
 
 Counts: TypeAlias = tuple[Lanes, Lanes, Lanes]
@@ -141,12 +135,7 @@ def _total_power(
             rise = expm1(power * LOG_UNIT * step)
         rises, steps, products = rises + rise, steps + step, fma(rise, step, products)
     unit = inverse if linear else lanes(1.0)
-    return (
-        (plain if linear else rises) * unit,
-        steps,
-        products * unit,
-        ~((lowest >= TINY) & (abs(plain) <= HUGE)),
-    )
+    return (plain if linear else rises) * unit, steps, products * unit, saw_abnormal(lowest, plain)
 
 
 @kernel
@@ -237,8 +226,7 @@ def sweep(generator: Any, tile: Tile, pivot: Lanes, baseline: Lanes) -> Totals:
                 if weighted or rarely(~is_normal(factor)):
                     jacobian, factor = fma(event, log(factor), jacobian), lanes(1.0)
                 jacobian = fma(-event, log_x, jacobian)
-                mantissas *= from_bits((bits(factor) & MANTISSA) | ONE_BITS)
-                exponents += bits(factor) >> 52
+                mantissas, exponents = multiply_apart(mantissas, exponents, factor)
         for row in range(first, last):
             at = (row - first) * WIDTH
             d, h, weight = load(ds, at), load(hs, at), _weight(tile, row, WEIGHTS)
@@ -250,7 +238,7 @@ def sweep(generator: Any, tile: Tile, pivot: Lanes, baseline: Lanes) -> Totals:
     if not weighted:
         events = size = weights
     if not is_power(generator):
-        jacobian += fma(to_float(exponents) - 1023.0 * rows, LN2, log(mantissas))
+        jacobian += fma(whole_octaves(exponents, rows), LN2, log(mantissas))
     return Totals(
         weights, events, size, zeros, missing, outside, rises, total_d, total_h, products, x2,
         jacobian, baseline, pivot,

@@ -161,7 +161,10 @@ def log1p_near_zero(x: Lanes) -> Lanes:
 
 @kernel
 def log_ratio_parts(x: Lanes, pivot: Lanes) -> tuple[Lanes, Lanes]:
-    """The first half of `log_ratio`: the argument of atanh, and the whole octaves."""
+    """The first half of log(x / pivot): the argument of atanh, and the whole octaves.
+
+    x must be normal, and the pivot `is_moderate`.
+    """
     octaves = (bits(x) - bits(pivot * _SQRT_HALF)) & ~MANTISSA
     near = from_bits(bits(x) - octaves)
     return (near - pivot) / (near + pivot), top_bits_to_float(octaves)
@@ -176,16 +179,6 @@ def join_log_ratio(s: Lanes, octaves: Lanes, series: tuple[float, ...]) -> Lanes
 
 
 @kernel
-def log_ratio(x: Lanes, pivot: Lanes) -> Lanes:
-    """Return log(x / pivot), for a normal x and a pivot that `is_moderate`.
-
-    The relative error is small even where the ratio is near 1, and the ratio may overflow.
-    """
-    s, octaves = log_ratio_parts(x, pivot)
-    return join_log_ratio(s, octaves, LOG_RATIO_SERIES) * LOG_UNIT
-
-
-@kernel
 def is_moderate(x: Lanes) -> Mask:
     """Tell where x is far enough from the ends of the range for sums and differences."""
     return (x > 1e-280) & (x < 1e280)
@@ -193,7 +186,10 @@ def is_moderate(x: Lanes) -> Mask:
 
 @kernel
 def any_log_ratio(x: Lanes, pivot: Lanes) -> Lanes:
-    """As `log_ratio`, for any two positive numbers."""
+    """Return log(x / pivot), for any two positive numbers.
+
+    The relative error is small even where the ratio is near 1, and the ratio may overflow.
+    """
     awkward, rest = ~is_normal(x) | ~is_moderate(pivot), lanes(-0.0)
     if rarely(awkward):
         (x_mantissa, x_exponent), (mantissa, exponent) = split(x), split(pivot)
