@@ -1,6 +1,7 @@
 """The `snapfit` command."""
 
 import argparse
+import codecs
 import contextlib
 import io
 import os
@@ -181,10 +182,18 @@ def _run(parser: _Parser, arguments: argparse.Namespace) -> None:
     print(f"Seed {seed}. Wrote {', '.join(written)} to {folder}")
 
 
+def _spell(error: Any) -> tuple[str, int]:
+    """Write out a character that the output's encoding lacks, as many lack Greek letters."""
+    character = error.object[error.start]
+    spelled = {"μ": "mu", "σ": "sigma"}.get(character, ascii(character)[1:-1])
+    return spelled, error.start + 1
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command line, and return its exit status."""
     if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="replace")  # not every console has Greek letters
+        codecs.register_error("snapfit.spell", _spell)
+        sys.stdout.reconfigure(errors="snapfit.spell")
     parser = _parser()
     arguments = parser.parse_args(argv)
     try:

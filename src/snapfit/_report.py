@@ -3,13 +3,13 @@
 import csv
 import io
 import os
-import tempfile
 import uuid
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 from ._checks import optional_module
+from ._kernels.cache import require_writable
 from ._plots import plot_errors
 from ._simulation import Record
 
@@ -37,8 +37,7 @@ def error_table(records: list[Record], by: str) -> str:
 def prepare_folder(folder: Path, names: list[str]) -> None:
     """Make sure, before any work, that these files can be written."""
     try:
-        folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
+        require_writable(folder)
     except OSError as error:
         raise ValueError(
             f"cannot write to {folder} ({error.strerror}): choose another --out"

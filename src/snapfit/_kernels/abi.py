@@ -13,9 +13,9 @@ from typing import Annotated, Any, TypeAlias
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
-from numba.core.typing.templates import AttributeTemplate
 from numba.extending import infer_getattr, intrinsic, lower_getattr_generic, models, register_model
+
+from .internals import AttributeTemplate, declare_function, unpack_tuple
 
 Floats: TypeAlias = Annotated[Any, types.CPointer(types.float64)]
 Ints: TypeAlias = Annotated[Any, types.CPointer(types.int64)]
@@ -122,7 +122,7 @@ def call(typing_context: Any, address: Any, *arguments: Any) -> Any:
     passed_types = types.StarArgTuple.from_types([types.unliteral(each) for each in arguments])
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        passed = cgutils.unpack_tuple(builder, values[1])
+        passed = unpack_tuple(builder, values[1])
         function = ir.FunctionType(ir.VoidType(), [each.type for each in passed])
         builder.call(builder.inttoptr(values[0], function.as_pointer()), passed)
         return context.get_dummy_value()
@@ -207,7 +207,7 @@ def pinned(typing_context: Any, constants: Any) -> Any:
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         identity, hidden = ir.FunctionType(INT64, [INT64]), []
-        for each in cgutils.unpack_tuple(builder, values[0]):
+        for each in unpack_tuple(builder, values[0]):
             word = builder.asm(identity, "", "=r,0", [builder.bitcast(each, INT64)], False)
             hidden.append(builder.bitcast(word, each.type))
         return context.make_tuple(builder, constants, hidden)
@@ -232,9 +232,19 @@ def prefetch(typing_context: Any, address: Any) -> Any:
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         kind = ir.FunctionType(ir.VoidType(), [BYTE_POINTER, INT32, INT32, INT32])
-        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        function = declare_function(builder.module, kind, "llvm.prefetch.p0")
         line = builder.inttoptr(values[0], BYTE_POINTER)
         builder.call(function, [line, INT32(0), INT32(2), INT32(1)])
         return context.get_dummy_value()
 
     return types.void(types.int64), emit
+
+
+@emits
+def trailing_zeros(typing_context: Any, word: Any) -> Any:
+    """Return the place of the lowest bit that is set."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.cttz(values[0], ir.IntType(1)(0))
+
+    return types.int64(types.int64), emit

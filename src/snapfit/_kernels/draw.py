@@ -8,9 +8,7 @@ be made on any thread.
 import math
 from typing import NamedTuple
 
-from numba.cpython.unsafe.numbers import trailing_zeros
-
-from .abi import Address, Floats, Ints, call, stack_floats, stack_ints, struct_at
+from .abi import Address, Floats, Ints, call, stack_floats, stack_ints, struct_at, trailing_zeros
 from .jit import Stage, kernel
 from .lanes import (
     WIDTH,

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
 
 from .abi import INT32, INT64, emits
+from .internals import declare_function
 from .lanes import LANES, WIDTH
 
 BLOCK = 8  # the side of the squares that are transposed in registers
@@ -25,7 +25,7 @@ def _emit_read(builder: Any, dtype: np.dtype, data: Any, offset: Any, count: int
     value = builder.load(builder.bitcast(builder.gep(data, [offset]), raw.as_pointer()), align=1)
     if not dtype.isnative:
         name = f"llvm.bswap.{'' if count == 1 else f'v{count}'}i{width}"
-        swap = cgutils.get_or_insert_function(builder.module, ir.FunctionType(raw, [raw]), name)
+        swap = declare_function(builder.module, ir.FunctionType(raw, [raw]), name)
         value = builder.call(swap, [value])
     if dtype.kind != "f":
         return (builder.sitofp if dtype.kind == "i" else builder.uitofp)(value, doubles)

@@ -9,12 +9,11 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core.ccallback import CFunc
-from numba.core.compiler_lock import global_compiler_lock
 
 from .abi import Variant, numba_type
-from .cache import cache_for
-from .linking import LinkOnlyCompiler
+from .cache import use_cache
+from .internals import CFunc, compiler_lock, incompatible
+from .linking import LINK_ONLY
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -25,7 +24,7 @@ INLINED: dict[str, Any] = {
     "forceinline": True,
     "no_cpython_wrapper": True,
     "no_cfunc_wrapper": True,
-    "pipeline_class": LinkOnlyCompiler,
+    **LINK_ONLY,
 }
 
 
@@ -55,7 +54,7 @@ class Stage:
         """Return the entry point, for a generator class or a dtype if the stage takes one."""
         compiled = self._compiled.get(variant)
         if compiled is None:
-            with global_compiler_lock:
+            with compiler_lock:
                 if variant not in self._compiled:
                     # The cache's digest does not cover the source of a user's generator.
                     ours = not isinstance(variant, type) or variant.__module__.startswith(
@@ -72,8 +71,11 @@ class Stage:
         annotations = dict(self.function.__annotations__)
         del annotations["return"]
         arguments = tuple(numba_type(each, variant) for each in annotations.values())
-        compiled = CFunc(self.function, (arguments, numba.void), {}, dict(ARITHMETIC))
-        if cached:
-            compiled._cache = cache_for(self.function)
-        compiled.compile()
+        try:
+            compiled = CFunc(self.function, (arguments, numba.void), {}, dict(ARITHMETIC))
+            if cached:
+                use_cache(compiled, self.function)
+            compiled.compile()
+        except (AttributeError, TypeError) as error:  # not how Numba reports a fault in our code
+            raise RuntimeError(incompatible(error)) from error
         return compiled

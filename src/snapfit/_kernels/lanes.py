@@ -12,10 +12,10 @@ from typing import Any, TypeAlias
 
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
 from numba.extending import lower_builtin, models, register_model, type_callable
 
 from .abi import INT32, INT64, emits
+from .internals import declare_function, processor_features, unpack_tuple
 
 # Twice the widest register: the two halves then hide each other's latency.
 WIDTH = 16
@@ -72,7 +72,7 @@ def _lanewise(result: Vector, operands: list[Vector], given: Any, body: Callable
 def _llvm(name: str) -> Callable[..., Any]:
     def body(builder: Any, *values: Any) -> Any:
         kind = ir.FunctionType(_DOUBLES, [_DOUBLES] * len(values))
-        function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{WIDTH}f64")
+        function = declare_function(builder.module, kind, f"llvm.{name}.v{WIDTH}f64")
         return builder.call(function, values)
 
     return body
@@ -174,7 +174,7 @@ def top_bits_to_float(typing_context: Any, value: Any) -> Any:
     """Convert signed words whose lower 52 bits are zero."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        features = context.codegen().magic_tuple()[2]
+        features = processor_features(context)
         if "+avx512dq" in features or "+neon" in features:
             return builder.sitofp(values[0], _DOUBLES)
         # Older x86 would convert one lane at a time, so build 2^104 + 2^63 + value instead.
@@ -225,7 +225,7 @@ def polynomial(typing_context: Any, value: Any, coefficients: Any) -> Any:
     """Evaluate a polynomial from a tuple of coefficients, the constant term first."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        scalars = cgutils.unpack_tuple(builder, values[1])
+        scalars = unpack_tuple(builder, values[1])
         terms = [widen(context, builder, each, types.float64, LANES) for each in scalars]
         # Horner's rule in the square, over pairs of terms, halves the chain of dependent steps.
         multiply_add, square = _llvm("fmuladd"), builder.fmul(values[0], values[0])
@@ -250,15 +250,20 @@ def bitmask(typing_context: Any, mask: Any) -> Any:
     return types.int64(MASK), emit
 
 
+def _emit_any(builder: Any, mask: Any) -> Any:
+    word = builder.bitcast(mask, ir.IntType(WIDTH))
+    return builder.icmp_unsigned("!=", word, word.type(0))
+
+
 @emits
 def rarely(typing_context: Any, mask: Any) -> Any:
     """As `any_lane`, with a hint to keep the code that it guards out of the hot path."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        found = cgutils.is_true(builder, builder.bitcast(values[0], ir.IntType(WIDTH)))
+        found = _emit_any(builder, values[0])
         kind = ir.FunctionType(found.type, [found.type] * 2)
-        expect = cgutils.get_or_insert_function(builder.module, kind, "llvm.expect.i1")
-        return builder.call(expect, [found, cgutils.false_bit])
+        expect = declare_function(builder.module, kind, "llvm.expect.i1")
+        return builder.call(expect, [found, found.type(0)])
 
     return types.boolean(MASK), emit
 
@@ -268,7 +273,7 @@ def any_lane(typing_context: Any, mask: Any) -> Any:
     """Tell whether any lane is true."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return cgutils.is_true(builder, builder.bitcast(values[0], ir.IntType(WIDTH)))
+        return _emit_any(builder, values[0])
 
     return types.boolean(MASK), emit
 
@@ -343,7 +348,7 @@ def store_tuple(typing_context: Any, pointer: Any, stride: Any, fields: Any) -> 
     """Store a tuple of lanes or numbers, its fields `stride` apart."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        for row, field in enumerate(cgutils.unpack_tuple(builder, values[2])):
+        for row, field in enumerate(unpack_tuple(builder, values[2])):
             target = _vector_at(builder, values[0], builder.mul(values[1], INT64(row)))
             builder.store(widen(context, builder, field, fields[row], LANES), target, align=1)
         return context.get_dummy_value()
@@ -357,7 +362,7 @@ def spread(typing_context: Any, numbers: Any) -> Any:
     result = types.NamedUniTuple(LANES, len(numbers), numbers.instance_class)
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        pairs = zip(cgutils.unpack_tuple(builder, values[0]), numbers, strict=True)
+        pairs = zip(unpack_tuple(builder, values[0]), numbers, strict=True)
         fields = [widen(context, builder, *each, LANES) for each in pairs]
         return context.make_tuple(builder, result, fields)
 
@@ -369,7 +374,7 @@ def where_tuple(typing_context: Any, mask: Any, chosen: Any, otherwise: Any) -> 
     """Choose lane by lane between two tuples of lanes."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        pairs = zip(*(cgutils.unpack_tuple(builder, each) for each in values[1:]), strict=True)
+        pairs = zip(*(unpack_tuple(builder, each) for each in values[1:]), strict=True)
         return context.make_tuple(builder, chosen, [builder.select(values[0], *p) for p in pairs])
 
     return chosen(MASK, chosen, chosen), emit

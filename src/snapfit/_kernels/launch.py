@@ -2,19 +2,19 @@
 
 import ctypes
 import functools
+import itertools
 import os
 import threading
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
 import numba
 import numpy as np
 from numba import prange
-from numba.core.compiler_lock import global_compiler_lock
 
 from .abi import Packed, call, data_address, fetch_add
-from .cache import cache_for
+from .cache import use_cache
+from .internals import compiler_lock
 from .jit import ARITHMETIC
 
 # Costs are rough nanoseconds on one core.
@@ -41,9 +41,9 @@ def _replicate_loop(worker: int, job: int, first: int, last: int, cursors: np.nd
 
 @functools.cache
 def _parallel_loop() -> Any:
-    with global_compiler_lock:
+    with compiler_lock:
         loop = numba.njit(parallel=True, nogil=True, **ARITHMETIC)(_replicate_loop)
-        loop._cache = cache_for(_replicate_loop)
+        use_cache(loop, _replicate_loop)
         return loop
 
 
@@ -90,19 +90,46 @@ class _Pool:
 if hasattr(os, "register_at_fork"):
     # A child would wait for ever on a compile that another thread had begun.
     os.register_at_fork(
-        before=global_compiler_lock.acquire,
-        after_in_parent=global_compiler_lock.release,
-        after_in_child=global_compiler_lock.release,
+        before=compiler_lock.acquire,
+        after_in_parent=compiler_lock.release,
+        after_in_child=compiler_lock.release,
     )
     os.register_at_fork(after_in_child=_Pool.after_fork)
+
+
+@functools.cache
+def _start_numba_threads() -> None:
+    """Numba fixes how processes start as it starts its threads, which is the user's to choose."""
+    import multiprocessing
+
+    chosen = multiprocessing.get_start_method(allow_none=True)
+    numba.get_num_threads()
+    if chosen is None:
+        multiprocessing.set_start_method(None, force=True)
+
+
+def _run_on_python_threads(worker: int, job: int, first: int, last: int, threads: int) -> None:
+    """Use plain threads, as an executor takes no work once the main thread has ended."""
+    edges = [first + (last - first) * index // threads for index in range(threads + 1)]
+    helpers = []
+    try:
+        for start, stop in itertools.pairwise(edges[1:]):
+            helper = threading.Thread(target=entry(worker), args=(job, start, stop))
+            try:
+                helper.start()
+                helpers.append(helper)
+            except RuntimeError:  # some Pythons start no thread while they shut down
+                entry(worker)(job, start, stop)
+        entry(worker)(job, edges[0], edges[1])
+    finally:
+        for helper in helpers:
+            helper.join()
 
 
 def _run_parallel(worker: int, job: int, first: int, last: int, threads: int) -> None:
     if _threading_layer() == "workqueue" and threading.active_count() > 1:
         # This layer aborts the process if another thread's own parallel code runs meanwhile.
-        edges = [first + (last - first) * index // threads for index in range(threads + 1)]
-        with ThreadPoolExecutor(threads) as pool:
-            list(pool.map(entry(worker), [job] * threads, edges[:-1], edges[1:]))
+        _run_on_python_threads(worker, job, first, last, threads)
     else:
         _parallel_loop()(worker, job, first, last, np.zeros(threads, np.int64))
 
@@ -115,6 +142,8 @@ def launch(worker: int, job: Packed, tasks: int, cost: float) -> None:
     lock = _Pool.lock
     parallel = not _Pool.inherited and lock.acquire(blocking=False)
     try:
+        if parallel:
+            _start_numba_threads()
         threads = numba.get_num_threads() if parallel else 1
         step = threads * max(int(tasks * _SLICE_COST / cost), 1)
         for first in range(0, tasks, step):
