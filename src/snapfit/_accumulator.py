@@ -79,7 +79,13 @@ class Accumulator:
         sums = layout.arrange(_engine.reduce(feed, self._model), None).copy()
         if self._nan_policy == "raise":
             status = np.where(Sums(*sums).missing > 0, Status.MISSING, Status.OK)
-            report(status, self._model, "raise", batch=batch, labels=data.labels)
+            report(
+                _engine.Estimates(None, status),
+                self._model,
+                "raise",
+                batch=batch,
+                labels=data.labels,
+            )
         return self._absorb(sums, data.labels, weights is not None)
 
     def merge(self, other: "Accumulator") -> Self:
@@ -127,7 +133,7 @@ class Accumulator:
         options = check_options(self._nan_policy, self._zeros, False, bias_correction)
         model = model_for(self._model.family, self._model.fixed, method, prior, options)
         estimates = _engine.solve(np.zeros(FIELDS) if self._sums is None else self._sums, model)
-        report(estimates.status, model, check_on_error(on_error), labels=self._labels)
+        report(estimates, model, check_on_error(on_error), labels=self._labels)
         return Fit(model, estimates, Origin((0,), self._weighted, None, self._labels))
 
     def _absorb(self, sums: np.ndarray, labels: Labels | None, weighted: bool) -> Self:

@@ -51,7 +51,8 @@ class Bootstrap:
         self, index: tuple[int, ...], column: np.ndarray, first: int, count: int
     ) -> tuple[np.ndarray, np.ndarray]:
         """Return the results of those resamples that could be fitted, and which they are."""
-        table, status = _engine.estimate(self._feed(index, column, first, count), (self.model,))[0]
+        feed = self._feed(index, column, first, count)
+        table, status, _ = _engine.estimate(feed, (self.model,))[0]
         ok = status == 0
         self._tried, self._failed = self._tried + count, self._failed + int(count - ok.sum())
         self._worst = max(self._worst, 1 - ok.mean())

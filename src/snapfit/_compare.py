@@ -1,5 +1,6 @@
 """The `compare` function."""
 
+import functools
 from collections.abc import Iterable
 from typing import Any
 
@@ -28,7 +29,8 @@ def compare(x: ArrayLike, families: Iterable[str | Family], **options: Any) -> l
     -------
     list of Fit
         The lowest AIC first. A family that cannot be fitted comes last, with a warning. Batches
-        are ranked by their total AIC over the samples that the other families could all fit.
+        are ranked by their total AIC, in which a sample that a family fails to fit counts with
+        the worst AIC that any other has for it.
 
     Raises
     ------
@@ -50,14 +52,16 @@ def compare(x: ArrayLike, families: Iterable[str | Family], **options: Any) -> l
             fit(x, chosen[0], on_error=on_error, **options)  # tells what is wrong with the data
         else:
             warn(f"some fits failed: {'; '.join(map(_failures_of, failed))}")
-    common = np.all([each.ok for each in fits if np.any(each.ok)], axis=0)
+    # A failure is charged the worst AIC of its sample, so every total is over the same samples.
+    criteria = [each.aic for each in fits]
+    worst = functools.reduce(np.fmax, criteria)
 
-    def rank(each: Fit) -> tuple[bool, float, int]:
-        if not np.any(each.ok):
-            return True, 0.0, 0
-        return False, float(np.sum(each.aic, where=common)), -int(np.count_nonzero(each.ok))
+    def rank(place: int) -> tuple[bool, float, int]:
+        ok = fits[place].ok
+        total = np.sum(np.where(ok, criteria[place], worst), where=~np.isnan(worst))
+        return not np.any(ok), float(total), -int(np.count_nonzero(ok))
 
-    return sorted(fits, key=rank)
+    return [fits[place] for place in sorted(range(len(fits)), key=rank)]
 
 
 def _failures_of(failed: Fit) -> str:

@@ -10,7 +10,9 @@ import numpy as np
 
 from ._checks import require_memory, whole_number
 from ._engine import padded
-from ._inputs.arrays import is_instance, is_lazy, real_array
+from ._inputs.arrays import check_dtype, with_nan_for_masked
+from ._inputs.labelled import values_of
+from ._inputs.packages import is_lazy
 from ._kernels.generators import MAX_SLOTS
 from ._kernels.jit import Stage
 from ._kernels.lanes import WIDTH
@@ -25,13 +27,19 @@ _CHUNK = 1 << 14
 _LOG_NEGLIGIBLE = -40.0  # below this log z, the lower tail is its leading term
 
 
+def _argument_chunk(chunk: Any) -> np.ndarray:
+    return with_nan_for_masked(chunk, "the argument").astype(np.float64, copy=False)
+
+
 def check_argument(values: Any, shape: tuple[int, ...]) -> Any:
     """Return the argument of a distribution function as an array, with NaN where it is masked."""
-    if is_instance(values, "xarray", "DataArray"):
-        values = values.data
-    if not is_lazy(values):
-        values, mask = real_array(values, "the argument")
-        values = values if mask is None else np.where(mask, np.nan, values)
+    values = values_of(values, "the argument")
+    if is_lazy(values):
+        check_dtype(values.dtype, "the argument")
+        meta = np.empty((0,) * values.ndim)
+        values = values.map_blocks(_argument_chunk, meta=meta)
+    else:
+        values = with_nan_for_masked(values, "the argument")
     try:
         size = math.prod(np.broadcast_shapes(values.shape, shape))
     except ValueError:

@@ -13,7 +13,7 @@ from ._kernels.launch import launch
 from ._kernels.pipeline import Job, Stages
 from ._kernels.reduce import reduce_tiles
 from ._kernels.search import search_worker
-from ._kernels.solve import MU_KNOWN, RESULT_ROWS
+from ._kernels.solve import LOWER_PEAK, NO_SOLUTION, RESULT_ROWS
 from ._kernels.sums import FIELDS, merge_tables
 from ._kernels.tiles import PANEL, TILE_ROWS, Source
 from ._kernels.weibull import weibull_worker
@@ -38,6 +38,7 @@ class Estimates(NamedTuple):
 
     table: Any
     status: Any
+    detail: Any = None  # of a search: the statuses, with the kinds of `NO_SOLUTION` told apart
 
 
 def runs_along(samples: int, length: int) -> bool:
@@ -50,15 +51,11 @@ def padded(count: int) -> int:
     return -(-count // WIDTH) * WIDTH
 
 
-def _is_weibull(model: Model) -> bool:
-    return model.is_power and model.mu_is_one and model.known.case == MU_KNOWN and model.flat
-
-
 def cost_of(model: Model, samples: int, values: int) -> float:
     """Return roughly the nanoseconds that one core takes to fit some samples."""
     cost = (values + 16 * samples) * (0.5 if model.is_power else 3.0)
     if model.searched:
-        cost *= 6 if _is_weibull(model) else 300 * len(model.searched) ** 2
+        cost *= 6 if model.is_weibull_search else 300 * len(model.searched) ** 2
     return cost
 
 
@@ -70,7 +67,7 @@ def _reads_covariance(solving: tuple[Model, ...]) -> bool:
 @functools.lru_cache(maxsize=512)
 def _stages(model: Model, solving: tuple[Model, ...], merges: bool) -> Any:
     rules = [each.rule for each in solving]  # which live as long as this cache's key
-    weibull = model.searched and _is_weibull(model)
+    weibull = model.is_weibull_search
     return packed(
         Stages(
             model.slots,
@@ -162,7 +159,7 @@ def solve(sums: np.ndarray, model: Model) -> Estimates:
 def _search(feed: Feed, model: Model) -> Estimates:
     source = feed.source._replace(in_place=False)  # a search writes over its tiles
     cost = cost_of(model, source.samples, feed.values)
-    if _is_weibull(model):
+    if model.is_weibull_search:
         worker, unit = weibull_worker, 1 if source.along else WIDTH
     else:
         worker, unit, source = search_worker, 1, source._replace(along=True)
@@ -173,7 +170,10 @@ def _search(feed: Feed, model: Model) -> Estimates:
     launch(worker.address(), packed(job), -(-source.samples // share), cost)
     estimates = Estimates(results[0, :, : source.samples], statuses[0, : source.samples])
     if worker is search_worker:
-        reject_unrepresentable(model, estimates.table, estimates.status)
+        table, detail, _ = estimates
+        reject_unrepresentable(model, table, detail)
+        status = np.where(detail >= LOWER_PEAK, np.int8(NO_SOLUTION), detail)
+        return Estimates(table, status, detail)
     return estimates
 
 

@@ -9,7 +9,7 @@ from functools import partial
 from typing import Any
 
 from ._failures import warn
-from ._inputs.arrays import is_instance
+from ._inputs.packages import is_instance
 from ._replicates import Chunk, Design, Outcome, run_chunk, run_chunks
 
 _CHUNKS_PER_TASK = 4

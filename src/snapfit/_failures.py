@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 
 from ._checks import one_of
+from ._engine import Estimates
 from ._inputs.labels import Labels
 from ._inputs.layout import Batch
-from ._kernels.solve import Status
+from ._kernels.solve import BEYOND_RANGE, EVENT_WEIGHT, LOWER_PEAK, WEIGHT, Status
 from ._model import Model
 
 
@@ -62,6 +63,8 @@ def _culprit(batch: Batch, index: tuple[int, ...], status: Status, model: Model)
         bad &= ~batch.mask[tuple(key)]
     if batch.weights is not None:
         bad &= batch.weights[tuple(key)] > 0
+    if batch.censored is not None:
+        bad &= (x != 0) | (batch.censored[tuple(key)] == 0)
     if not bad.any():
         return None
     place = np.unravel_index(np.argmax(bad), bad.shape)
@@ -90,14 +93,40 @@ def _cause(status: Status, model: Model) -> str:
         return "the search did not converge; pass a parameter through fixed=, or try another family"
     if model.method == "closed_form":
         return "the closed form has no positive solution; use method='ml' or 'map'"
+    if model.is_weibull_search:
+        end = "greatest" if model.family._increasing else "least"
+        return (
+            f"every failure is at the {end} value, so the likelihood rises without end as "
+            f"{model.searched[0]} grows; pass it through fixed="
+        )
+    height = "posterior" if model.method == "map" else "likelihood"
     if model.searched:
         return (
-            "the likelihood has no interior maximum, and rises towards a limit of the family; "
+            f"the {height} rises towards a limit of the family, and the search found no interior "
+            "maximum that is as high and within the range of a double; "
             f"pass {' or '.join(model.searched)} through fixed=, or try another family"
         )
+    way_out = "check the fixed parameters and any censoring"
     if model.method == "map":
-        return "the posterior has no interior maximum; change the prior, or use method='ml'"
-    return "the likelihood has no finite maximum; check the fixed parameters and any censoring"
+        way_out = "change the prior, or use method='ml'"
+    return f"the {height} has no interior maximum within the range of a double; {way_out}"
+
+
+def _particular_cause(estimates: Estimates, index: tuple[int, ...], model: Model) -> str | None:
+    """Return what the results of a sample with usable values tell of its failure."""
+    column = estimates.table[:, *index]
+    if model.options.censored and column[EVENT_WEIGHT] == 0 < column[WEIGHT]:
+        return (
+            "every value is censored, so the sample has no failures to fit; check that censored "
+            "is true only for the units that did not fail"
+        )
+    detail = None if estimates.detail is None else estimates.detail[index]
+    way_out = f"pass {' or '.join(model.searched)} through fixed=, or try another family"
+    if detail == BEYOND_RANGE:
+        return f"the highest peak has a parameter that no double can hold; rescale x, {way_out}"
+    if detail == LOWER_PEAK:
+        return f"there is a peak, but it is lower than a limit of the family; {way_out}"
+    return None
 
 
 def _name(index: tuple[int, ...], labels: Labels | None) -> str:
@@ -108,10 +137,11 @@ def _name(index: tuple[int, ...], labels: Labels | None) -> str:
 
 
 def report(
-    status: np.ndarray, model: Model, on_error: str | None, refuse_nan: bool = False,
+    estimates: Estimates, model: Model, on_error: str | None, refuse_nan: bool = False,
     batch: Batch | None = None, labels: Labels | None = None, located: bool = True,
 ) -> None:  # fmt: skip
     """Raise or warn, as `on_error` asks, if any status is not OK."""
+    status = estimates.status
     if (on_error == "ignore" and not refuse_nan) or not np.count_nonzero(status):
         return
     failed = status != Status.OK
@@ -122,8 +152,10 @@ def report(
     index = tuple(map(int, np.unravel_index(np.argmax(failed), status.shape)))
     first = Status(int(status[index]))
     cause = None
-    if batch is not None and first in (Status.MISSING, Status.OUTSIDE_SUPPORT):
-        cause = _culprit(batch, index, first, model)
+    if first in (Status.MISSING, Status.OUTSIDE_SUPPORT):
+        cause = batch and _culprit(batch, index, first, model)
+    elif estimates.table is not None:
+        cause = _particular_cause(estimates, index, model)
     cause = cause or _cause(first, model)
     if status.ndim == 0:
         message = f"cannot fit {model.family.name} ({first.name}): {cause}"

@@ -77,7 +77,7 @@ def fit(
         The dimensions of a DataArray to fit over, in place of `axis`.
     censored : array_like of bool, optional
         True where a value is right-censored; shaped like `weights`. Needs mu = 1 and an
-        increasing generator.
+        increasing generator. A unit that is censored at zero is left out.
     bias_correction : bool
         Remove the first-order bias of mu, for the closed form and ML.
 
@@ -117,10 +117,9 @@ def fit(
     else:
         batch = data.batch()
         feed, layout = feed_of(batch)
-        table, status = _engine.estimate(feed, (model,))[0]
-        grouping = batch.grouping
-        estimates = Estimates(layout.arrange(table, grouping), layout.arrange(status, grouping))
+        grouping, flat = batch.grouping, _engine.estimate(feed, (model,))[0]
+        estimates = Estimates(*(e if e is None else layout.arrange(e, grouping) for e in flat))
         distinct = None if grouping is None else grouping.labels
         labels = data.result_labels(distinct)
-        report(estimates.status, model, on_error, refuse_nan, batch, labels)
+        report(estimates, model, on_error, refuse_nan, batch, labels)
     return Fit(model, estimates, Origin(data.axes, weights is not None, distinct, labels))

@@ -8,9 +8,16 @@ import numpy as np
 from ._bootstrap import Bootstrap
 from ._checks import whole_number
 from ._distribution import positive_tail
-from ._inputs.arrays import is_instance
+from ._inputs.alignment import (
+    Axis,
+    batch_axes,
+    labels_agree,
+    require_batch_axes,
+    require_same_points,
+)
 from ._inputs.data import read
 from ._inputs.labels import Labels
+from ._inputs.packages import is_instance
 from ._kernels.solve import MU, WEIGHT
 from ._model import Model
 
@@ -52,9 +59,11 @@ def samples_of(
     if found != shape:
         raise ValueError(f"x holds a batch of shape {found}, but the fit has shape {shape}")
     if labels and theirs:
-        for ours, other in zip(labels.indexes, theirs.indexes, strict=True):
-            if ours is not None and other is not None and not np.array_equal(ours, other):
-                raise ValueError("x or its groups are labelled unlike the fit: align them")
+        require_batch_axes(batch_axes(theirs, shape), batch_axes(labels, shape), "x")
+        require_same_points(x, labels, "x")
+    if distinct is not None and grouping is not None:
+        if not labels_agree(Axis(shape[0], None, distinct), Axis(shape[0], None, grouping.labels)):
+            raise ValueError("groups is labelled unlike the fit: pass the groups that were fitted")
     if grouping is None:
         return [values]
     return [values[:, grouping.members(group)] for group in range(len(grouping.labels))]

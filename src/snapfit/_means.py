@@ -67,7 +67,7 @@ def sample_means(
     sums = Sums(*layout.arrange(_engine.reduce(feed, model), None))
     causes = [sums.missing > 0, sums.zeros + sums.outside > 0, sums.weight == 0]
     status = np.select(causes, [Status.MISSING, Status.OUTSIDE_SUPPORT, Status.TOO_FEW], Status.OK)
-    report(status, model, None, batch=batch, labels=data.labels)
+    report(_engine.Estimates(None, status), model, None, batch=batch, labels=data.labels)
     with np.errstate(all="ignore"):
         level = sums.level_high + sums.level_low
         x1, x3 = np.exp(level), level - sums.gap + sums.excess

@@ -53,6 +53,10 @@ class Model:
             and math.isclose(self.known.mu, 1.0, rel_tol=1e-15)
             and not any(self.known.mu_form[1:])
         )
+        self.is_weibull_search = (
+            bool(self.searched and self.is_power and self.mu_is_one and self.known.case == MU_KNOWN)
+            and self.flat
+        )
         self.method = self._choose(method)
         self._check_options()
         self._arguments = (family, fixed, self.method, prior, options)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ._kernels.solve import KERNEL, LOG_SIGMA, MU, RESULT_ROWS, SCALE, Status
+from ._kernels.solve import BEYOND_RANGE, KERNEL, LOG_SIGMA, MU, RESULT_ROWS, SCALE
 from ._model import Model
 from ._roles import Knob, Point, Role, Shape, Sigma
 
@@ -47,10 +47,10 @@ def parameter(model: Model, table: Any, name: str) -> Any:
 
 
 def reject_unrepresentable(model: Model, table: np.ndarray, status: np.ndarray) -> None:
-    """Fail the fits whose maximum lies so near a limit that no double holds a parameter."""
+    """Fail the fits whose maximum has a parameter that no double holds."""
     beyond = np.zeros(status.shape, bool)
     for value in parameters(model, table, model.family.parameters).values():
         beyond |= (value < sys.float_info.min) | (value == np.inf)
-    status[beyond] = Status.NO_SOLUTION
+    status[beyond] = BEYOND_RANGE
     for row in (MU, SCALE, LOG_SIGMA, KERNEL, *range(RESULT_ROWS, len(table))):
         table[row, beyond] = np.nan

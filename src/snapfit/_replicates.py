@@ -68,7 +68,7 @@ def chunks_of(design: Design, sizes: tuple[int, ...], replicates: int) -> Iterat
 
 @np.errstate(all="ignore")
 def _summarise(design: Design, model: Model, estimates: Estimates) -> np.ndarray:
-    table, status = estimates
+    table, status = estimates.table, estimates.status
     if np.count_nonzero(status):
         table = table[:, status == 0]
     summary = np.zeros((len(design.names), 5))

@@ -8,14 +8,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _distribution, _goodness, _likelihood, _uncertainty
+from ._cautions import checked_parameter, warn_if_beyond_range, warn_if_weights_are_shares
 from ._checks import one_of
 from ._engine import Estimates
 from ._failures import warn
 from ._family import Family
-from ._inputs.arrays import is_lazy
-from ._inputs.labelled import check_lines_up
+from ._inputs.alignment import axes_of, batch_axes, look_up_samples, require_batch_axes
 from ._inputs.labels import Labels, to_dataset, to_frame, unlabelled
-from ._inputs.lazy import derive
+from ._inputs.lazy import derive, select_lazily
+from ._inputs.packages import is_lazy
 from ._kernels.solve import WEIGHT, Status
 from ._model import Model
 from ._parameters import parameter, parameters
@@ -65,6 +66,12 @@ class Fit:
     def _derived(self, function: Callable[..., Any], **options: Any) -> Any:
         return _presented(derive(partial(function, self._model, **options), self._estimates.table))
 
+    def _inferred(self, function: Callable[..., Any], **options: Any) -> Any:
+        """As `_derived`, for what depends on the size of the sample."""
+        if self._origin.weighted:
+            function = partial(_for_counts, function)
+        return self._derived(function, **options)
+
     @property
     def family(self) -> Family:
         """The family that was fitted."""
@@ -83,12 +90,16 @@ class Fit:
             return dict(self._params)
         found = parameters(model, table.tolist(), model.family._roles)  # floats are far quicker
         for name, value in found.items():
-            found[name] = float(value)
+            found[name] = value = float(value)
+            if not 1e-300 < value < 1e300:
+                warn_if_beyond_range(model, name, value)
         return found
 
     @cached_property
     def _params(self) -> dict[str, Any]:
-        return {name: self._derived(parameter, name=name) for name in self.family.parameters}
+        return {
+            name: self._derived(checked_parameter, name=name) for name in self.family.parameters
+        }
 
     @cached_property
     def mu(self) -> Any:
@@ -120,7 +131,7 @@ class Fit:
     @cached_property
     def p_zero(self) -> Any:
         """The share of zeros under ``zeros="mass"``, and else 0. NaN for unusable data."""
-        return _presented(derive(partial(_zero_share, self._model), *self._estimates))
+        return _presented(derive(partial(_zero_share, self._model), *self._estimates[:2]))
 
     @property
     def groups(self) -> np.ndarray | None:
@@ -130,17 +141,17 @@ class Fit:
     @cached_property
     def loglik(self) -> Any:
         """The log-likelihood at the estimate, with no prior, and with the zeros if they count."""
-        return self._derived(_likelihood.log_likelihood)
+        return self._inferred(_likelihood.log_likelihood)
 
     @cached_property
     def aic(self) -> Any:
         """Akaike's information criterion."""
-        return self._derived(_likelihood.aic)
+        return self._inferred(_likelihood.aic)
 
     @cached_property
     def bic(self) -> Any:
         """The Bayesian information criterion."""
-        return self._derived(_likelihood.bic)
+        return self._inferred(_likelihood.bic)
 
     @property
     def stderr(self) -> dict[str, Any]:
@@ -150,7 +161,7 @@ class Fit:
         """
         _uncertainty.require_formula(self._model)
         return {
-            n: self._derived(_uncertainty.standard_error, name=n) for n in self.family.parameters
+            n: self._inferred(_uncertainty.standard_error, name=n) for n in self.family.parameters
         }
 
     def conf_int(
@@ -180,19 +191,23 @@ class Fit:
         level = _uncertainty.check_level(level)
         if one_of(method, "method", ("wald", "bootstrap")) == "bootstrap":
             table = self.compute()._estimates.table
+            if self._origin.weighted:
+                warn_if_weights_are_shares(self._model, table)
             found = _uncertainty.bootstrap_intervals(self._model, table, level, resamples, seed)
             return {
                 name: (_presented(low), _presented(high)) for name, (low, high) in found.items()
             }
         _uncertainty.require_formula(self._model)
-        limit = partial(self._derived, _uncertainty.wald_limit, level=level)
+        limit = partial(self._inferred, _uncertainty.wald_limit, level=level)
         return {n: (limit(name=n, side=-1), limit(name=n, side=1)) for n in self.family.parameters}
 
     def _apply(self, function: Callable[..., Any], values: ArrayLike) -> Any:
-        if self._origin.labels:
-            check_lines_up(values, self._origin.labels)
-        values = _distribution.check_argument(values, self._estimates.status.shape)
-        result = derive(partial(function, self._model), self._estimates.table, values)
+        table, labels = self._estimates.table, self._origin.labels
+        samples = labels and look_up_samples(values, labels, table.shape[1:])
+        if samples is not None:
+            table = table[..., samples]
+        values = _distribution.check_argument(values, table.shape[1:])
+        result = derive(partial(function, self._model), table, values)
         return result if is_lazy(result) or result.ndim else float(result)
 
     def pdf(self, x: ArrayLike) -> Any:
@@ -349,9 +364,18 @@ class Fit:
         return to_dataset(*self._columns(), {"family": self.family.name, "method": self.method})
 
     def __getitem__(self, index: Any) -> "Fit":
-        table, status = self._estimates
+        table, status, _ = self._estimates
+        axes, labels = axes_of(index), self._origin.labels
+        if (
+            axes
+            and labels
+            and len(axes) == status.ndim
+            and getattr(index, "dtype", None) == np.bool_
+        ):
+            require_batch_axes(axes, batch_axes(labels, status.shape), "the mask")
         if is_lazy(table):
-            part = Estimates(table[np.index_exp[:] + np.index_exp[index]], status[index])
+            table = select_lazily(table, index)
+            part = Estimates(table, table[-1].astype(np.int8))
         else:
             part = Estimates(np.stack([row[index] for row in table]), np.asarray(status[index]))
         return Fit(self._model, part, Origin(weighted=self._origin.weighted))
@@ -389,6 +413,11 @@ class Fit:
                 + np.array2string(values, precision=4, threshold=12, edgeitems=2, prefix=prefix)
             )
         return "\n".join(lines) + ">"
+
+
+def _for_counts(function: Callable[..., Any], model: Model, table: Any, **options: Any) -> Any:
+    warn_if_weights_are_shares(model, table)
+    return function(model, table, **options)
 
 
 def _zero_share(model: Model, table: np.ndarray, status: np.ndarray) -> np.ndarray:

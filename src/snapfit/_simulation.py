@@ -191,8 +191,8 @@ def run_simulation(plan: Plan, executor: Any, progress: bool | None) -> Simulati
         for (n, first, count), summary, estimates in stream:
             summaries[n] = summaries[n] + summary
             for method, part in zip(methods, estimates or (), strict=False):
-                for whole, piece in zip(kept[n, method], part, strict=True):
-                    whole[..., first : first + count] = piece
+                kept[n, method].table[:, first : first + count] = part.table
+                kept[n, method].status[first : first + count] = part.status
             bar.advance(n * count)
     truths = design.true_values()
     records = [

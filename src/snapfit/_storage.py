@@ -13,8 +13,8 @@ from ._accumulator import Accumulator
 from ._engine import Estimates
 from ._families import FAMILIES
 from ._family import Family
-from ._inputs.arrays import is_lazy
 from ._inputs.labels import Labels
+from ._inputs.packages import is_lazy
 from ._kernels import solve
 from ._kernels.sums import Sums
 from ._model import Model, Options, model_for
@@ -57,7 +57,7 @@ def _restore_family(name: str, recipe: Any) -> Family:
 
 def store_fit(fit: Fit) -> Reduced:
     """Return how to rebuild a fit."""
-    model, (table, status), origin = fit._model, fit._estimates, fit._origin
+    model, (table, status, _), origin = fit._model, fit._estimates, fit._origin
     return _stored(
         "fit",
         family=model.family,

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from ._bootstrap import Bootstrap
+from ._cautions import checked_parameter
 from ._checks import real_number
 from ._kernels.solve import (
     BOTH_KNOWN,
@@ -98,7 +99,7 @@ def _log_error(model: Model, table: np.ndarray, name: str) -> Any:
 @np.errstate(all="ignore")
 def standard_error(model: Model, table: np.ndarray, name: str) -> Any:
     """Return the standard error of a parameter."""
-    return parameter(model, table, name) * _log_error(model, table, name)
+    return checked_parameter(model, table, name) * _log_error(model, table, name)
 
 
 @np.errstate(all="ignore")
@@ -107,7 +108,7 @@ def wald_limit(model: Model, table: np.ndarray, name: str, level: float, side: i
     from scipy.special import ndtri
 
     reach = -ndtri((1 - level) / 2) * _log_error(model, table, name)
-    return parameter(model, table, name) * np.exp(side * reach)
+    return checked_parameter(model, table, name) * np.exp(side * reach)
 
 
 def bootstrap_intervals(
@@ -122,7 +123,7 @@ def bootstrap_intervals(
         if refits.shape[1] == 0:
             continue
         for name, interval in intervals.items():
-            estimate = parameter(model, column, name)
+            estimate = checked_parameter(model, column, name)
             with np.errstate(all="ignore"):
                 ratios = np.quantile(
                     parameter(model, refits, name) / estimate, tails, method="weibull"

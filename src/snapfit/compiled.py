@@ -47,7 +47,7 @@ def closed_form(
     generator : tuple
         One of this module's, or one from `snapfit.Family.generator`.
     x : numpy.ndarray
-        One dimension of real numbers, with any stride.
+        Real numbers, of any shape and strides. All of them make one sample.
     prior : tuple of four floats
         In the order of `snapfit.Prior`. Flat by default.
     mu, sigma, rate : float

@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from .masks import split_mask
+
 _KINDS = {
     "b": "booleans",
     "c": "complex numbers",
@@ -17,17 +19,6 @@ _KINDS = {
     "m": "durations",
     "V": "records",
 }
-
-
-def is_instance(value: Any, module: str, *names: str) -> bool:
-    """Test for a class of an optional package, without importing it."""
-    loaded = None if type(value) is np.ndarray else sys.modules.get(module)
-    return loaded is not None and isinstance(value, tuple(getattr(loaded, name) for name in names))
-
-
-def is_lazy(value: Any) -> bool:
-    """Tell whether this is a Dask array."""
-    return is_instance(value, "dask.array", "Array")
 
 
 def check_dtype(dtype: np.dtype, name: str, kinds: str = "fiu") -> None:
@@ -54,28 +45,12 @@ def _from_objects(values: np.ndarray, name: str) -> np.ndarray:
     return np.fromiter(map(convert, values.flat), float, values.size).reshape(values.shape)
 
 
-def _holds_masks(items: Any) -> bool:
-    if not isinstance(items, list | tuple):
-        return np.ma.isMaskedArray(items)
-    kinds = set(map(type, items))
-    return not kinds <= {float, int, np.float64} and any(map(_holds_masks, items))
-
-
-def _stack_masked(items: Any) -> Any:
-    if isinstance(items, list | tuple):
-        return np.ma.stack([_stack_masked(each) for each in items])
-    return np.ma.asarray(items)
-
-
 def real_array(value: Any, name: str, kinds: str = "fiu") -> tuple[np.ndarray, np.ndarray | None]:
     """Return an array of real numbers, and its mask if it has one."""
     mask = None
     if type(value) is not np.ndarray:
         try:
-            if _holds_masks(value):  # np.asarray would drop them
-                value = _stack_masked(value)
-                mask = None if value.mask is np.ma.nomask else np.asarray(value.mask)
-            value = np.asarray(value)
+            value, mask = split_mask(value)
         except ValueError as error:
             raise ValueError(
                 f"{name} is not rectangular: pad the samples with NaN and pass "
@@ -83,11 +58,17 @@ def real_array(value: Any, name: str, kinds: str = "fiu") -> tuple[np.ndarray, n
             ) from error
     dtype = value.dtype
     if dtype.kind == "O":
-        return _from_objects(value, name), mask
+        return _from_objects(value if mask is None else np.where(mask, np.nan, value), name), mask
     check_dtype(dtype, name, kinds)
     if dtype.kind == "f" and dtype.itemsize not in (4, 8):
         value = value.astype(np.float32 if dtype.itemsize == 2 else np.float64)
     return value, mask
+
+
+def with_nan_for_masked(value: Any, name: str) -> np.ndarray:
+    """Return an array of real numbers that is NaN wherever `value` is masked."""
+    values, mask = real_array(value, name)
+    return values if mask is None else np.where(mask, np.nan, values)
 
 
 def check_axes(axis: Any, ndim: int) -> tuple[int, ...]:

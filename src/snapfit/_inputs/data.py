@@ -4,20 +4,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .arrays import (
-    aligned,
-    check_axes,
-    check_censored,
-    check_dtype,
-    check_weights,
-    is_instance,
-    is_lazy,
-    real_array,
-)
+from .alignment import place_companion
+from .arrays import aligned, check_axes, check_censored, check_dtype, check_weights, real_array
 from .groups import check_labels, group
-from .labelled import check_labels_agree, companion_values, from_pandas, from_xarray
+from .labelled import from_pandas, from_xarray, values_of
 from .labels import Labels, unlabelled
 from .layout import Batch
+from .packages import is_instance, is_lazy
 
 
 class Data(NamedTuple):
@@ -83,16 +76,27 @@ def read(
     def companion(value: Any, name: str, check: Any) -> Any:
         if value is None:
             return None
-        check_labels_agree(value, name, x, axes)
-        value = companion_values(value, name, x)
-        # A lazy one is checked chunk by chunk.
-        return aligned(value if lazy and is_lazy(value) else check(value), name, values.shape, axes)
+        places = place_companion(value, name, x, values.shape, axes)
+        value = values_of(value, name, "fiub")
+        if lazy and is_lazy(value):  # checked now, as broadcasting would drop a mask
+            value = value.map_blocks(check, meta=np.empty((0,) * value.ndim, value.dtype))
+        else:
+            value = check(value)
+        if places is not None:
+            key = tuple(slice(None) if axis in places else None for axis in range(values.ndim))
+            value = value.transpose(*np.argsort(places).tolist())[key]
+        return aligned(value, name, values.shape, axes)
 
     weights = companion(weights, "weights", check_weights)
     censored = companion(censored, "censored", check_censored)
     if groups is None:
         return Data(values, axes, labels, mask, weights, censored)
-    check_labels_agree(groups, "groups", x, axes)
+    places = place_companion(groups, "groups", x, values.shape, axes)
+    if places is not None and len(places) == len(axes) == 1 and places[0] != axes[0]:
+        raise ValueError(
+            "groups is labelled like another axis of x than the one that is fitted over: give a "
+            "label for each value of a sample, or fit over that other axis"
+        )
     checked = check_labels(groups, values.shape, axes)
     return Data(
         values, axes, labels, mask, weights, censored, checked, getattr(groups, "name", None)

@@ -1,6 +1,7 @@
 """Group labels to integer codes, and the positions sorted by them."""
 
 import functools
+import sys
 from typing import Any
 
 import numba
@@ -10,7 +11,8 @@ from .._kernels.abi import packed
 from .._kernels.launch import launch
 from .._kernels.sort import Sorting, count_worker, extremes_worker, place_worker
 from .._kernels.tiles import TILE_ROWS
-from .arrays import is_instance
+from .masks import split_mask
+from .packages import is_instance
 
 _PART_SIZE = 1 << 18
 _MISSING = "groups has a missing label: give those rows a label, or drop them"
@@ -64,12 +66,13 @@ def check_labels(groups: Any, shape: tuple[int, ...], axes: tuple[int, ...]) -> 
     """Return one label for each position along the one fitted axis."""
     if len(axes) != 1:
         raise ValueError("groups needs a single axis to lie along")
-    if np.ma.is_masked(groups):
-        raise ValueError(_MISSING)
     if isinstance(groups, list | tuple) and len({isinstance(each, str) for each in groups}) > 1:
         groups = np.array(groups, object)  # NumPy would turn 1 and nan into text
-    from_pandas = is_instance(groups, "pandas", "Series", "Index", "Categorical")
-    labels = groups if from_pandas else np.asarray(groups)
+    labels = groups
+    if not is_instance(groups, "pandas", "Series", "Index", "Categorical"):
+        labels, mask = split_mask(groups)
+        if mask is not None and mask.any():
+            raise ValueError(_MISSING)
     if labels.shape != (shape[axes[0]],):
         raise ValueError(
             f"groups must have one label for each of the {shape[axes[0]]} values along the axis, "
@@ -78,26 +81,35 @@ def check_labels(groups: Any, shape: tuple[int, ...], axes: tuple[int, ...]) -> 
     return labels
 
 
+def _require_no_null(labels: np.ndarray) -> None:
+    if labels.dtype == object:
+        nulls = (None, np.ma.masked, getattr(sys.modules.get("pandas"), "NA", None))
+        null_ids = set(map(id, nulls))
+        found = any(id(each) in null_ids or each != each for each in labels)
+    elif hasattr(labels.dtype, "na_object"):  # NumPy's text of variable width
+        found = np.isnan(labels.astype(np.dtypes.StringDType(na_object=np.nan))).any()
+    else:
+        found = labels.dtype.kind in "fcmM" and (labels != labels).any()
+    if found:
+        raise ValueError(_MISSING)
+
+
 def encode(labels: Any) -> tuple[np.ndarray, np.ndarray]:
     """Return the sorted distinct labels, and the place of each label among them."""
+    codes = None
     try:
-        if isinstance(labels, np.ndarray):
-            if labels.dtype == object and any(each is None or each != each for each in labels):
-                raise ValueError(_MISSING)
-            distinct, codes = np.unique(labels, return_inverse=True)
-        else:
+        if not isinstance(labels, np.ndarray):
             codes, found = labels.factorize()
             if (codes < 0).any():
                 raise ValueError(_MISSING)
-            distinct, ranks = np.unique(np.asarray(found), return_inverse=True)
-            codes = ranks[codes]
+            labels = np.asarray(found)
+        _require_no_null(labels)
+        distinct, ranks = np.unique(labels, return_inverse=True)
     except TypeError as error:
         raise TypeError(
             "the labels in groups cannot be sorted: make them all of one type"
         ) from error
-    if (distinct != distinct).any():
-        raise ValueError(_MISSING)
-    return distinct, codes
+    return distinct, ranks if codes is None else ranks[codes]
 
 
 def _extremes(integers: np.ndarray) -> tuple[int, int]:

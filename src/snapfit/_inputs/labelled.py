@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 
 from .._checks import suggestion
-from .arrays import check_axes, is_instance, real_array
+from .arrays import check_axes, real_array
 from .labels import Labels
+from .packages import is_instance
 
 
 def _column(series: Any, name: str, kinds: str) -> np.ndarray:
@@ -52,63 +53,28 @@ def from_xarray(data: Any, axis: Any, dim: Any) -> tuple[Any, tuple[int, ...], L
         axis = tuple(data.dims.index(name) for name in names)
     axes = check_axes(axis, data.ndim)
     kept = tuple(name for position, name in enumerate(data.dims) if position not in axes)
-    coords = {
-        name: (coord.dims, coord.data, dict(coord.attrs))
-        for name, coord in data.coords.items()
-        if set(coord.dims) <= set(kept)
-    }
-    return data.data, axes, Labels(kept, tuple(data.indexes.get(name) for name in kept), coords)
+    coords = {name: c for name, c in coordinates_of(data).items() if set(c[0]) <= set(kept)}
+    return data.data, axes, Labels(kept, tuple(index_of(data, name) for name in kept), coords)
 
 
-def check_labels_agree(value: Any, name: str, x: Any, axes: tuple[int, ...]) -> None:
-    """Refuse a labelled companion of x that pairing by position would scramble."""
-    if is_instance(value, "pandas", "Series", "DataFrame") and is_instance(
-        x, "pandas", "Series", "DataFrame"
-    ):
-        ours = [x.axes[axes[0]]] if value.ndim == 1 and len(axes) == 1 else x.axes[-value.ndim :]
-        pairs = list(zip(value.axes, ours, strict=False))
-    elif is_instance(value, "xarray", "DataArray") and is_instance(x, "xarray", "DataArray"):
-        for dim in value.dims:
-            if dim not in x.dims:
-                raise ValueError(f"{name} has the dimension {dim!r}, which x lacks")
-        pairs = [
-            (index, x.indexes[dim]) for dim, index in value.indexes.items() if dim in x.indexes
-        ]
-    else:
-        return
-    if any(len(theirs) == len(ours) and not theirs.equals(ours) for theirs, ours in pairs):
-        raise ValueError(
-            f"{name} and x have different labels: align them, or pass a plain array to pair them "
-            "by position"
-        )
+def index_of(data: Any, dim: Any) -> Any:
+    """Return the pandas index of a dimension, or None if it has none or one of another kind."""
+    index = getattr(data, "xindexes", {}).get(dim)
+    try:
+        return None if index is None else index.to_pandas_index()
+    except TypeError:
+        return None
 
 
-def check_lines_up(value: Any, labels: Labels) -> None:
-    """Refuse a labelled argument whose last axes are a batch's, but in another order."""
-    if is_instance(value, "xarray", "DataArray"):
-        last = dict(zip(labels.names[::-1], value.dims[::-1], strict=False))
-        if any(name in value.dims and last.get(name) != name for name in labels.names):
-            raise ValueError(f"the argument's last dimensions must be {labels.names}: transpose it")
-        theirs = [value.indexes.get(name) for name in labels.names]
-    elif is_instance(value, "pandas", "DataFrame") and labels.names:
-        theirs = [*[None] * (len(labels.names) - 1), value.columns]
-    else:
-        return
-    for ours, other in zip(labels.indexes, theirs, strict=True):
-        if ours is not None and other is not None and len(ours) == len(other) > 1:
-            if not np.array_equal(ours, other):
-                raise ValueError(
-                    "the argument is labelled unlike the fit: align it, or pass a plain array to "
-                    "pair them by position"
-                )
+def coordinates_of(data: Any) -> dict[Any, tuple[Any, Any, Any]]:
+    """Return the dimensions, values and attributes of each coordinate, if this is a DataArray."""
+    if not is_instance(data, "xarray", "DataArray"):
+        return {}
+    return {name: (c.dims, c.data, dict(c.attrs)) for name, c in data.coords.variables.items()}
 
 
-def companion_values(value: Any, name: str, x: Any) -> Any:
-    """Return weights or flags as an array, a DataArray's with its dimensions in x's order."""
+def values_of(value: Any, name: str, kinds: str = "fiu") -> Any:
+    """Return what a pandas or xarray object holds, and anything else as it is."""
     if is_instance(value, "pandas", "Series", "DataFrame"):
-        return pandas_values(value, name, "fiub")
-    if not is_instance(value, "xarray", "DataArray"):
-        return value
-    if is_instance(x, "xarray", "DataArray"):
-        return value.variable.set_dims(x.dims).data
-    return value.data
+        return pandas_values(value, name, kinds)
+    return value.data if is_instance(value, "xarray", "DataArray", "Variable") else value

@@ -1,11 +1,13 @@
 """The labels of a batch's axes, and results that carry them."""
 
+import datetime
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._checks import optional_module
+from .packages import is_instance
 
 
 class Labels(NamedTuple):
@@ -62,4 +64,31 @@ def to_dataset(columns: Mapping[str, Any], labels: Labels, attrs: Mapping[str, s
             stacked |= {dim, *index.names}
         elif index is not None:
             dataset = dataset.assign_coords({dim: (dim, index)})
-    return dataset.assign_coords({k: v for k, v in labels.coords.items() if k not in stacked})
+    dataset = dataset.assign_coords({k: v for k, v in labels.coords.items() if k not in stacked})
+    others = dataset.coords.variables.items()
+    return dataset.assign_coords(
+        {k: _for_netcdf(v) for k, v in others if k not in stacked and _is_foreign_to_netcdf(v)}
+    )
+
+
+def _is_foreign_to_netcdf(coordinate: Any) -> bool:
+    """Tell whether xarray would refuse to write these labels."""
+    if coordinate.dtype.kind not in "OM" or coordinate.ndim != 1 or not coordinate.size:
+        return False
+    first = coordinate[:1].to_index()[0]
+    if getattr(first, "tzinfo", None) is not None:
+        return True
+    periods = is_instance(first, "pandas", "Period", "Interval")
+    return periods or type(first) in (datetime.date, datetime.time)
+
+
+def _for_netcdf(coordinate: Any) -> Any:
+    """Return times in UTC, with their zone as an attribute. Other labels are written as text."""
+    xarray, pandas = optional_module("xarray", "xarray"), optional_module("pandas", "pandas")
+    labels = coordinate.to_index()
+    if not isinstance(labels[0], datetime.datetime):
+        text = {"dtype": np.array(list(map(str, labels))).dtype}
+        return xarray.Variable(coordinate.dims, np.asarray(labels, object), coordinate.attrs, text)
+    in_utc = pandas.to_datetime(labels, utc=True).tz_localize(None)
+    attrs = coordinate.attrs | {"time_zone": str(labels[0].tzinfo)}
+    return xarray.Variable(coordinate.dims, in_utc, attrs)

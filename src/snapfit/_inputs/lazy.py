@@ -14,10 +14,10 @@ from .. import _engine
 from .._engine import Estimates
 from .._kernels.sums import FIELDS
 from .._model import Model
-from .arrays import is_lazy
 from .data import Data, read
 from .groups import encode, group_codes
 from .layout import Batch, feed_of
+from .packages import is_lazy
 
 # The sums of a sample outweigh a chunk that holds fewer of its values than about this.
 _THINNEST_CHUNK = 32
@@ -31,8 +31,8 @@ def _batch(arrays: dict[str, Any], axes: tuple[int, ...], labels: Any) -> Batch:
     )
 
 
-def _with_status(estimates: Estimates, report: Callable[[np.ndarray], None]) -> np.ndarray:
-    report(estimates.status)
+def _with_status(estimates: Estimates, report: Callable[[Estimates], None]) -> np.ndarray:
+    report(estimates)
     return np.concatenate([estimates.table, estimates.status[None]])
 
 
@@ -72,7 +72,7 @@ def _rechunked(x: Any, axes: tuple[int, ...], whole: bool) -> Any:
 
 
 def estimate_lazily(
-    data: Data, model: Model, report: Callable[[np.ndarray], None]
+    data: Data, model: Model, report: Callable[[Estimates], None]
 ) -> tuple[Estimates, np.ndarray | None]:
     """Return lazy estimates and the distinct groups. `report` sees each chunk's statuses."""
     import dask.array as da
@@ -116,6 +116,19 @@ def estimate_lazily(
         solve = partial(_solve_chunk, model=model, report=report)
         table = sums.map_blocks(solve, chunks=((rows,), *sums.chunks[1:]), meta=meta)
     return Estimates(table, table[-1].astype(np.int8)), labels
+
+
+def select_lazily(table: Any, index: Any) -> Any:
+    """Return the samples of a lazy table that `index` would select from a NumPy batch."""
+    parts = np.index_exp[index]
+    basic = all(p is None or p is ... or isinstance(p, slice) or type(p) is int for p in parts)
+    if basic or (table.ndim == 2 and is_lazy(index)):
+        return table[:, *parts]
+    # Dask puts the axis of an array of indices elsewhere than NumPy, and takes only one such array.
+    shape = table.shape[1:]
+    places = [np.broadcast_to(each, shape)[index] for each in np.indices(shape, sparse=True)]
+    flat = np.asarray(np.ravel_multi_index(places, shape) if shape else np.zeros((), int)[index])
+    return table.reshape(len(table), -1)[:, flat.ravel()].reshape(len(table), *flat.shape)
 
 
 def derive(function: Callable[..., Any], table: Any, *arrays: Any) -> Any:

@@ -2,9 +2,18 @@
 
 from typing import NamedTuple
 
-from numba.cpython.unsafe.numbers import trailing_zeros
-
-from .abi import Address, Elements, Floats, Ints, address_of, advance, call, stack_ints, struct_at
+from .abi import (
+    Address,
+    Elements,
+    Floats,
+    Ints,
+    address_of,
+    advance,
+    call,
+    stack_ints,
+    struct_at,
+    trailing_zeros,
+)
 from .elements import BLOCK, read_lanes, read_one, transpose_block
 from .jit import Stage, kernel
 from .lanes import WIDTH, any_lane, from_bits, lane, lane_numbers, lanes, load, store, where, words
@@ -199,7 +208,10 @@ def gather(
 def fill_from_arrays(
     source: Source, first: int, count: int, position: int, rows: int, area: Floats
 ) -> None:
-    """Fill tiles as `Source` describes. A masked value, or one of no weight, is absent."""
+    """Fill tiles as `Source` describes.
+
+    A value is absent if it is masked, has no weight, or is censored at zero and so was never seen.
+    """
     plan = struct_at(ArrayPlan, source.plan)
     size = (count + WIDTH - 1) // WIDTH * rows * WIDTH
     absent, weights, events = from_bits(ABSENT_BITS), advance(area, WEIGHTS), advance(area, EVENTS)
@@ -218,6 +230,7 @@ def fill_from_arrays(
         for at in range(0, size, WIDTH):
             weight = load(weights, at) if source.weights else lanes(1.0)
             censored = load(events, at) if source.censored else lanes(0.0)
-            store(area, at, where(weight > 0.0, load(area, at), absent))
+            x = load(area, at)
+            store(area, at, where((weight > 0.0) & ((censored == 0.0) | (x != 0.0)), x, absent))
             store(weights, at, weight)
             store(events, at, where(censored == 0.0, weight, 0.0))

@@ -3,9 +3,11 @@
 import math
 from typing import Any, NamedTuple
 
+from numba.extending import overload
+
 from .abi import Tag, address_of, advance, stack_floats
 from .generators import is_valid
-from .jit import kernel
+from .jit import INLINED, kernel
 from .lanes import WIDTH, any_lane, from_bits, lane, lanes, load_tuple, spread, store, store_tuple
 from .reduce import centre, total_tile
 from .solve import (
@@ -53,24 +55,47 @@ class Estimate(NamedTuple):
     log_sigma: float
 
 
+def _size(x: Any) -> int:
+    """Return the count of the values in an array of any shape, or in a list."""
+    raise TypeError("only compiled code can call this")
+
+
+def _value_at(x: Any, index: int) -> float:
+    """Return one of those values, in C order."""
+    raise TypeError("only compiled code can call this")
+
+
+@overload(_size, jit_options=INLINED, strict=False)
+def _size_of(x: Any) -> Any:
+    return (lambda x: len(x)) if getattr(x, "ndim", 1) == 1 else lambda x: x.size
+
+
+@overload(_value_at, jit_options=INLINED, strict=False)
+def _value_of(x: Any, index: Any) -> Any:
+    if getattr(x, "ndim", 1) == 1:
+        return lambda x, index: x[index]
+    return lambda x, index: x.flat[index]
+
+
 @kernel
 def _reduce_array(generator: Any, x: Any) -> Sums:
-    """Return the sums of a 1-D array, in the first lane."""
+    """Return the sums of an array, in the first lane."""
+    size = _size(x)
     tile, fold = stack_floats(TILE_SIZE), stack_floats(_FOLD_SIZE)
     for at in range(0, _FOLD_SIZE, WIDTH):
         store(fold, at, lanes(0.0))
     # Folding the lanes together costs more than a short sample wastes in one of them.
-    used = 1 if len(x) <= _SHORT else WIDTH
-    for start in range(0, len(x), TILE_ROWS * used):
-        count = min(TILE_ROWS * used, len(x) - start)
+    used = 1 if size <= _SHORT else WIDTH
+    for start in range(0, size, TILE_ROWS * used):
+        count = min(TILE_ROWS * used, size - start)
         rows = (count + used - 1) // used
         if used == 1:
             for row in range(rows):
-                store(tile, row * WIDTH, lanes(x[row]))
+                store(tile, row * WIDTH, lanes(_value_at(x, row)))
         else:
             store(tile, (rows - 1) * WIDTH, from_bits(ABSENT_BITS))
             for index in range(count):
-                tile[index] = x[start + index]
+                tile[index] = _value_at(x, start + index)
         filled = Tile(tile, WIDTH, rows, False, block_at(address_of(tile), 0))
         part = centre(generator, total_tile(generator, filled, True))
         store_tuple(fold, WIDTH, merge(load_tuple(Sums, fold, WIDTH), part) if start else part)

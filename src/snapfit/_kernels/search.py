@@ -32,7 +32,7 @@ from .profile import (
     SearchPlan,
     evaluate_profile,
 )
-from .solve import CONSTANT, MISSING, NO_SOLUTION, OK, RESULT_ROWS
+from .solve import CONSTANT, LOWER_PEAK, MISSING, NO_SOLUTION, OK, RESULT_ROWS
 from .sums import Sums
 from .survey import publish, survey
 from .vector_math import INF
@@ -97,17 +97,20 @@ def search_worker(job: Job, first_task: int, last_task: int) -> None:
         _prepare(job, sample, work, free, best)
         status = work[STATUS]
         if not MISSING <= status <= CONSTANT:
-            status, best[HEIGHT] = NO_SOLUTION, -INF
+            status, best[HEIGHT], saw_peak = NO_SOLUTION, -INF, False
             for attempt in range(plan.climbs):
                 _best_start(job, sample, work, attempt, peak)
                 if peak[HEIGHT] > best[HEIGHT] - _HOPELESS:
                     reached = climb(job, sample, work, peak, best)
+                    saw_peak |= reached == OK
                     margin = _TIE * (1.0 + abs(peak[HEIGHT]))
                     lead = margin if status == OK else -margin * (reached == OK)
                     if peak[HEIGHT] > best[HEIGHT] + lead:
                         status = reached
                         for index in range(PEAK_SIZE):
                             best[index] = peak[index]
+            if status == NO_SOLUTION and saw_peak:
+                status = LOWER_PEAK
         if status == OK:
             _evaluate_at(job, sample, work, free, best)
             for row in range(free * (free + 2)):

@@ -46,7 +46,8 @@ class Status(IntEnum):
     CONSTANT
         Its values are all equal, and more than one parameter is free.
     NO_SOLUTION
-        The equations have no valid root, or the likelihood has no interior maximum.
+        The equations have no valid root; or no peak of the likelihood is as high as a limit of
+        the family; or no double can hold a parameter of the highest peak.
     NOT_CONVERGED
         The iteration stopped short of a maximum.
     """
@@ -61,6 +62,8 @@ class Status(IntEnum):
 
 
 OK, MISSING, OUTSIDE_SUPPORT, TOO_FEW, CONSTANT, NO_SOLUTION, NOT_CONVERGED = map(float, Status)
+# Two kinds of `NO_SOLUTION` that a search tells apart, for the sake of the message.
+LOWER_PEAK, BEYOND_RANGE = 7.0, 8.0
 
 # What is known of mu and sigma.
 NOTHING_KNOWN, MU_KNOWN, SIGMA_KNOWN, RATE_KNOWN, BOTH_KNOWN = range(5)

@@ -42,6 +42,7 @@ class Survey(NamedTuple):
     events: Lanes
     event_mean: Lanes
     event_lowest: Lanes
+    lightest: Lanes  # the least weight
 
 
 @kernel
@@ -117,7 +118,7 @@ def survey(source: Source, first: int, count: int, sign: float, area: Floats) ->
     pivot = weight = size = total = squares = events = event_total = lanes(0.0)
     counts = (weight, weight, weight)
     lowest, highest, event_lowest = lanes(INF), lanes(-INF), lanes(INF)
-    length = longest(source, first, count)
+    lightest, length = lanes(INF), longest(source, first, count)
     for position in range(0, length, area_span(source)):
         rows = area_rows(source, length - position)
         pivot, counts = load_logs(source, first, count, position, rows, sign, pivot, counts, area)
@@ -128,6 +129,7 @@ def survey(source: Source, first: int, count: int, sign: float, area: Floats) ->
         for at in range(0, rows * WIDTH if source.weighted else 0, WIDTH):
             w = weighted_log(source, area, at, WEIGHTS)[1]
             size += where(w > 0.0, maximum(w, 1.0), 0.0)
+            lightest = where(w > 0.0, minimum(lightest, w), lightest)
             y, event = weighted_log(source, area, at, EVENTS)
             events, event_total = events + event, fma(event, y, event_total)
             event_lowest = where(event > 0.0, minimum(event_lowest, y), event_lowest)
@@ -149,6 +151,7 @@ def survey(source: Source, first: int, count: int, sign: float, area: Floats) ->
         events,
         pooled_sum(source, event_total) / events,
         -_pooled_max(source, -event_lowest),
+        -_pooled_max(source, -lightest),
     )
 
 

@@ -22,6 +22,7 @@ from .lanes import (
     load,
     maximum,
     minimum,
+    rarely,
     sqrt,
     store,
     store_tuple,
@@ -42,11 +43,13 @@ from .survey import (
     weighted_log,
 )
 from .tiles import AREA_SIZE, WEIGHTS, Source, first_piece, longest, lookahead_of, prefetch_piece
-from .vector_math import INF, log, moderate_exp
+from .vector_math import INF, TINY, log, moderate_exp
 
 _GUMBEL_DEVIATION = math.pi / math.sqrt(6.0)
-_NEGLIGIBLE = -600.0
-_CLOSE = 1e-3  # a relative step that leaves an error of about its fifth power
+_NEGLIGIBLE, _NEGLIGIBLE_AT_ANY_WEIGHT = -600.0, -1400.0
+# A relative step of `_CLOSE` leaves an error of about its fifth power, unless it moves z by more
+# than `_CLOSE_IN_Z`. It does where the greatest value has next to no weight, and lies far off.
+_CLOSE, _CLOSE_IN_Z = 1e-3, 2e-2
 # After the solve's rows come the power, then one direction of error as `search` describes.
 _ROWS = RESULT_ROWS + 4
 _RESULTS_SIZE = _ROWS * WIDTH
@@ -60,6 +63,9 @@ def _tilted_cumulants(
     """With z = k (y - max y), return log mean exp(z) and five cumulants of z weighted by exp(z)."""
     m0 = m1 = m2 = m3 = m4 = m5 = lanes(0.0)
     length, span = longest(source, first, count), area_span(source)
+    # With the weights in this unit, no term that matters leaves the range of a double.
+    unit = sqrt(logs.weight) * sqrt(logs.lightest) if source.weighted else lanes(1.0)
+    per_unit = 1.0 / maximum(unit, TINY)
     for position in range(0, length, span):
         rows = area_rows(source, length - position)
         if length > span:
@@ -68,11 +74,16 @@ def _tilted_cumulants(
         piece = first_piece(ahead)
         for row in range(rows):
             piece = prefetch_piece(ahead, row, piece)
+            z = power * (load(area, row * WIDTH) - logs.highest)
             # A NaN, which marks an unusable value, becomes negligible too.
-            z = maximum(_NEGLIGIBLE, power * (load(area, row * WIDTH) - logs.highest))
-            term, square = moderate_exp(z, rough), z * z
-            if source.weighted:
-                term *= weighted_log(source, area, row * WIDTH, WEIGHTS)[1]
+            if source.weighted:  # a large weight can make up for an exp(z) that no double holds
+                z = maximum(_NEGLIGIBLE_AT_ANY_WEIGHT, z)
+                half = moderate_exp(0.5 * z, rough)
+                term = weighted_log(source, area, row * WIDTH, WEIGHTS)[1] * per_unit * half * half
+            else:
+                z = maximum(_NEGLIGIBLE, z)
+                term = moderate_exp(z, rough)
+            square = z * z
             second = term * square
             fourth = second * square
             m0, m2, m4 = m0 + term, m2 + second, m4 + fourth
@@ -84,7 +95,10 @@ def _tilted_cumulants(
     c3 = m3 - m1 * fma(2.0, c2, m2)
     c4 = m4 - m1 * m3 - 3.0 * (c2 * m2 + c3 * m1)
     c5 = pooled_sum(source, m5) * inverse - m1 * m4 - 4.0 * (c2 * m3 + c4 * m1) - 6.0 * c3 * m2
-    return -log(logs.weight * inverse), m1, c2, c3, c4, c5
+    level = -log(logs.weight * per_unit * inverse)
+    if rarely(level < _NEGLIGIBLE):
+        level = where(level < _NEGLIGIBLE, -log(logs.weight * per_unit) - log(inverse), level)
+    return level, m1, c2, c3, c4, c5
 
 
 @kernel
@@ -127,7 +141,8 @@ def _find_power(
 
         if not rough:
             low, high = where(score > 0.0, power, low), where(score > 0.0, high, power)
-        close, proposal = abs(step) < _CLOSE, fma(step, power, power)
+        close = (abs(step) < _CLOSE) & (abs(step * cumulants[1]) < _CLOSE_IN_Z)
+        proposal = fma(step, power, power)
         level, mean, variance = _tilted_further(cumulants, step)
         growth = 1.0 + step
         at_root = where_tuple(active, (level, mean * growth, variance * growth * growth), at_root)

@@ -1,0 +1,215 @@
+"""The one rule by which a labelled argument meets the data, or a fit.
+
+An axis of the argument is the axis that has its name, or else the one that has its labels, or
+else the one at its position. The two must then have the same labels in the same order. An axis
+with no labels of its own pairs by position.
+"""
+
+import re
+from collections.abc import Hashable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .labelled import coordinates_of, index_of
+from .labels import Labels
+from .packages import is_instance, is_lazy
+
+_PLAIN_ARRAY = "or pass a plain array to pair them by position"
+
+
+class Axis(NamedTuple):
+    """One axis of an array. `index` holds its labels, and it or the name may be None."""
+
+    size: int
+    name: Hashable = None
+    index: Any = None
+
+    @property
+    def is_named(self) -> bool:
+        """Whether a user chose the name, which xarray and snapfit otherwise make up."""
+        return self.name is not None and not re.fullmatch(r"dim_\d+|group", str(self.name))
+
+    def __str__(self) -> str:
+        shown = "" if self.index is None else ", ".join(map(str, self.index[:3]))
+        labels = shown and f" ({shown}{', ...' * (self.size > 3)})"
+        return (f"the axis {self.name!r}" if self.is_named else "an axis") + labels
+
+
+def axes_of(value: Any) -> list[Axis] | None:
+    """Return the axes of a pandas or xarray object, and None for anything else."""
+    if is_instance(value, "pandas", "Series", "DataFrame"):
+        return [Axis(len(index), index.name, index) for index in value.axes]
+    if is_instance(value, "xarray", "DataArray", "Variable"):
+        return [Axis(size, dim, index_of(value, dim)) for dim, size in value.sizes.items()]
+    return None
+
+
+def batch_axes(labels: Labels, shape: tuple[int, ...]) -> list[Axis]:
+    """Return the axes of a batch."""
+    return [Axis(*each) for each in zip(shape, labels.names, labels.indexes, strict=True)]
+
+
+def _as_index(labels: Any) -> Any:
+    import pandas  # labels only meet if one side came from pandas or xarray
+
+    if isinstance(labels, np.ndarray) and labels.dtype.kind == "T":
+        labels = labels.astype(object)
+    return labels if isinstance(labels, pandas.Index) else pandas.Index(labels)
+
+
+def _is_default(index: Any) -> bool:
+    """Tell whether this is the 0, 1, 2, ... that pandas gives to what has no labels."""
+    if isinstance(index, np.ndarray) or index.name is not None or index.dtype.kind != "i":
+        return False
+    return bool(index.equals(_as_index(range(len(index)))))
+
+
+def labels_agree(first: Axis, second: Axis) -> bool | None:
+    """Tell whether two axes have the same labels in the same order, or None if one has none."""
+    if first.index is None or second.index is None:
+        return None
+    if isinstance(first.index, np.ndarray) and isinstance(second.index, np.ndarray):
+        return np.array_equal(first.index, second.index)
+    one, other = _as_index(first.index), _as_index(second.index)
+    same = one.equals(other) or np.array_equal(one, other)
+    for default, rest in ((first.index, other), (second.index, one)):
+        if _is_default(default):
+            # Beside a shuffle of itself, a default index may well have been meant as labels.
+            shuffled = rest.dtype.kind in "iu" and _as_index(default).equals(rest.sort_values())
+            return False if shuffled and not same else None
+    return bool(same)
+
+
+def _only_broadcasts(first: Axis, second: Axis) -> bool:
+    """Tell whether an axis of length one merely stretches along another that is foreign to it."""
+    if (first.size == 1) == (second.size == 1) or (first.is_named and first.name == second.name):
+        return False
+    if first.index is None or second.index is None:
+        return True
+    return not set(first.index).intersection(second.index)
+
+
+def _is_mismatch(theirs: Axis, ours: Axis) -> bool:
+    return labels_agree(theirs, ours) is False and not _only_broadcasts(theirs, ours)
+
+
+def _find_axis(axis: Axis, among: Sequence[Axis], position: int | None) -> int | None:
+    """Return which of some axes this one is: by name, else by labels, else that at `position`."""
+    for place, each in enumerate(among):
+        if axis.name is not None and each.name == axis.name:
+            return place
+    for place in sorted(range(len(among)), key=lambda each: each != position):
+        if among[place].size == axis.size and labels_agree(axis, among[place]):
+            return place
+    return position
+
+
+def _differing_coordinate(value: Any, coords: Any) -> Hashable:
+    """Return a coordinate that shows two sets of points to differ where no index can."""
+    if not is_instance(value, "xarray", "DataArray"):
+        return None
+    for name, (dims, ours, _) in coords.items():
+        theirs = value.coords.variables.get(name)
+        if theirs is None or not dims or set(dims) != set(theirs.dims):
+            continue
+        if all(dim in coords and index_of(value, dim) is not None for dim in dims):
+            continue
+        theirs = theirs.transpose(*dims)
+        if theirs.shape == ours.shape and not (is_lazy(ours) or is_lazy(theirs.data)):
+            if not theirs.equals(theirs.copy(data=ours)):
+                return name
+    return None
+
+
+def place_companion(
+    value: Any, name: str, x: Any, shape: tuple[int, ...], fitted: tuple[int, ...]
+) -> list[int] | None:
+    """Return the axis of x along which each axis of its weights, flags or groups lies.
+
+    That is None if either has no labels, so that they pair by position.
+    """
+    theirs, ours = axes_of(value), axes_of(x)
+    if theirs is None or ours is None:
+        return None
+    if not is_instance(value, "pandas", "Series", "DataFrame") and hasattr(x, "dims"):
+        for dim in value.dims:
+            if dim not in x.dims:
+                raise ValueError(f"{name} has the dimension {dim!r}, which x lacks: rename it")
+    if len(theirs) > len(ours):
+        return None  # the check of shapes will refuse it
+    along = len(theirs) == len(fitted) == 1 and theirs[0].size == shape[fitted[0]]
+    positions = fitted if along else range(len(ours) - len(theirs), len(ours))
+    places: list[Any] = [_find_axis(a, ours, p) for a, p in zip(theirs, positions, strict=True)]
+    for axis, place in zip(theirs, places, strict=True):
+        if _is_mismatch(axis, ours[place]) or places.count(place) > 1:
+            raise ValueError(
+                f"{name} and x have different labels: {axis} meets {ours[place]}. Give {name} the "
+                f"labels of x, as reindex or sel does, {_PLAIN_ARRAY}"
+            )
+    coordinate = _differing_coordinate(value, coordinates_of(x))
+    if coordinate is not None:
+        raise ValueError(
+            f"{name} and x have different labels in the coordinate {coordinate!r}: put them in "
+            f"the same order, {_PLAIN_ARRAY}"
+        )
+    return places
+
+
+def _is_another_dimension(theirs: Axis, ours: Axis, data_shaped: bool) -> bool:
+    """Tell whether an axis that labels cannot identify is, by its name, not the batch's."""
+    if not theirs.is_named or theirs.name == ours.name or 1 in (theirs.size, ours.size):
+        return False
+    labelled = ours.index is not None and not _is_default(ours.index)
+    return ours.is_named or (labelled and not data_shaped)
+
+
+def require_batch_axes(theirs: Sequence[Axis], ours: Sequence[Axis], who: str) -> None:
+    """Refuse unless the last of some axes are a batch's, as broadcasting takes them to be."""
+    for place, axis in enumerate(theirs, len(ours) - len(theirs)):
+        position = place if place >= 0 else None
+        met = None if position is None else ours[position]
+        found = _find_axis(axis, ours, position)
+        named_elsewhere = axis.name is not None and any(each.name == axis.name for each in ours)
+        if found != position and (named_elsewhere or met is not None):
+            order = tuple(each.name for each in ours)
+            raise ValueError(f"the last axes of {who} must be the fit's, {order}: transpose it")
+        if met is None or labels_agree(axis, met):
+            continue
+        if _is_mismatch(axis, met) or _is_another_dimension(axis, met, len(theirs) > len(ours)):
+            raise ValueError(
+                f"{who} is labelled unlike the fit: {axis} meets the fit's {met}. Give it the "
+                "fit's labels, as reindex or sel does, or add axes of length 1 at its end, "
+                f"{_PLAIN_ARRAY}"
+            )
+
+
+def look_up_samples(value: Any, labels: Labels, shape: tuple[int, ...]) -> np.ndarray | None:
+    """Check an argument against a fit, and return which samples its last axis meets.
+
+    That is None if it meets them all in order. Only a Series may list them in another way.
+    """
+    theirs, ours = axes_of(value), batch_axes(labels, shape)
+    if theirs is None:
+        return None
+    if is_instance(value, "pandas", "Series") and ours and _is_mismatch(theirs[0], ours[-1]):
+        known = _as_index(ours[-1].index)
+        elsewhere = _find_axis(theirs[0], ours, None) not in (None, len(ours) - 1)
+        if known.is_unique and not (elsewhere or _is_default(value.index)):
+            if not _is_default(ours[-1].index) and known.nlevels == value.index.nlevels:
+                samples: np.ndarray = known.get_indexer(value.index)
+                if (samples >= 0).all():
+                    return samples
+    require_batch_axes(theirs, ours, "the argument")
+    require_same_points(value, labels, "the argument")
+    return None
+
+
+def require_same_points(value: Any, labels: Labels, who: str) -> None:
+    """Refuse an argument whose coordinates are not those of a fit, where it has no index."""
+    coordinate = _differing_coordinate(value, labels.coords)
+    if coordinate is not None:
+        raise ValueError(
+            f"{who} is labelled unlike the fit in the coordinate {coordinate!r}: put it in the "
+            f"fit's order, {_PLAIN_ARRAY}"
+        )

@@ -1,0 +1,54 @@
+"""The one way to an array that loses no mask and no null, as `numpy.asarray` would."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from .packages import is_instance, is_lazy
+
+_PLAIN_ITEMS = {float, int, bool, str, np.float64}
+
+
+def _decoded(arrow: Any) -> Any:
+    """Return Arrow data without dictionaries, whose nulls NumPy would read as other values."""
+    if hasattr(arrow, "columns"):
+        return type(arrow).from_arrays(list(map(_decoded, arrow.columns)), arrow.column_names)
+    is_dictionary = hasattr(arrow.type, "index_type")
+    return arrow.cast(arrow.type.value_type) if is_dictionary else arrow
+
+
+def _is_nested(items: Any) -> bool:
+    """Tell whether this is a list, or the like, of things that may have masks of their own."""
+    if not isinstance(items, Sequence) or isinstance(items, str | bytes | range | memoryview):
+        return False
+    kinds = set(map(type, items)) - _PLAIN_ITEMS
+    if all(issubclass(each, list | tuple) for each in kinds):
+        return bool(kinds) and any(map(_is_nested, items))
+    return any(
+        each is not np.ndarray and not issubclass(each, np.generic) and hasattr(each, "__array__")
+        for each in kinds
+    ) or any(map(_is_nested, items))
+
+
+def split_mask(value: Any) -> tuple[np.ndarray, np.ndarray | None]:
+    """Return anything array-like as a NumPy array, and where it is masked if it has a mask."""
+    if type(value) is np.ndarray:
+        return value, None
+    if is_instance(value, "xarray", "DataArray", "Variable"):
+        value = value.data
+    if is_lazy(value):
+        value = value.compute()
+    elif is_instance(value, "pyarrow", "Array", "ChunkedArray", "Table", "RecordBatch"):
+        value = _decoded(value)
+    elif _is_nested(value):
+        parts = [split_mask(each) for each in value]
+        values = np.array([part for part, _ in parts])
+        if all(mask is None for _, mask in parts):
+            return values, None
+        return values, np.array([np.zeros(p.shape, bool) if m is None else m for p, m in parts])
+    array: Any = np.asanyarray(value)  # a netCDF4 variable becomes a masked array only here
+    if is_instance(array, "astropy.utils.masked", "Masked"):
+        return np.asarray(array.unmasked), np.asarray(array.mask)
+    mask = np.ma.getmask(array) if np.ma.isMaskedArray(array) else np.ma.nomask
+    return np.asarray(array), None if mask is np.ma.nomask else np.asarray(mask)

@@ -1,0 +1,131 @@
+"""snapfit in unusual hosts: odd threads, locked folders, and another Numba."""
+
+import io
+import sys
+import tempfile
+import types
+from pathlib import Path
+
+import pytest
+
+import snapfit
+from snapfit import _cli
+from tests.support import B, run_python, ye_chen
+
+BIG = """
+        import threading, numpy as np
+        x = np.random.default_rng(0).gamma(2, size=(30, 50_000))
+"""
+
+
+def test_a_fit_in_a_thread_that_outlives_the_main_one():
+    code = """
+        def late():
+            threading.main_thread().join()
+            import snapfit
+            print(*(snapfit.fit(x, "gamma").cdf(2).size for _ in range(2)))
+        threading.Thread(target=late).start()
+    """
+    environment = {"NUMBA_THREADING_LAYER": "workqueue", "NUMBA_NUM_THREADS": 3}
+    assert run_python(BIG + code, **environment) == "50000 50000"
+
+
+@pytest.mark.parametrize("name", ["pandas", "xarray", "dask.array"])
+def test_a_fit_while_another_thread_imports_a_package(name, monkeypatch):
+    monkeypatch.setitem(sys.modules, name, types.ModuleType(name))  # as an import begins
+    result = snapfit.fit(list(B), "gamma", weights=[1] * 5, groups=[0] * 5)
+    assert result.mu == pytest.approx(ye_chen(B)) and 0 < result.cdf([2]) < 1
+
+
+def test_the_start_method_of_processes_is_left_open():
+    code = """
+        import multiprocessing, snapfit
+        snapfit.fit(x, "gamma")
+        multiprocessing.set_start_method("spawn")
+        print(snapfit.fit(x, "gamma").ok.all(), multiprocessing.get_start_method())
+    """
+    assert run_python(BIG + code) == "True spawn"
+
+
+def test_every_kind_of_job_runs_on_a_small_stack():
+    code = """
+        import numba, snapfit
+        def jobs():
+            numba.set_num_threads(1)  # so that all the work is on this stack
+            few, flat = x[:, :40], x.ravel()[:20_000]
+            for data in (few, few.T, flat, flat.reshape(-1, 20).astype("f4")):
+                for family in ("gamma", "weibull"):
+                    snapfit.fit(data, family, method="ml", weights=np.ones_like(data))
+                    snapfit.fit(data, family).ppf(0.5)
+                snapfit.fit(data, "gompertz", fixed={"delta": 1}).cdf(1)
+            snapfit.fit(flat, "gamma", groups=np.arange(flat.size) % 7)
+            snapfit.fit(few, "burr_xii", censored=few > 5, on_error="ignore")
+            snapfit.Accumulator("gamma").update(few).update(few).fit()
+            snapfit.fit(few, "gamma").goodness_of_fit(few, resamples=9, seed=1)
+            snapfit.fit(few, "weibull").conf_int(method="bootstrap", resamples=9, seed=1)
+            truth = {"alpha": 0.5, "delta": 1}
+            snapfit.sample("gompertz", truth, 9000)
+            for n in (20, 5000):
+                snapfit.simulate("gompertz", truth, n, 3)
+                snapfit.simulate("gompertz", truth, n, 3, estimate=["delta"])
+            print("done")
+        jobs()  # the compiler itself needs a larger stack
+        threading.stack_size(384 * 1024)
+        threading.Thread(target=jobs).start()
+    """
+    assert run_python(BIG + code) == "done\ndone"
+
+
+def test_a_locked_folder_is_not_probed_as_windows_would_for_ever(tmp_path, monkeypatch, capsys):
+    def refuse(*arguments, **options):
+        raise PermissionError(13, "Access is denied")
+
+    def never_return(*arguments, **options):
+        raise AssertionError("tempfile would not return")
+
+    monkeypatch.setattr(tempfile, "TemporaryFile", never_return)
+    monkeypatch.setattr(Path, "touch", refuse)
+    with pytest.raises(SystemExit):
+        _cli.main(["study", "--out", str(tmp_path)])
+    assert "cannot write" in capsys.readouterr().err
+
+
+def test_the_cache_does_not_use_tempfile():
+    code = """
+        import os, tempfile
+        tempfile._mkstemp_inner = tempfile.TemporaryFile = lambda *_, **__: os._exit(1)
+        import snapfit
+        print(snapfit.fit([1.0, 2.0], "gamma").ok)
+    """
+    assert run_python(code) == "True"
+
+
+def test_what_only_saves_time_is_done_without():
+    code = """
+        import numba.core.ccallback
+        del numba.core.caching.FunctionCache, numba.core.codegen.JITCodeLibrary
+        del numba.core.compiler.CompileResult._rebuild
+        import snapfit
+        print(snapfit.fit([1.2, 3.4, 0.7, 5.1, 2.2], "gamma").mu)
+    """
+    assert float(run_python(code)) == pytest.approx(ye_chen(B))
+
+
+def test_a_numba_that_lacks_what_is_needed_is_named():
+    code = """
+        import numba.core.ccallback
+        del numba.core.ccallback.CFunc
+        try:
+            import snapfit
+        except ImportError as error:
+            print(error)
+    """
+    assert "known to work, 0.62 to" in run_python(code)
+
+
+def test_greek_letters_are_spelled_where_the_output_lacks_them(tmp_path, monkeypatch):
+    piped = io.TextIOWrapper(io.BytesIO(), "cp1252")
+    monkeypatch.setattr(sys, "stdout", piped)
+    assert _cli.main(["study", "--replicates", "20", "--out", str(tmp_path), "--format=svg"]) == 0
+    text = piped.buffer.getvalue()
+    assert b"mu = 2, sigma = 1" in text and b"?" not in text
