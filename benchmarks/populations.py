@@ -12,7 +12,7 @@ _SPECIAL = {"gompertz": {"alpha": 0.3}, "delta_gamma": {"beta": 4.0}}
 def typical(family: str) -> dict[str, float]:
     """Return all the parameters."""
     names = snapfit.FAMILIES[family].parameters
-    return {name: _TYPICAL[name] for name in names} | _SPECIAL.get(family, {})
+    return {name: _TYPICAL.get(name, 1.5) for name in names} | _SPECIAL.get(family, {})
 
 
 def known_generator(family: str) -> dict[str, float]:

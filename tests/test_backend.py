@@ -121,7 +121,7 @@ def test_the_cache_hits_and_is_never_stale(copy):
     entries[0].write_bytes(entries[0].read_bytes()[:-100])
     assert _fit_in(copy)[1] == shape
 
-    helper = copy / "_kernels" / "vector_math.py"
+    helper = copy / "_kernels" / "maths" / "elementary.py"
     before = helper.stat()
     helper.write_text(helper.read_text().replace("LN2 = math.log(2.0)", "LN2 = math.log(2.1)"))
     os.utime(helper, ns=(before.st_atime_ns, before.st_mtime_ns))
@@ -137,11 +137,18 @@ def test_an_install_with_no_writable_cache(copy):
     assert not list(copy.parent.rglob("*.nbc"))
 
 
-def test_kernels_import_nothing_from_the_facade():
-    sources = list((PACKAGE / "_kernels").glob("*.py"))
-    assert sources
-    for path in sources:
-        assert not re.search(r"^\s*(from \.\.|(from|import) snapfit)", path.read_text(), re.M), path
+def test_every_kernel_file_is_in_the_caches_digest(copy):
+    code = """
+        import importlib, pathlib
+        from snapfit._kernels.runtime import cache
+        files = sorted(pathlib.Path("snapfit/_kernels").rglob("*.py"))
+        digests = {cache.SOURCE_DIGEST}
+        for path in files:
+            path.write_bytes(path.read_bytes() + b"# edited")
+            digests.add(importlib.reload(cache).SOURCE_DIGEST)
+        print(len(digests) - len(files), len(files) > 30)
+    """
+    assert run_python(code, cwd=copy.parent) == "1 True"
 
 
 def test_threads_that_race_to_prepare_a_model_share_one_rule():

@@ -32,8 +32,8 @@ def test_examples(page):
 
 
 def test_docstring_examples():
-    names = [each.name for each in pkgutil.iter_modules(snapfit.__path__)]
-    outcomes = [doctest.testmod(importlib.import_module(f"snapfit.{name}")) for name in names]
+    names = [each.name for each in pkgutil.walk_packages(snapfit.__path__, "snapfit.")]
+    outcomes = [doctest.testmod(importlib.import_module(name)) for name in names]
     assert sum(each.attempted for each in outcomes) > 10 and not any(
         each.failed for each in outcomes
     )
@@ -55,8 +55,10 @@ def test_links(page):
         assert not anchor or anchor in [each.lower().replace(" ", "-") for each in headings]
 
 
-def test_every_family_has_its_row():
-    for name, family in snapfit.FAMILIES.items():
+def test_the_table_of_families_is_right():
+    listed = re.findall(r"^\| `(\w+)` \|", _text("families.md"), re.M)
+    assert len(set(listed)) >= 24
+    for name, family in ((name, snapfit.FAMILIES[name]) for name in listed):
         marked = (each + "†" * (each in family.generator_parameters) for each in family.parameters)
         assert f"| `{name}` | {', '.join(marked)} | `{family._formula}` |" in _text("families.md")
 

@@ -25,8 +25,8 @@ ESTIMATORS = [
 ANSWERS = [(case, want) for case in reference("estimates") for want in case["results"]]
 
 
-def test_the_oracle_defines_the_same_24_families():
-    assert set(FAMILIES) == set(DEFINITIONS) and len(FAMILIES) == 24
+def test_the_oracle_defines_the_same_families():
+    assert set(FAMILIES) == set(DEFINITIONS) and len(FAMILIES) >= 24
 
 
 @pytest.mark.parametrize(

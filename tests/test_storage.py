@@ -63,3 +63,10 @@ def test_a_stored_simulation_opens_and_its_seed_still_gives_its_samples(stored):
 def test_a_later_format_is_refused_clearly():
     with pytest.raises(ValueError, match="upgrade"):
         _storage.restore(_storage.FORMAT + 1, "fit", {})
+
+
+def test_a_stored_generator_opens():
+    stored = b"csnapfit._kernels.generators\n%s\n(F2.0\ntR."
+    for name in ("Power", "ExpPower", "LogPower", "ExpDifference"):
+        generator = pickle.loads(stored % name.encode())
+        assert type(generator) is getattr(snapfit.compiled, name) and generator.power == 2

@@ -1,19 +1,20 @@
 """Fit the gamma, Weibull, Nakagami and 21 related distributions to millions of samples."""
 
 from . import compiled
-from ._accumulator import Accumulator
-from ._compare import compare
-from ._failures import FitError, FitWarning
-from ._families import FAMILIES
-from ._family import Family
-from ._fitting import fit
-from ._goodness import GoodnessOfFit
-from ._kernels.solve import Status
-from ._means import SampleMeans, sample_means
-from ._prior import Prior
-from ._result import Fit
-from ._sampling import sample
-from ._simulation import Simulation, simulate
+from ._api.accumulator import Accumulator
+from ._api.compare import compare
+from ._api.fitting import fit
+from ._api.means import SampleMeans, sample_means
+from ._api.result import Fit
+from ._api.sample import sample
+from ._errors import FitError, FitWarning
+from ._inference.goodness import GoodnessOfFit
+from ._kernels.tables import Status
+from ._model.families import FAMILIES
+from ._model.family import Family
+from ._model.prior import Prior
+from ._simulation.simulate import Simulation, simulate
+from ._storage import register_reducers as _register_reducers
 
 __version__ = "0.1.0"
 
@@ -27,3 +28,4 @@ __all__ = [
 for _class in (FitError, FitWarning, GoodnessOfFit, Prior, SampleMeans, Status):
     _class.__module__ = __name__
 compiled.Estimate.__module__ = compiled.__name__
+_register_reducers()

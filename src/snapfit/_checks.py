@@ -8,7 +8,8 @@ import os
 from collections.abc import Iterable
 from importlib import import_module
 from pathlib import Path
-from typing import Any
+from types import ModuleType
+from typing import SupportsIndex
 
 import numpy as np
 
@@ -22,14 +23,14 @@ def suggestion(name: object, known: Iterable[str], listed: bool = True) -> str:
     return f"; choose from {', '.join(map(repr, known))}" if listed and known else ""
 
 
-def one_of(value: Any, name: str, choices: tuple[str, ...]) -> str:
+def one_of(value: object, name: str, choices: tuple[str, ...]) -> str:
     """Return `value` if it is one of the choices."""
     if not isinstance(value, str) or value not in choices:
         raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}")
     return value
 
 
-def real_number(value: Any, name: str) -> float:
+def real_number(value: object, name: str) -> float:
     """Return a finite real number as a float."""
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value[()]
@@ -40,7 +41,7 @@ def real_number(value: Any, name: str) -> float:
     return float(value)
 
 
-def positive_number(value: Any, name: str) -> float:
+def positive_number(value: object, name: str) -> float:
     """Return a finite, positive number as a float."""
     number = real_number(value, name)
     if number <= 0:
@@ -48,18 +49,22 @@ def positive_number(value: Any, name: str) -> float:
     return number
 
 
-def whole_number(value: Any, name: str, least: int) -> int:
+def whole_number(value: object, name: str, least: int) -> int:
     """Return an integer of at least `least`. A float such as 1e6 will do."""
     if isinstance(value, float) and value.is_integer():
         value = int(value)
-    if isinstance(value, bool) or not hasattr(value, "__index__") or np.ndim(value):
+    if (
+        isinstance(value, bool)
+        or not isinstance(value, SupportsIndex)
+        or getattr(value, "shape", None)
+    ):
         raise TypeError(f"{name} must be a whole number, not {value!r}")
-    if value < least:
+    if operator.index(value) < least:
         raise ValueError(f"{name} must be at least {least}, not {value}")
     return operator.index(value)
 
 
-def flag(value: Any, name: str) -> bool:
+def flag(value: object, name: str) -> bool:
     """Return True or False, and refuse anything that is merely truthy."""
     if not isinstance(value, bool | np.bool_):
         raise TypeError(f"{name} must be True or False, not {value!r}")
@@ -87,7 +92,7 @@ def require_memory(size: int, what: str, way_out: str) -> None:
         )
 
 
-def optional_module(name: str, extra: str) -> Any:
+def optional_module(name: str, extra: str) -> ModuleType:
     """Import a package that only an extra installs."""
     try:
         return import_module(name)

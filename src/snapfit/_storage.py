@@ -4,58 +4,78 @@ Pickles name `restore` in this module, so neither may ever move. When a state ch
 `FORMAT`, have `restore` upgrade the older states, and keep their pickles in the tests.
 """
 
+import copyreg
+from collections.abc import Callable
 from dataclasses import astuple
 from typing import Any
 
 import numpy as np
 
-from ._accumulator import Accumulator
-from ._engine import Estimates
-from ._families import FAMILIES
-from ._family import Family
+from ._api.accumulator import Accumulator
+from ._api.result import Fit, Origin
+from ._engine.tasks import Estimates
 from ._inputs.labels import Labels
 from ._inputs.packages import is_lazy
-from ._kernels import solve
-from ._kernels.sums import Sums
-from ._model import Model, Options, model_for
-from ._prior import Prior
-from ._result import Fit, Origin
-from ._simulation import Simulation
+from ._kernels.reduce.sums import Sums
+from ._kernels.tables import (
+    EVENT_WEIGHT,
+    LOG_SIGMA,
+    LOGLIK_CORE,
+    MU,
+    SOLVE_ROWS,
+    T_SCALE,
+    WEIGHT,
+    ZEROS,
+)
+from ._kernels.user_generators import ScalarFunction
+from ._model.families import FAMILIES
+from ._model.family import Family, user_family
+from ._model.model import Model, Options, model_for
+from ._model.prior import Prior
+from ._model.user_functions import UserFunctions
+from ._simulation.simulate import Simulation
 
 FORMAT = 1
 
 State = dict[str, Any]
-Reduced = tuple[Any, ...]
+Reduced = tuple[Callable[..., Any], tuple[int, str, State]]
+
+# Stored names never change, whatever the fields of `Sums` come to be called.
+_STORED_AS = {
+    "log_mean_high": "level_high", "log_mean_low": "level_low", "jensen_gap": "gap",
+    "g_offset": "excess",
+}  # fmt: skip
+_STORED_SUMS = [_STORED_AS.get(name, name) for name in Sums._fields]
 
 
-def _stored(kind: str, **state: Any) -> Reduced:
+def _stored(kind: str, **state: object) -> Reduced:
     return restore, (FORMAT, kind, state)
 
 
 def _row_numbers(model: Model) -> dict[str, int]:
-    rows = {"mu": solve.MU, "scale": solve.SCALE, "log_sigma": solve.LOG_SIGMA}
-    rows |= {"kernel": solve.KERNEL, "weight": solve.WEIGHT}
+    rows = {"mu": MU, "scale": T_SCALE, "log_sigma": LOG_SIGMA}
+    rows |= {"kernel": LOGLIK_CORE, "weight": WEIGHT}
     if model.options.zero_mass:
-        rows["zeros"] = solve.ZEROS
+        rows["zeros"] = ZEROS
     if model.options.censored:
-        rows["events"] = solve.EVENT_WEIGHT
-    return rows | {
-        f"search_{i}": row for i, row in enumerate(range(solve.RESULT_ROWS, model.result_rows))
-    }
+        rows["events"] = EVENT_WEIGHT
+    return rows | {f"search_{i}": row for i, row in enumerate(range(SOLVE_ROWS, model.result_rows))}
 
 
-def store_family(family: Family) -> Reduced:
+def _store_family(family: Family) -> Reduced:
     """Return how to rebuild a family."""
-    return _stored("family", name=family.name, recipe=family._recipe)
+    recipe = family._recipe and (tuple(family._recipe.functions), family._recipe.token)
+    return _stored("family", name=family.name, recipe=recipe)
 
 
-def _restore_family(name: str, recipe: Any) -> Family:
-    from ._custom import declare
+def _restore_family(name: str, recipe: tuple[tuple[ScalarFunction, ...], str] | None) -> Family:
+    if recipe is None:
+        return FAMILIES[name]
+    functions, token = recipe
+    return user_family(name, UserFunctions(*functions), token)
 
-    return FAMILIES[name] if recipe is None else declare(name, *recipe)
 
-
-def store_fit(fit: Fit) -> Reduced:
+def _store_fit(fit: Fit) -> Reduced:
     """Return how to rebuild a fit."""
     model, (table, status, _), origin = fit._model, fit._estimates, fit._origin
     return _stored(
@@ -72,40 +92,43 @@ def store_fit(fit: Fit) -> Reduced:
 
 
 def _restore_fit(
-    family: Family, fixed: State, method: str, prior: Any, options: State, rows: State, status: Any,
-    origin: State,
+    family: Family, fixed: State, method: str, prior: tuple[float, ...] | None, options: State,
+    rows: State, status: np.ndarray, origin: State,
 ) -> Fit:  # fmt: skip
-    model = model_for(family, fixed, method, prior and Prior(*prior), Options(**options))
+    model = model_for(family, fixed, method, Prior(*prior) if prior else None, Options(**options))
     table = [np.zeros_like(rows["mu"])] * model.result_rows
     for name, row in _row_numbers(model).items():
         table[row] = rows[name]
-    stacked: Any = np.stack([*table, status] if is_lazy(status) else table)
-    estimates = Estimates(stacked.rechunk({0: -1}) if is_lazy(status) else stacked, status)
+    stacked = np.stack([*table, status] if is_lazy(status) else table)
+    estimates = Estimates(stacked.rechunk({0: -1}) if is_lazy(stacked) else stacked, status)
     labels = origin["labels"] and Labels(**origin["labels"])
     return Fit(model, estimates, Origin(**origin)._replace(labels=labels))
 
 
-def store_accumulator(accumulator: Accumulator) -> Reduced:
+def _store_accumulator(accumulator: Accumulator) -> Reduced:
     """Return how to rebuild an accumulator."""
     family, fixed, nan_policy, zeros = accumulator._arguments()
     sums, labels = accumulator._sums, accumulator._labels
     return _stored(
         "accumulator",
         arguments={"family": family, "fixed": fixed, "nan_policy": nan_policy, "zeros": zeros},
-        sums=None if sums is None else Sums(*sums)._asdict(),
+        sums=None if sums is None else dict(zip(_STORED_SUMS, sums, strict=True)),
         labels=labels and labels._asdict(),
         weighted=accumulator._weighted,
     )
 
 
-def _restore_accumulator(arguments: State, sums: Any, labels: Any, weighted: bool) -> Accumulator:
+def _restore_accumulator(
+    arguments: State, sums: State | None, labels: State | None, weighted: bool
+) -> Accumulator:
     accumulator = Accumulator(**arguments)
     if sums is not None:
-        accumulator._absorb(np.array(Sums(**sums)), labels and Labels(**labels), weighted)
+        table = np.array([sums[name] for name in _STORED_SUMS])
+        accumulator._absorb(table, Labels(**labels) if labels else None, weighted)
     return accumulator
 
 
-def store_simulation(simulation: Simulation) -> Reduced:
+def _store_simulation(simulation: Simulation) -> Reduced:
     """Return how to rebuild a simulation."""
     return _stored(
         "simulation",
@@ -127,3 +150,11 @@ def restore(version: int, kind: str, state: State) -> Any:
         "simulation": Simulation,
     }
     return builders[kind](**state)
+
+
+def register_reducers() -> None:
+    """Have `pickle` and `copy` store the public classes in this form."""
+    copyreg.pickle(Family, _store_family)
+    copyreg.pickle(Fit, _store_fit)
+    copyreg.pickle(Accumulator, _store_accumulator)
+    copyreg.pickle(Simulation, _store_simulation)

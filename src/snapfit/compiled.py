@@ -15,29 +15,29 @@ Examples
 """
 
 import math
-from typing import Any
 
 import numpy as np
 
-from ._kernels import solve as _solve
-from ._kernels.abi import tag_of as _tag_of
+from ._kernels.drivers.inline import Estimate
+from ._kernels.drivers.inline import PriorTuple as _Prior
+from ._kernels.drivers.inline import estimate_array as _estimate_array
 from ._kernels.generators import ExpDifference, ExpPower, LogPower, Power
-from ._kernels.inline import Estimate
-from ._kernels.inline import estimate_array as _estimate_array
-from ._kernels.jit import exported as _exported
+from ._kernels.generators import Generator as _Generator
+from ._kernels.runtime.jit import exported as _exported
+from ._kernels.simd.pointers import selector_of as _selector_of
+from ._kernels.solve import step as _solve
 
 __all__ = [
     "Estimate", "ExpDifference", "ExpPower", "LogPower", "Power", "closed_form", "map", "ml",
 ]  # fmt: skip
 
-_closed_form, _exact = _tag_of(_solve.ClosedForm), _tag_of(_solve.Exact)
+_closed_form, _exact = _selector_of(_solve.ClosedForm), _selector_of(_solve.Exact)
 _FLAT = (1.0, 0.0, 1.0, 0.0)
-_Prior = tuple[float, float, float, float]
 
 
 @_exported
 def closed_form(
-    generator: Any, x: np.ndarray, prior: _Prior = _FLAT, mu: float = math.nan,
+    generator: _Generator, x: np.ndarray, prior: _Prior = _FLAT, mu: float = math.nan,
     sigma: float = math.nan, rate: float = math.nan, omit_nan: bool = False,
 ) -> Estimate:  # fmt: skip
     """Return the paper's closed-form estimate.
@@ -65,7 +65,7 @@ def closed_form(
 
 @_exported
 def ml(
-    generator: Any, x: np.ndarray, mu: float = math.nan, sigma: float = math.nan,
+    generator: _Generator, x: np.ndarray, mu: float = math.nan, sigma: float = math.nan,
     rate: float = math.nan, omit_nan: bool = False,
 ) -> Estimate:  # fmt: skip
     """Return the exact maximum-likelihood estimate.
@@ -84,7 +84,7 @@ def ml(
 
 @_exported
 def map(
-    generator: Any, x: np.ndarray, prior: _Prior = _FLAT, mu: float = math.nan,
+    generator: _Generator, x: np.ndarray, prior: _Prior = _FLAT, mu: float = math.nan,
     sigma: float = math.nan, rate: float = math.nan, omit_nan: bool = False,
 ) -> Estimate:  # fmt: skip
     """Return the exact maximum a posteriori estimate.

@@ -8,8 +8,8 @@ from numpy.testing import assert_array_equal
 from scipy import special, stats
 
 import snapfit
-from snapfit._kernels.lanes import lane, words
-from snapfit._kernels.random import philox
+from snapfit._kernels.maths.random import philox
+from snapfit._kernels.simd.lanes import lane, words
 
 SHAPES = [0.05, 0.3, 0.999, 1, 2, 17.5, 4000]
 

@@ -5,7 +5,12 @@ import re
 
 import pytest
 
-from snapfit._kernels import draw, generators, reduce, solve, tabulate, weibull
+from snapfit._kernels import generators
+from snapfit._kernels.drivers import tabulate
+from snapfit._kernels.reduce import step as reduce
+from snapfit._kernels.search import weibull
+from snapfit._kernels.solve import step as solve
+from snapfit._kernels.sources import draw
 
 FORMS = (generators.Power, generators.ExpPower, generators.LogPower, generators.ExpDifference)
 STAGES = [(reduce.reduce_tiles, form) for form in FORMS] + [

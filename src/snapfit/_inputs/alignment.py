@@ -5,25 +5,30 @@ else the one at its position. The two must then have the same labels in the same
 with no labels of its own pairs by position.
 """
 
+from __future__ import annotations
+
 import re
 from collections.abc import Hashable, Sequence
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from .labelled import coordinates_of, index_of
-from .labels import Labels
+from .labels import Coordinates, Labels
 from .packages import is_instance, is_lazy
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _PLAIN_ARRAY = "or pass a plain array to pair them by position"
 
 
 class Axis(NamedTuple):
-    """One axis of an array. `index` holds its labels, and it or the name may be None."""
+    """One axis of an array. It may lack a name, labels, or both."""
 
     size: int
     name: Hashable = None
-    index: Any = None
+    labels: pd.Index | np.ndarray | None = None
 
     @property
     def is_named(self) -> bool:
@@ -31,12 +36,12 @@ class Axis(NamedTuple):
         return self.name is not None and not re.fullmatch(r"dim_\d+|group", str(self.name))
 
     def __str__(self) -> str:
-        shown = "" if self.index is None else ", ".join(map(str, self.index[:3]))
+        shown = "" if self.labels is None else ", ".join(map(str, self.labels[:3]))
         labels = shown and f" ({shown}{', ...' * (self.size > 3)})"
         return (f"the axis {self.name!r}" if self.is_named else "an axis") + labels
 
 
-def axes_of(value: Any) -> list[Axis] | None:
+def axes_of(value: object) -> list[Axis] | None:
     """Return the axes of a pandas or xarray object, and None for anything else."""
     if is_instance(value, "pandas", "Series", "DataFrame"):
         return [Axis(len(index), index.name, index) for index in value.axes]
@@ -50,7 +55,7 @@ def batch_axes(labels: Labels, shape: tuple[int, ...]) -> list[Axis]:
     return [Axis(*each) for each in zip(shape, labels.names, labels.indexes, strict=True)]
 
 
-def _as_index(labels: Any) -> Any:
+def _as_index(labels: pd.Index | np.ndarray | range | None) -> pd.Index:
     import pandas  # labels only meet if one side came from pandas or xarray
 
     if isinstance(labels, np.ndarray) and labels.dtype.kind == "T":
@@ -58,22 +63,24 @@ def _as_index(labels: Any) -> Any:
     return labels if isinstance(labels, pandas.Index) else pandas.Index(labels)
 
 
-def _is_default(index: Any) -> bool:
+def _is_default(index: pd.Index | np.ndarray | None) -> bool:
     """Tell whether this is the 0, 1, 2, ... that pandas gives to what has no labels."""
-    if isinstance(index, np.ndarray) or index.name is not None or index.dtype.kind != "i":
+    if index is None or isinstance(index, np.ndarray) or index.name is not None:
+        return False
+    if index.dtype.kind != "i":
         return False
     return bool(index.equals(_as_index(range(len(index)))))
 
 
 def labels_agree(first: Axis, second: Axis) -> bool | None:
     """Tell whether two axes have the same labels in the same order, or None if one has none."""
-    if first.index is None or second.index is None:
+    if first.labels is None or second.labels is None:
         return None
-    if isinstance(first.index, np.ndarray) and isinstance(second.index, np.ndarray):
-        return np.array_equal(first.index, second.index)
-    one, other = _as_index(first.index), _as_index(second.index)
+    if isinstance(first.labels, np.ndarray) and isinstance(second.labels, np.ndarray):
+        return np.array_equal(first.labels, second.labels)
+    one, other = _as_index(first.labels), _as_index(second.labels)
     same = one.equals(other) or np.array_equal(one, other)
-    for default, rest in ((first.index, other), (second.index, one)):
+    for default, rest in ((first.labels, other), (second.labels, one)):
         if _is_default(default):
             # Beside a shuffle of itself, a default index may well have been meant as labels.
             shuffled = rest.dtype.kind in "iu" and _as_index(default).equals(rest.sort_values())
@@ -85,17 +92,17 @@ def _only_broadcasts(first: Axis, second: Axis) -> bool:
     """Tell whether an axis of length one merely stretches along another that is foreign to it."""
     if (first.size == 1) == (second.size == 1) or (first.is_named and first.name == second.name):
         return False
-    if first.index is None or second.index is None:
+    if first.labels is None or second.labels is None:
         return True
-    return not set(first.index).intersection(second.index)
+    return not set(first.labels).intersection(second.labels)
 
 
 def _is_mismatch(theirs: Axis, ours: Axis) -> bool:
     return labels_agree(theirs, ours) is False and not _only_broadcasts(theirs, ours)
 
 
-def _find_axis(axis: Axis, among: Sequence[Axis], position: int | None) -> int | None:
-    """Return which of some axes this one is: by name, else by labels, else that at `position`."""
+def _find_axis(axis: Axis, among: Sequence[Axis], position: int) -> int:
+    """Return which of some axes this one is: by name, else by labels, else `position`."""
     for place, each in enumerate(among):
         if axis.name is not None and each.name == axis.name:
             return place
@@ -105,7 +112,7 @@ def _find_axis(axis: Axis, among: Sequence[Axis], position: int | None) -> int |
     return position
 
 
-def _differing_coordinate(value: Any, coords: Any) -> Hashable:
+def _differing_coordinate(value: object, coords: Coordinates) -> Hashable:
     """Return a coordinate that shows two sets of points to differ where no index can."""
     if not is_instance(value, "xarray", "DataArray"):
         return None
@@ -123,7 +130,7 @@ def _differing_coordinate(value: Any, coords: Any) -> Hashable:
 
 
 def place_companion(
-    value: Any, name: str, x: Any, shape: tuple[int, ...], fitted: tuple[int, ...]
+    value: object, name: str, x: object, shape: tuple[int, ...], fitted: tuple[int, ...]
 ) -> list[int] | None:
     """Return the axis of x along which each axis of its weights, flags or groups lies.
 
@@ -132,7 +139,9 @@ def place_companion(
     theirs, ours = axes_of(value), axes_of(x)
     if theirs is None or ours is None:
         return None
-    if not is_instance(value, "pandas", "Series", "DataFrame") and hasattr(x, "dims"):
+    if is_instance(value, "xarray", "DataArray", "Variable") and is_instance(
+        x, "xarray", "DataArray"
+    ):
         for dim in value.dims:
             if dim not in x.dims:
                 raise ValueError(f"{name} has the dimension {dim!r}, which x lacks: rename it")
@@ -140,7 +149,7 @@ def place_companion(
         return None  # the check of shapes will refuse it
     along = len(theirs) == len(fitted) == 1 and theirs[0].size == shape[fitted[0]]
     positions = fitted if along else range(len(ours) - len(theirs), len(ours))
-    places: list[Any] = [_find_axis(a, ours, p) for a, p in zip(theirs, positions, strict=True)]
+    places = [_find_axis(a, ours, p) for a, p in zip(theirs, positions, strict=True)]
     for axis, place in zip(theirs, places, strict=True):
         if _is_mismatch(axis, ours[place]) or places.count(place) > 1:
             raise ValueError(
@@ -160,18 +169,16 @@ def _is_another_dimension(theirs: Axis, ours: Axis, data_shaped: bool) -> bool:
     """Tell whether an axis that labels cannot identify is, by its name, not the batch's."""
     if not theirs.is_named or theirs.name == ours.name or 1 in (theirs.size, ours.size):
         return False
-    labelled = ours.index is not None and not _is_default(ours.index)
+    labelled = ours.labels is not None and not _is_default(ours.labels)
     return ours.is_named or (labelled and not data_shaped)
 
 
 def require_batch_axes(theirs: Sequence[Axis], ours: Sequence[Axis], who: str) -> None:
     """Refuse unless the last of some axes are a batch's, as broadcasting takes them to be."""
     for place, axis in enumerate(theirs, len(ours) - len(theirs)):
-        position = place if place >= 0 else None
-        met = None if position is None else ours[position]
-        found = _find_axis(axis, ours, position)
+        met, found = ours[place] if place >= 0 else None, _find_axis(axis, ours, place)
         named_elsewhere = axis.name is not None and any(each.name == axis.name for each in ours)
-        if found != position and (named_elsewhere or met is not None):
+        if found != place and (named_elsewhere or met is not None):
             order = tuple(each.name for each in ours)
             raise ValueError(f"the last axes of {who} must be the fit's, {order}: transpose it")
         if met is None or labels_agree(axis, met):
@@ -184,7 +191,7 @@ def require_batch_axes(theirs: Sequence[Axis], ours: Sequence[Axis], who: str) -
             )
 
 
-def look_up_samples(value: Any, labels: Labels, shape: tuple[int, ...]) -> np.ndarray | None:
+def look_up_samples(value: object, labels: Labels, shape: tuple[int, ...]) -> np.ndarray | None:
     """Check an argument against a fit, and return which samples its last axis meets.
 
     That is None if it meets them all in order. Only a Series may list them in another way.
@@ -193,10 +200,10 @@ def look_up_samples(value: Any, labels: Labels, shape: tuple[int, ...]) -> np.nd
     if theirs is None:
         return None
     if is_instance(value, "pandas", "Series") and ours and _is_mismatch(theirs[0], ours[-1]):
-        known = _as_index(ours[-1].index)
-        elsewhere = _find_axis(theirs[0], ours, None) not in (None, len(ours) - 1)
+        known = _as_index(ours[-1].labels)
+        elsewhere = _find_axis(theirs[0], ours, len(ours) - 1) != len(ours) - 1
         if known.is_unique and not (elsewhere or _is_default(value.index)):
-            if not _is_default(ours[-1].index) and known.nlevels == value.index.nlevels:
+            if not _is_default(ours[-1].labels) and known.nlevels == value.index.nlevels:
                 samples: np.ndarray = known.get_indexer(value.index)
                 if (samples >= 0).all():
                     return samples
@@ -205,7 +212,7 @@ def look_up_samples(value: Any, labels: Labels, shape: tuple[int, ...]) -> np.nd
     return None
 
 
-def require_same_points(value: Any, labels: Labels, who: str) -> None:
+def require_same_points(value: object, labels: Labels, who: str) -> None:
     """Refuse an argument whose coordinates are not those of a fit, where it has no index."""
     coordinate = _differing_coordinate(value, labels.coords)
     if coordinate is not None:

@@ -3,7 +3,6 @@
 import numbers
 import sys
 from decimal import Decimal
-from typing import Any
 
 import numpy as np
 
@@ -31,7 +30,7 @@ def check_dtype(dtype: np.dtype, name: str, kinds: str = "fiu") -> None:
 def _from_objects(values: np.ndarray, name: str) -> np.ndarray:
     missing = (None, getattr(sys.modules.get("pandas"), "NA", None))
 
-    def convert(item: Any) -> float:
+    def convert(item: object) -> float:
         if any(item is each for each in missing):
             return np.nan
         if not isinstance(item, numbers.Real | Decimal) or isinstance(item, np.timedelta64):
@@ -45,17 +44,17 @@ def _from_objects(values: np.ndarray, name: str) -> np.ndarray:
     return np.fromiter(map(convert, values.flat), float, values.size).reshape(values.shape)
 
 
-def real_array(value: Any, name: str, kinds: str = "fiu") -> tuple[np.ndarray, np.ndarray | None]:
+def real_array(
+    value: object, name: str, kinds: str = "fiu"
+) -> tuple[np.ndarray, np.ndarray | None]:
     """Return an array of real numbers, and its mask if it has one."""
-    mask = None
-    if type(value) is not np.ndarray:
-        try:
-            value, mask = split_mask(value)
-        except ValueError as error:
-            raise ValueError(
-                f"{name} is not rectangular: pad the samples with NaN and pass "
-                "nan_policy='omit', or join them and pass groups="
-            ) from error
+    try:
+        value, mask = split_mask(value)
+    except ValueError as error:
+        raise ValueError(
+            f"{name} is not rectangular: pad the samples with NaN and pass "
+            "nan_policy='omit', or join them and pass groups="
+        ) from error
     dtype = value.dtype
     if dtype.kind == "O":
         return _from_objects(value if mask is None else np.where(mask, np.nan, value), name), mask
@@ -65,13 +64,13 @@ def real_array(value: Any, name: str, kinds: str = "fiu") -> tuple[np.ndarray, n
     return value, mask
 
 
-def with_nan_for_masked(value: Any, name: str) -> np.ndarray:
+def with_nan_for_masked(value: object, name: str) -> np.ndarray:
     """Return an array of real numbers that is NaN wherever `value` is masked."""
     values, mask = real_array(value, name)
     return values if mask is None else np.where(mask, np.nan, values)
 
 
-def check_axes(axis: Any, ndim: int) -> tuple[int, ...]:
+def check_axes(axis: object, ndim: int) -> tuple[int, ...]:
     """Return the axes to fit over, in order."""
     if type(axis) is int and 0 <= axis < ndim:
         return (axis,)
@@ -92,7 +91,9 @@ def check_axes(axis: Any, ndim: int) -> tuple[int, ...]:
     return tuple(found)
 
 
-def aligned(value: Any, name: str, shape: tuple[int, ...], axes: tuple[int, ...]) -> Any:
+def aligned(
+    value: np.ndarray, name: str, shape: tuple[int, ...], axes: tuple[int, ...]
+) -> np.ndarray:
     """Broadcast an array to the data's shape. One that fits the fitted axis lies along it."""
     if len(axes) == 1 and value.shape == (shape[axes[0]],):
         value = value.reshape([size if axis in axes else 1 for axis, size in enumerate(shape)])
@@ -105,7 +106,7 @@ def aligned(value: Any, name: str, shape: tuple[int, ...], axes: tuple[int, ...]
         ) from None
 
 
-def check_weights(value: Any) -> np.ndarray:
+def check_weights(value: object) -> np.ndarray:
     """Return frequency weights."""
     weights, mask = real_array(value, "weights", "fiub")
     if mask is not None and mask.any():
@@ -119,7 +120,7 @@ def check_weights(value: Any) -> np.ndarray:
     return weights
 
 
-def check_censored(value: Any) -> np.ndarray:
+def check_censored(value: object) -> np.ndarray:
     """Return flags of censoring."""
     flags, mask = real_array(value, "censored", "fiub")
     binary = flags.dtype == bool or bool(((flags == 0) | (flags == 1)).all())

@@ -1,18 +1,24 @@
 """Group labels to integer codes, and the positions sorted by them."""
 
+from __future__ import annotations
+
 import functools
 import sys
-from typing import Any
+from typing import TYPE_CHECKING, TypeAlias
 
 import numba
 import numpy as np
 
-from .._kernels.abi import packed
-from .._kernels.launch import launch
-from .._kernels.sort import Sorting, count_worker, extremes_worker, place_worker
-from .._kernels.tiles import TILE_ROWS
+from .._kernels.runtime.launch import launch
+from .._kernels.sources.sort import Sorting, count_worker, extremes_worker, place_worker
+from .._kernels.sources.tiles import TILE_ROWS
 from .masks import split_mask
 from .packages import is_instance
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+GroupLabels: TypeAlias = "np.ndarray | pd.Series | pd.Index | pd.Categorical"
 
 _PART_SIZE = 1 << 18
 _MISSING = "groups has a missing label: give those rows a label, or drop them"
@@ -25,33 +31,44 @@ class Grouping:
     `labels`, the groups are the codes that occur, from `lowest` on.
     """
 
-    def __init__(self, codes: np.ndarray, lowest: int, span: int, labels: Any = None) -> None:
+    def __init__(
+        self, codes: np.ndarray, lowest: int, span: int, labels: np.ndarray | None = None
+    ) -> None:
         size = len(codes)
         # A stable sort has one outcome, however many parts make it.
         self._parts = max(min(numba.config.NUMBA_NUM_THREADS, size // (8 * span + 50_000)), 1)
         counters, part_size = np.zeros((self._parts, span), np.int64), -(-size // self._parts)
         codes64 = np.require(codes, np.int64, ["C", "A"])
-        self._sorting = Sorting(codes64, size, part_size, lowest, span, counters, 0, 0)
-        launch(count_worker.address(), packed(self._sorting), self._parts, size)
+        self._sorting = Sorting(
+            labels=codes64,
+            size=size,
+            part_size=part_size,
+            lowest=lowest,
+            span=span,
+            counters=counters,
+        )
+        launch(count_worker.address(), self._sorting, self._parts, size)
         counts = counters.sum(axis=0)
-        counters[:] = np.cumsum(counters, axis=0) - counters + (np.cumsum(counts) - counts)
+        self._first_places = np.cumsum(counters, axis=0) - counters + (np.cumsum(counts) - counts)
         if labels is None:
             present = np.flatnonzero(counts)
             labels, counts = (present + lowest).astype(codes.dtype), counts[present]
         self.labels: np.ndarray = labels
         self.bounds = np.concatenate([np.zeros(1, np.int64), np.cumsum(counts)])
 
-    def _place(self, payload: Any, dtype: Any) -> np.ndarray:
+    def _place(self, payload: np.ndarray | None, dtype: type) -> np.ndarray:
         sorting = self._sorting
-        placed = np.empty(sorting.size + TILE_ROWS, dtype)  # the kernels read past the end
-        job = sorting._replace(counters=sorting.counters.copy(), payload=payload, placed=placed)
-        launch(place_worker.address(), packed(job), self._parts, 3.0 * sorting.size)
+        placed: np.ndarray = np.empty(
+            sorting.size + TILE_ROWS, dtype
+        )  # the kernels read past the end
+        job = sorting.replace(counters=self._first_places.copy(), payload=payload, placed=placed)
+        launch(place_worker.address(), job, self._parts, 3.0 * sorting.size)
         return placed[: sorting.size]
 
     @functools.cached_property
     def order(self) -> np.ndarray:
         """The positions, sorted by group."""
-        return self._place(0, np.int64)
+        return self._place(None, np.int64)
 
     def sort(self, values: np.ndarray) -> np.ndarray:
         """Return `values[order]`, as doubles."""
@@ -62,14 +79,15 @@ class Grouping:
         return self.order[self.bounds[group] : self.bounds[group + 1]]
 
 
-def check_labels(groups: Any, shape: tuple[int, ...], axes: tuple[int, ...]) -> Any:
+def check_labels(groups: object, shape: tuple[int, ...], axes: tuple[int, ...]) -> GroupLabels:
     """Return one label for each position along the one fitted axis."""
     if len(axes) != 1:
         raise ValueError("groups needs a single axis to lie along")
     if isinstance(groups, list | tuple) and len({isinstance(each, str) for each in groups}) > 1:
         groups = np.array(groups, object)  # NumPy would turn 1 and nan into text
-    labels = groups
-    if not is_instance(groups, "pandas", "Series", "Index", "Categorical"):
+    if is_instance(groups, "pandas", "Series", "Index", "Categorical"):
+        labels = groups
+    else:
         labels, mask = split_mask(groups)
         if mask is not None and mask.any():
             raise ValueError(_MISSING)
@@ -94,7 +112,7 @@ def _require_no_null(labels: np.ndarray) -> None:
         raise ValueError(_MISSING)
 
 
-def encode(labels: Any) -> tuple[np.ndarray, np.ndarray]:
+def encode(labels: GroupLabels) -> tuple[np.ndarray, np.ndarray]:
     """Return the sorted distinct labels, and the place of each label among them."""
     codes = None
     try:
@@ -117,7 +135,7 @@ def _extremes(integers: np.ndarray) -> tuple[int, int]:
         return int(integers.min()), int(integers.max())
     size, parts = len(integers), -(-len(integers) // _PART_SIZE)
     found = np.empty((parts, 2), np.int64)
-    job = packed(Sorting(integers, size, _PART_SIZE, 0, 2, found, 0, 0))
+    job = Sorting(labels=integers, size=size, part_size=_PART_SIZE, span=2, counters=found)
     launch(extremes_worker.address(), job, parts, 0.5 * size)
     return int(found.min()), int(found.max())
 
@@ -127,7 +145,7 @@ def group_codes(labels: np.ndarray, codes: np.ndarray) -> Grouping:
     return Grouping(codes, 0, len(labels), labels)
 
 
-def group(labels: Any) -> Grouping:
+def group(labels: GroupLabels) -> Grouping:
     """Group positions by their labels."""
     if isinstance(labels.dtype, np.dtype) and labels.dtype.kind in "iu" and len(labels):
         integers = np.asarray(labels)

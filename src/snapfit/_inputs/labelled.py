@@ -1,22 +1,29 @@
 """pandas and xarray objects to arrays and labels."""
 
-from typing import Any
+from __future__ import annotations
+
+from collections.abc import Hashable
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from .._checks import suggestion
 from .arrays import check_axes, real_array
-from .labels import Labels
+from .labels import Coordinates, Labels
 from .packages import is_instance
 
+if TYPE_CHECKING:
+    import pandas as pd
+    import xarray as xr
 
-def _column(series: Any, name: str, kinds: str) -> np.ndarray:
+
+def _column(series: pd.Series, name: str, kinds: str) -> np.ndarray:
     if not isinstance(series.dtype, np.dtype) and series.dtype.kind in kinds:
         return np.asarray(series.to_numpy(np.float64, na_value=np.nan))
     return real_array(np.asarray(series), name, kinds)[0]
 
 
-def pandas_values(data: Any, name: str, kinds: str = "fiu") -> np.ndarray:
+def pandas_values(data: pd.Series | pd.DataFrame, name: str, kinds: str = "fiu") -> np.ndarray:
     """Return the numbers in a Series or a DataFrame, with NaN for NA."""
     if data.ndim == 1:
         return _column(data, name if data.name is None else f"{name} ({data.name!r})", kinds)
@@ -31,7 +38,9 @@ def pandas_values(data: Any, name: str, kinds: str = "fiu") -> np.ndarray:
     return values
 
 
-def from_pandas(data: Any, axis: Any) -> tuple[np.ndarray, tuple[int, ...], Labels]:
+def from_pandas(
+    data: pd.Series | pd.DataFrame, axis: object
+) -> tuple[np.ndarray, tuple[int, ...], Labels]:
     """Return the values, the fitted axes and the labels of the others."""
     axes = check_axes(axis, data.ndim)
     kept = [index for position, index in enumerate(data.axes) if position not in axes]
@@ -39,7 +48,9 @@ def from_pandas(data: Any, axis: Any) -> tuple[np.ndarray, tuple[int, ...], Labe
     return pandas_values(data, "x"), axes, labels
 
 
-def from_xarray(data: Any, axis: Any, dim: Any) -> tuple[Any, tuple[int, ...], Labels]:
+def from_xarray(
+    data: xr.DataArray, axis: object, dim: object
+) -> tuple[np.ndarray, tuple[int, ...], Labels]:
     """Return the NumPy or Dask values, the fitted axes and the labels of the others."""
     if dim is not None:
         if axis != 0:
@@ -57,7 +68,7 @@ def from_xarray(data: Any, axis: Any, dim: Any) -> tuple[Any, tuple[int, ...], L
     return data.data, axes, Labels(kept, tuple(index_of(data, name) for name in kept), coords)
 
 
-def index_of(data: Any, dim: Any) -> Any:
+def index_of(data: xr.DataArray | xr.Variable, dim: Hashable) -> pd.Index | None:
     """Return the pandas index of a dimension, or None if it has none or one of another kind."""
     index = getattr(data, "xindexes", {}).get(dim)
     try:
@@ -66,14 +77,14 @@ def index_of(data: Any, dim: Any) -> Any:
         return None
 
 
-def coordinates_of(data: Any) -> dict[Any, tuple[Any, Any, Any]]:
+def coordinates_of(data: object) -> Coordinates:
     """Return the dimensions, values and attributes of each coordinate, if this is a DataArray."""
     if not is_instance(data, "xarray", "DataArray"):
         return {}
     return {name: (c.dims, c.data, dict(c.attrs)) for name, c in data.coords.variables.items()}
 
 
-def values_of(value: Any, name: str, kinds: str = "fiu") -> Any:
+def values_of(value: object, name: str, kinds: str = "fiu") -> object:
     """Return what a pandas or xarray object holds, and anything else as it is."""
     if is_instance(value, "pandas", "Series", "DataFrame"):
         return pandas_values(value, name, kinds)

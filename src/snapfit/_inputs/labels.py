@@ -1,30 +1,42 @@
 """The labels of a batch's axes, and results that carry them."""
 
+from __future__ import annotations
+
 import datetime
-from collections.abc import Mapping
-from typing import Any, NamedTuple
+from collections.abc import Hashable, Mapping
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 import numpy as np
 
 from .._checks import optional_module
 from .packages import is_instance
 
+if TYPE_CHECKING:
+    import pandas as pd
+    import xarray as xr
+
+
+# xarray's coordinates by name, each as its dimensions, values and attributes
+Coordinates: TypeAlias = Mapping[
+    Hashable, tuple[tuple[Hashable, ...], np.ndarray, dict[str, object]]
+]
+
 
 class Labels(NamedTuple):
     """A name and an index for each axis of a batch. Either may be None."""
 
-    names: tuple[Any, ...]
-    indexes: tuple[Any, ...]
-    coords: Mapping[Any, Any]  # xarray's others, each as (dims, values, attrs)
+    names: tuple[Hashable, ...]
+    indexes: tuple[Any, ...]  # each a pandas index, an array of groups, or None
+    coords: Coordinates
 
-    def with_groups(self, name: Any, labels: np.ndarray) -> "Labels":
+    def with_groups(self, name: Hashable, labels: np.ndarray) -> Labels:
         """Return these labels with the groups' on a new first axis."""
         taken = name is None or name in self.names or name in self.coords
         return Labels(
             ("group" if taken else name, *self.names), (labels, *self.indexes), self.coords
         )
 
-    def matches(self, other: "Labels") -> bool:
+    def matches(self, other: Labels) -> bool:
         """Tell whether two batches hold the same samples in the same order."""
         return self.names == other.names and all(map(np.array_equal, self.indexes, other.indexes))
 
@@ -34,7 +46,9 @@ def unlabelled(ndim: int) -> Labels:
     return Labels((None,) * ndim, (None,) * ndim, {})
 
 
-def to_frame(columns: Mapping[str, Any], labels: Labels, shape: tuple[int, ...]) -> Any:
+def to_frame(
+    columns: Mapping[str, np.ndarray], labels: Labels, shape: tuple[int, ...]
+) -> pd.DataFrame:
     """Return a DataFrame with a row for each sample."""
     pandas = optional_module("pandas", "pandas")
     levels = [
@@ -50,7 +64,9 @@ def to_frame(columns: Mapping[str, Any], labels: Labels, shape: tuple[int, ...])
     return pandas.DataFrame({name: np.ravel(each) for name, each in columns.items()}, index=rows)
 
 
-def to_dataset(columns: Mapping[str, Any], labels: Labels, attrs: Mapping[str, str]) -> Any:
+def to_dataset(
+    columns: Mapping[str, np.ndarray], labels: Labels, attrs: Mapping[str, str]
+) -> xr.Dataset:
     """Return a Dataset with a variable for each column."""
     xarray = optional_module("xarray", "xarray")
     dims = [f"dim_{axis}" if name is None else name for axis, name in enumerate(labels.names)]
@@ -71,7 +87,7 @@ def to_dataset(columns: Mapping[str, Any], labels: Labels, attrs: Mapping[str, s
     )
 
 
-def _is_foreign_to_netcdf(coordinate: Any) -> bool:
+def _is_foreign_to_netcdf(coordinate: xr.Variable) -> bool:
     """Tell whether xarray would refuse to write these labels."""
     if coordinate.dtype.kind not in "OM" or coordinate.ndim != 1 or not coordinate.size:
         return False
@@ -82,7 +98,7 @@ def _is_foreign_to_netcdf(coordinate: Any) -> bool:
     return periods or type(first) in (datetime.date, datetime.time)
 
 
-def _for_netcdf(coordinate: Any) -> Any:
+def _for_netcdf(coordinate: xr.Variable) -> xr.Variable:
     """Return times in UTC, with their zone as an attribute. Other labels are written as text."""
     xarray, pandas = optional_module("xarray", "xarray"), optional_module("pandas", "pandas")
     labels = coordinate.to_index()

@@ -2,19 +2,35 @@
 
 import functools
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from .._engine import Feed, runs_along
-from .._kernels.abi import Packed, packed
-from .._kernels.gather import ArrayPlan, Axes, Operand, fill_from_arrays, gather
-from .._kernels.lanes import WIDTH
-from .._kernels.tiles import PANEL, TILE_ROWS, Source
+from .._kernels.simd.kinds import WIDTH
+from .._kernels.sources.gather import ArrayPlan, Axes, Operand, fill_from_arrays, gather
+from .._kernels.sources.tiles import PANEL, TILE_ROWS, Source
 from .groups import Grouping
 
 _SWEEP_VALUES = 1 << 14
 _Memory = tuple[tuple[int, ...], np.dtype] | None  # an array's strides and dtype
+
+
+class Workload(NamedTuple):
+    """A source, and roughly the nanoseconds that one core takes to fill in a value from it."""
+
+    source: Source
+    values: int
+    fill_cost: float
+
+
+def runs_along(samples: int, length: int) -> bool:
+    """Tell whether the lanes are better spent within each sample."""
+    return samples < WIDTH and length > TILE_ROWS
+
+
+def padded(count: int) -> int:
+    """Round up to whole bundles."""
+    return -(-count // WIDTH) * WIDTH
 
 
 class Batch(NamedTuple):
@@ -31,7 +47,7 @@ class Batch(NamedTuple):
 class Layout(NamedTuple):
     """The order in which the kernels take the samples, which is their order in memory."""
 
-    plan: Packed
+    plan: ArrayPlan
     samples: int
     length: int
     shape: tuple[int, ...]  # of the batch, in that order
@@ -47,7 +63,7 @@ class Layout(NamedTuple):
         return shaped.transpose(*range(len(lead)), *(len(lead) + axis for axis in self.restore))
 
 
-def _coalesce(axes: list[int], shape: tuple[int, ...], strides: np.ndarray) -> list[Any]:
+def _coalesce(axes: list[int], shape: tuple[int, ...], strides: np.ndarray) -> list[Axes]:
     """Return each array's `Axes`, with neighbours joined wherever all the arrays allow."""
     sizes: list[int] = []
     steps: list[np.ndarray] = []
@@ -61,7 +77,13 @@ def _coalesce(axes: list[int], shape: tuple[int, ...], strides: np.ndarray) -> l
             steps.append(strides[:, axis])
     extents = np.array(sizes or [1], np.int64)
     table = np.array(steps or [0 * strides.sum(axis=1)], np.int64).T.copy()
-    return [packed(Axes(len(extents), extents, row)) for row in table]
+    return [Axes(rank=len(extents), shape=extents, strides=row) for row in table]
+
+
+def operand_of(dtype: np.dtype, batch: Axes, sample: Axes) -> Operand:
+    """Return how to read an array."""
+    reader = gather.address(dtype.str)
+    return Operand(gather=reader, itemsize=dtype.itemsize, batch=batch, sample=sample)
 
 
 @functools.lru_cache(maxsize=256)
@@ -71,13 +93,12 @@ def _layout(shape: tuple[int, ...], axes: tuple[int, ...], *arrays: _Memory) -> 
     order = sorted(range(len(shape)), key=lambda axis: -distance[axis])
     across, within = [a for a in order if a not in axes], [a for a in order if a in axes]
     pairs = zip(_coalesce(across, shape, strides), _coalesce(within, shape, strides), strict=True)
-    operands: list[Any] = [
-        packed(Operand(gather.address(each[1].str), each[1].itemsize, *pair)) if each else 0
-        for each, pair in zip(arrays, pairs, strict=True)
-    ]
+    values, weights, mask, censored = (
+        each and operand_of(each[1], *pair) for each, pair in zip(arrays, pairs, strict=True)
+    )
     spread = [axis for axis in order if shape[axis] > 1]
     return Layout(
-        packed(ArrayPlan(*operands)),
+        ArrayPlan(values=values, weights=weights, mask=mask, censored=censored),
         math.prod(shape[axis] for axis in across),
         math.prod(shape[axis] for axis in within),
         tuple(shape[axis] for axis in across),
@@ -86,27 +107,30 @@ def _layout(shape: tuple[int, ...], axes: tuple[int, ...], *arrays: _Memory) -> 
     )
 
 
-def feed_of(batch: Batch) -> tuple[Feed, Layout]:
+def workload_of(batch: Batch) -> tuple[Workload, Layout]:
     """Return the source that reads a batch, and its layout."""
     values, axes, weights, mask, censored, grouping = batch
-    others: Any = (weights, mask, censored)
     # Sorting one sample's values costs less than fetching each from its place later.
     presorted = grouping is not None and values.ndim == 1
     if presorted:
         assert grouping is not None
         values = grouping.sort(values)
-        others = [a if a is None else grouping.sort(a) for a in others]
+        weights, mask, censored = (
+            each if each is None else grouping.sort(each) for each in (weights, mask, censored)
+        )
     layout = _layout(
         values.shape,
         axes,
         (values.strides, values.dtype),
-        *[None if each is None else (each.strides, each.dtype) for each in others],
+        *[
+            None if each is None else (each.strides, each.dtype)
+            for each in (weights, mask, censored)
+        ],
     )
     samples, length, per_group = layout.samples, layout.length, 0
-    order: Any = 0
-    bounds: Any = 0
+    order = bounds = None
     if grouping is not None:
-        order, bounds = 0 if presorted else grouping.order, grouping.bounds
+        order, bounds = None if presorted else grouping.order, grouping.bounds
         per_group, samples = samples, samples * len(grouping.labels)
         length = int(np.diff(bounds).max(initial=0))
     if layout.interleaved and (not per_group or per_group >= WIDTH):
@@ -118,8 +142,10 @@ def feed_of(batch: Batch) -> tuple[Feed, Layout]:
     alone = weights is None and mask is None and censored is None
     in_place = alone and values.dtype == np.float64 and values.flags.aligned
     source = Source(
-        values, fill_from_arrays.address(), layout.plan, samples, length,
-        runs_along(samples, length), weights is not None or censored is not None, in_place, breadth,
-        order, presorted, bounds, per_group, *[0 if each is None else each for each in others],
+        fill=fill_from_arrays.address(), plan=layout.plan, samples=samples, length=length,
+        along=runs_along(samples, length), weighted=weights is not None or censored is not None,
+        in_place=in_place, breadth=breadth,
+        values=values, weights=weights, mask=mask, censored=censored,
+        per_group=per_group, order=order, presorted=presorted, bounds=bounds,
     )  # fmt: skip
-    return Feed(source, values.size, 2.0 if per_group else 0.1), layout
+    return Workload(source, values.size, 2.0 if per_group else 0.1), layout

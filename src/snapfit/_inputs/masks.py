@@ -18,7 +18,7 @@ def _decoded(arrow: Any) -> Any:
     return arrow.cast(arrow.type.value_type) if is_dictionary else arrow
 
 
-def _is_nested(items: Any) -> bool:
+def _is_nested(items: object) -> bool:
     """Tell whether this is a list, or the like, of things that may have masks of their own."""
     if not isinstance(items, Sequence) or isinstance(items, str | bytes | range | memoryview):
         return False
@@ -31,7 +31,7 @@ def _is_nested(items: Any) -> bool:
     ) or any(map(_is_nested, items))
 
 
-def split_mask(value: Any) -> tuple[np.ndarray, np.ndarray | None]:
+def split_mask(value: object) -> tuple[np.ndarray, np.ndarray | None]:
     """Return anything array-like as a NumPy array, and where it is masked if it has a mask."""
     if type(value) is np.ndarray:
         return value, None
@@ -41,13 +41,13 @@ def split_mask(value: Any) -> tuple[np.ndarray, np.ndarray | None]:
         value = value.compute()
     elif is_instance(value, "pyarrow", "Array", "ChunkedArray", "Table", "RecordBatch"):
         value = _decoded(value)
-    elif _is_nested(value):
+    elif isinstance(value, Sequence) and _is_nested(value):
         parts = [split_mask(each) for each in value]
         values = np.array([part for part, _ in parts])
         if all(mask is None for _, mask in parts):
             return values, None
         return values, np.array([np.zeros(p.shape, bool) if m is None else m for p, m in parts])
-    array: Any = np.asanyarray(value)  # a netCDF4 variable becomes a masked array only here
+    array = np.asanyarray(value)  # a netCDF4 variable becomes a masked array only here
     if is_instance(array, "astropy.utils.masked", "Masked"):
         return np.asarray(array.unmasked), np.asarray(array.mask)
     mask = np.ma.getmask(array) if np.ma.isMaskedArray(array) else np.ma.nomask

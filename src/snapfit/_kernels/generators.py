@@ -1,25 +1,38 @@
 """The generators T. Four forms cover the 24 families.
 
-A generator is a named tuple of its parameters, the first of which is always an outer `power`.
-Its class has methods on lanes, which the kernels reach through functions of the same names:
+A generator is a named tuple of numbers, its *fields*, the first of which is always an outer
+`power`. In a kernel each field is a row of lanes. A form's class has three functions, which kernels
+reach through `log_generator`, `guess_inverse` and `is_valid`.
 
-- `_evaluate(x, log_x)` gives log T, the elasticity d log T / d log x, and the bend
-  d log|elasticity| / d log x. All three stay finite where T itself overflows.
-- `_guess(log_t)` gives log x and whether that is exact. If it is not, `invert` refines it.
-- `_is_valid()` tells whether the parameters make T monotone.
+Users' pickles name these classes in this module, so they must stay here.
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeAlias
 
-from numba.extending import overload
+import numpy as np
+from llvmlite import ir
 
-from .jit import INLINED, kernel
-from .lanes import Lanes, Mask, any_lane, everywhere, fma, lanes, maximum, minimum, sqrt, where
-from .vector_math import HUGE, INF, exp, exp_and_expm1, expm1, log, log1p, log_of_parameter
+from .maths.elementary import HUGE, INF, exp, exp_and_expm1, expm1, log, log1p, log_of_parameter
+from .runtime.jit import ONLY_COMPILED, chosen_by_type, kernel
+from .simd.instructions import INT64, Emitter, instruction
+from .simd.kinds import LANES, WIDTH, GeneratorRows, Lanes, Mask
+from .simd.lanes import any_lane, everywhere, fma, lanes, maximum, minimum, sqrt, where
+from .simd.tuples import emit_rows, tuple_of_lanes
 
-MAX_SLOTS = 5
+MOST_FIELDS = 5
 _LOG_LARGEST, _LOG_SMALLEST = math.log(HUGE), math.log(5e-324)
+
+
+class GeneratorLanes:
+    """A generator as a kernel sees it. It has only the fields of its own form."""
+
+    power: Lanes
+    inner: Lanes
+    scale: Lanes
+    rate: Lanes
+    lead: Lanes
+    barrier: Lanes
 
 
 @kernel
@@ -51,14 +64,17 @@ class Power(NamedTuple):
 
     power: float
 
-    def _evaluate(self, x: Lanes, log_x: Lanes) -> tuple[Lanes, Lanes, Lanes]:
-        return self.power * log_x, self.power, lanes(0.0)
+    @staticmethod
+    def _log_generator(t: GeneratorLanes, x: Lanes, log_x: Lanes) -> tuple[Lanes, Lanes, Lanes]:
+        return t.power * log_x, t.power, lanes(0.0)
 
-    def _guess(self, log_t: Lanes) -> tuple[Lanes, Mask]:
-        return log_t * (1.0 / self.power), everywhere(True)
+    @staticmethod
+    def _guess_inverse(t: GeneratorLanes, log_t: Lanes) -> tuple[Lanes, Mask]:
+        return log_t * (1.0 / t.power), everywhere(True)
 
-    def _is_valid(self) -> Mask:
-        return self.power != 0.0
+    @staticmethod
+    def _is_valid(t: GeneratorLanes) -> Mask:
+        return t.power != 0.0
 
 
 class ExpPower(NamedTuple):
@@ -80,33 +96,36 @@ class ExpPower(NamedTuple):
     rate: float = 1.0
     lead: float = 0.0
 
-    def _evaluate(self, x: Lanes, log_x: Lanes) -> tuple[Lanes, Lanes, Lanes]:
-        log_z = fma(self.inner, log_x - log_of_parameter(self.scale), log_of_parameter(self.rate))
-        z = x * (self.rate / self.scale)  # exact, where exp would magnify the error of log x
-        if any_lane(self.inner != 1.0):
-            z = where(self.inner == 1.0, z, exp(log_z))
+    @staticmethod
+    def _log_generator(t: GeneratorLanes, x: Lanes, log_x: Lanes) -> tuple[Lanes, Lanes, Lanes]:
+        log_z = fma(t.inner, log_x - log_of_parameter(t.scale), log_of_parameter(t.rate))
+        z = x * (t.rate / t.scale)  # exact, where exp would magnify the error of log x
+        if any_lane(t.inner != 1.0):
+            z = where(t.inner == 1.0, z, exp(log_z))
         decay, shortfall = exp_and_expm1(-z)
         linear = z < 1e-17
         growth = where(linear, 1.0, -z / shortfall)
-        log_base = fma(self.lead, log_x, where(linear, log_z, z + log(-shortfall)))
-        elasticity = fma(self.inner, growth, self.lead)
-        bend = self.inner * (1.0 - growth * decay)
-        if any_lane(self.lead != 0.0):
-            bend = where(self.lead == 0.0, bend, bend * (self.inner * growth / elasticity))
-        return self.power * log_base, self.power * elasticity, bend
+        log_base = fma(t.lead, log_x, where(linear, log_z, z + log(-shortfall)))
+        elasticity = fma(t.inner, growth, t.lead)
+        bend = t.inner * (1.0 - growth * decay)
+        if any_lane(t.lead != 0.0):
+            bend = where(t.lead == 0.0, bend, bend * (t.inner * growth / elasticity))
+        return t.power * log_base, t.power * elasticity, bend
 
-    def _guess(self, log_t: Lanes) -> tuple[Lanes, Mask]:
-        log_base = log_t / self.power
-        log_scale = log_of_parameter(self.scale)
-        log_rate = log_of_parameter(self.rate)
+    @staticmethod
+    def _guess_inverse(t: GeneratorLanes, log_t: Lanes) -> tuple[Lanes, Mask]:
+        log_base = log_t / t.power
+        log_scale = log_of_parameter(t.scale)
+        log_rate = log_of_parameter(t.rate)
         # The root where expm1 is linear, which is then corrected for the leading power.
-        linear = (log_base - log_rate + self.inner * log_scale) / (self.inner + self.lead)
-        log_z = _log_softplus(maximum(log_base - self.lead * linear, minimum(log_base, 0.0)))
-        return log_scale + (log_z - log_rate) / self.inner, self.lead == 0.0
+        linear = (log_base - log_rate + t.inner * log_scale) / (t.inner + t.lead)
+        log_z = _log_softplus(maximum(log_base - t.lead * linear, minimum(log_base, 0.0)))
+        return log_scale + (log_z - log_rate) / t.inner, t.lead == 0.0
 
-    def _is_valid(self) -> Mask:
-        signs = (self.scale > 0.0) & (self.rate > 0.0) & (self.lead * self.inner >= 0.0)
-        return signs & (self.power * self.inner != 0.0)
+    @staticmethod
+    def _is_valid(t: GeneratorLanes) -> Mask:
+        signs = (t.scale > 0.0) & (t.rate > 0.0) & (t.lead * t.inner >= 0.0)
+        return signs & (t.power * t.inner != 0.0)
 
 
 class LogPower(NamedTuple):
@@ -124,8 +143,9 @@ class LogPower(NamedTuple):
     inner: float = 1.0
     scale: float = 1.0
 
-    def _evaluate(self, x: Lanes, log_x: Lanes) -> tuple[Lanes, Lanes, Lanes]:
-        y = self.inner * (log_x - log_of_parameter(self.scale))
+    @staticmethod
+    def _log_generator(t: GeneratorLanes, x: Lanes, log_x: Lanes) -> tuple[Lanes, Lanes, Lanes]:
+        y = t.inner * (log_x - log_of_parameter(t.scale))
         small = exp(-abs(y))
         base = maximum(y, 0.0) + log1p(small)
         above, linear = y > 0.0, y < -40.0
@@ -133,14 +153,16 @@ class LogPower(NamedTuple):
         growth = where(linear, 1.0, where(above, reciprocal, small * reciprocal))
         bend = where(linear, 0.0, where(above, small, 1.0) * base * reciprocal - growth)
         log_base = where(linear, y, log(base))
-        return self.power * log_base, self.power * self.inner * growth, self.inner * bend
+        return t.power * log_base, t.power * t.inner * growth, t.inner * bend
 
-    def _guess(self, log_t: Lanes) -> tuple[Lanes, Mask]:
-        y = _log_expm1_exp(log_t / self.power)
-        return log_of_parameter(self.scale) + y / self.inner, everywhere(True)
+    @staticmethod
+    def _guess_inverse(t: GeneratorLanes, log_t: Lanes) -> tuple[Lanes, Mask]:
+        y = _log_expm1_exp(log_t / t.power)
+        return log_of_parameter(t.scale) + y / t.inner, everywhere(True)
 
-    def _is_valid(self) -> Mask:
-        return (self.scale > 0.0) & (self.power * self.inner != 0.0)
+    @staticmethod
+    def _is_valid(t: GeneratorLanes) -> Mask:
+        return (t.scale > 0.0) & (t.power * t.inner != 0.0)
 
 
 class ExpDifference(NamedTuple):
@@ -158,51 +180,80 @@ class ExpDifference(NamedTuple):
     rate: float = 1.0
     barrier: float = 1.0
 
-    def _evaluate(self, x: Lanes, log_x: Lanes) -> tuple[Lanes, Lanes, Lanes]:
-        rising, falling = self.rate * x, self.barrier / x
-        difference, total = rising - falling, rising + falling
-        return self.power * difference, self.power * total, difference / total
+    @staticmethod
+    def _log_generator(t: GeneratorLanes, x: Lanes, log_x: Lanes) -> tuple[Lanes, Lanes, Lanes]:
+        linear, hyperbolic = t.rate * x, t.barrier / x
+        difference, total = linear - hyperbolic, linear + hyperbolic
+        return t.power * difference, t.power * total, difference / total
 
-    def _guess(self, log_t: Lanes) -> tuple[Lanes, Mask]:
-        half = 0.5 * log_t / self.power
-        larger = abs(half) + sqrt(fma(half, half, self.rate * self.barrier))
-        return log(where(half > 0.0, larger / self.rate, self.barrier / larger)), everywhere(True)
+    @staticmethod
+    def _guess_inverse(t: GeneratorLanes, log_t: Lanes) -> tuple[Lanes, Mask]:
+        half = 0.5 * log_t / t.power
+        larger = abs(half) + sqrt(fma(half, half, t.rate * t.barrier))
+        return log(where(half > 0.0, larger / t.rate, t.barrier / larger)), everywhere(True)
 
-    def _is_valid(self) -> Mask:
-        return (self.rate > 0.0) & (self.barrier > 0.0) & (self.power != 0.0)
-
-
-def _method(name: str) -> Any:
-    """Return a function by which compiled code calls a method of a generator."""
-
-    def stub(*arguments: Any) -> Any:
-        raise TypeError("only compiled code can call this")
-
-    @overload(stub, jit_options=INLINED, strict=False)
-    def choose(generator: Any, *arguments: Any) -> Any:
-        return getattr(generator.instance_class, name)
-
-    return stub
+    @staticmethod
+    def _is_valid(t: GeneratorLanes) -> Mask:
+        return (t.rate > 0.0) & (t.barrier > 0.0) & (t.power != 0.0)
 
 
-evaluate, guess, is_valid = map(_method, ("_evaluate", "_guess", "_is_valid"))
+Generator: TypeAlias = Power | ExpPower | LogPower | ExpDifference  # or a user's, which is alike
 
 
-def is_power(generator: Any) -> bool:
-    """Tell whether the generator is a `Power`. In compiled code this is a constant."""
-    return isinstance(generator, Power)
+def rows_of(generator: Generator) -> np.ndarray:
+    """Return a generator as `GeneratorRows` points to it."""
+    rows = np.ones((MOST_FIELDS, WIDTH))
+    rows[: len(generator)] = np.array(generator)[:, None]
+    return rows
 
 
-@overload(is_power, jit_options=INLINED, strict=False)
-def _is_power_of(generator: Any) -> Any:
-    answer = generator.instance_class is Power
-    return lambda generator: answer
+@chosen_by_type(lambda generator, *_: generator.instance_class._log_generator)
+def log_generator(generator: GeneratorLanes, x: Lanes, log_x: Lanes) -> tuple[Lanes, Lanes, Lanes]:
+    """Return log T, the elasticity d log T / d log x, and the bend d log|elasticity| / d log x.
+
+    All three stay finite where T itself overflows.
+    """
+    raise TypeError(ONLY_COMPILED)
+
+
+@chosen_by_type(lambda generator, *_: generator.instance_class._guess_inverse)
+def guess_inverse(generator: GeneratorLanes, log_t: Lanes) -> tuple[Lanes, Mask]:
+    """Return the log x at which log T is `log_t`, and where that is exact and not just a start."""
+    raise TypeError(ONLY_COMPILED)
+
+
+@chosen_by_type(lambda generator, *_: generator.instance_class._is_valid)
+def is_valid(generator: GeneratorLanes) -> Mask:
+    """Tell where the fields make T monotone."""
+    raise TypeError(ONLY_COMPILED)
+
+
+@instruction()
+def is_power(emit: Emitter, generator: GeneratorLanes) -> bool:
+    """Tell whether the generator is a `Power`. The compiler drops the branch that is not taken."""
+    return ir.IntType(1)(emit.given["generator"].instance_class is Power)
+
+
+@instruction(lambda rows: tuple_of_lanes(rows.target))
+def load_generator(emit: Emitter, rows: GeneratorRows) -> GeneratorLanes:
+    """Load a generator from memory."""
+    return emit_rows(emit, rows, INT64(WIDTH))
+
+
+@instruction(lambda generator: tuple_of_lanes(generator.instance_class))
+def in_every_lane(emit: Emitter, generator: Generator) -> GeneratorLanes:
+    """Repeat each field of a generator across the lanes."""
+    fields = zip(emit.unpack(generator), emit.given["generator"], strict=True)
+    return emit.pack([emit.widen(*each, LANES) for each in fields])
 
 
 @kernel
-def invert(generator: Any, log_t: Lanes) -> Lanes:
-    """Return the x at which log T is `log_t`: 0 or infinity if no double is."""
-    log_x, done = guess(generator, log_t)
+def invert(generator: GeneratorLanes, log_t: Lanes) -> Lanes:
+    """Return the x at which log T is `log_t`: 0 or infinity if no double is.
+
+    Without a formula it iterates, until a step of Newton's is below 1e-10 in log x.
+    """
+    log_x, done = guess_inverse(generator, log_t)
     if not any_lane(~done):
         return exp(log_x)
     # Newton's method in log x, which bisects whenever it strays or slows.
@@ -210,9 +261,9 @@ def invert(generator: Any, log_t: Lanes) -> Lanes:
     log_x = where(done, log_x, minimum(maximum(log_x, _LOG_SMALLEST), _LOG_LARGEST))
     low, high = lanes(_LOG_SMALLEST), lanes(_LOG_LARGEST)
     last_step = earlier_step = lanes(INF)
-    direction = evaluate(generator, lanes(1.0), lanes(0.0))[1]
+    direction = log_generator(generator, lanes(1.0), lanes(0.0))[1]
     for _ in range(200):
-        value, elasticity, _bend = evaluate(generator, exp(log_x), log_x)
+        value, elasticity, _bend = log_generator(generator, exp(log_x), log_x)
         past = (value > log_t) ^ (direction < 0.0)
         low, high = where(past, low, log_x), where(past, log_x, high)
         step = (log_t - value) / elasticity

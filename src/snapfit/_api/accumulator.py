@@ -1,0 +1,157 @@
+"""The `Accumulator` class."""
+
+from collections.abc import Hashable, Mapping, Sequence
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._engine.failures import check_on_error, report, report_unusable
+from .._engine.tasks import merge_sums, reduce_to_sums, screen_sums, solve_sums
+from .._inputs.data import read
+from .._inputs.labels import Labels
+from .._inputs.layout import workload_of
+from .._kernels.reduce.sums import SUM_ROWS
+from .._kernels.tables import Status
+from .._model.family import Family
+from .._model.model import check_options, model_for
+from .._model.prior import Prior
+from .._types import AxisArgument, Method, NanPolicy, OnError, Zeros
+from .result import Fit, Origin
+
+
+class Accumulator:
+    """Fit a stream, or an array of streams, that arrives in chunks.
+
+    It keeps a few sums per stream and no data. Any split gives the answer of one `fit`, to
+    rounding. It can be pickled, and is not safe to update from two threads at once.
+
+    Parameters
+    ----------
+    family, nan_policy, zeros
+        As for `fit`.
+    fixed : mapping, optional
+        As for `fit`, but it must hold every parameter of the generator.
+
+    Examples
+    --------
+    >>> import snapfit
+    >>> stream = snapfit.Accumulator("gamma").update([1.2, 3.4]).update([0.7, 5.1, 2.2])
+    >>> round(stream.fit(method="ml").params["shape"], 6)
+    2.319045
+    """
+
+    def __init__(
+        self,
+        family: str | Family,
+        *,
+        fixed: Mapping[str, float] | None = None,
+        nan_policy: NanPolicy = "propagate",
+        zeros: Zeros = "error",
+    ) -> None:
+        self._model = model_for(
+            family, fixed, options=check_options(nan_policy, zeros, False, False)
+        )
+        self._model.require_generator("an Accumulator", ", or use snapfit.fit on all the data")
+        self._nan_policy, self._zeros = nan_policy, zeros
+        self._sums: np.ndarray | None = None  # replaced, never changed in place
+        self._labels: Labels | None = None
+        self._weighted = False
+
+    def update(
+        self,
+        x: ArrayLike,
+        *,
+        axis: AxisArgument = 0,
+        dim: Hashable | Sequence[Hashable] = None,
+        weights: ArrayLike | None = None,
+    ) -> Self:
+        """Take in a chunk. If that raises, the accumulator is unchanged.
+
+        Parameters
+        ----------
+        x, axis, dim, weights
+            As for `fit`. The axes that remain are the streams, and are the same in every chunk.
+
+        Returns
+        -------
+        Accumulator
+            This one.
+        """
+        data = read(x, axis, dim, weights)
+        batch = data.batch()
+        workload, layout = workload_of(batch)
+        sums = layout.arrange(reduce_to_sums(workload, self._model), None).copy()
+        if self._nan_policy == "raise":
+            status = np.where(screen_sums(sums) == Status.MISSING, Status.MISSING, Status.OK)
+            report_unusable(status, self._model, "raise", batch, data.labels)
+        return self._absorb(sums, data.labels, weights is not None)
+
+    def merge(self, other: "Accumulator") -> Self:
+        """Take in all that another accumulator has seen, and leave that one as it is.
+
+        Parameters
+        ----------
+        other : Accumulator
+            One made with the same arguments.
+
+        Returns
+        -------
+        Accumulator
+            This one.
+        """
+        if not isinstance(other, Accumulator):
+            raise TypeError(f"merge takes an Accumulator, not {type(other).__name__}: use update")
+        if other._arguments() != self._arguments():
+            raise ValueError(
+                f"cannot merge {other!r} into {self!r}: make both with the same arguments"
+            )
+        if other._sums is None:
+            return self
+        return self._absorb(other._sums, other._labels, other._weighted)
+
+    def fit(
+        self,
+        method: Method = "auto",
+        *,
+        prior: Prior | None = None,
+        on_error: OnError = None,
+        bias_correction: bool = False,
+    ) -> Fit:
+        """Fit all that has been seen so far. More may follow.
+
+        Parameters
+        ----------
+        method, prior, on_error, bias_correction
+            As for `snapfit.fit`.
+
+        Returns
+        -------
+        Fit
+        """
+        options = check_options(self._nan_policy, self._zeros, False, bias_correction)
+        model = model_for(self._model.family, self._model.fixed, method, prior, options)
+        estimates = solve_sums(np.zeros(SUM_ROWS) if self._sums is None else self._sums, model)
+        report(estimates, model, check_on_error(on_error), labels=self._labels)
+        return Fit(model, estimates, Origin((0,), self._weighted, None, self._labels))
+
+    def _absorb(self, sums: np.ndarray, labels: Labels | None, weighted: bool) -> Self:
+        if self._sums is not None:
+            if sums.shape != self._sums.shape:
+                raise ValueError(
+                    f"these streams have shape {sums.shape[1:]}, but earlier ones had "
+                    f"{self._sums.shape[1:]}: check the axis"
+                )
+            if labels and self._labels and not labels.matches(self._labels):
+                raise ValueError("these streams are labelled unlike earlier ones: align them")
+            sums = merge_sums([self._sums, sums], self._model)
+        self._sums, self._labels = sums, self._labels or labels
+        self._weighted |= weighted
+        return self
+
+    def _arguments(self) -> tuple[Family, dict[str, float], str, str]:
+        return self._model.family, self._model.fixed, self._nan_policy, self._zeros
+
+    def __repr__(self) -> str:
+        family, fixed, nan_policy, zeros = self._arguments()
+        return f"Accumulator({family.name!r}, {fixed=}, {nan_policy=}, {zeros=})"

@@ -1,0 +1,118 @@
+"""The `fit` function."""
+
+from collections.abc import Hashable, Mapping, Sequence
+from functools import partial
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._engine.failures import check_on_error, report
+from .._engine.lazy import estimate_lazily
+from .._engine.single import estimate_single
+from .._engine.tasks import estimate
+from .._inputs.data import read
+from .._inputs.layout import workload_of
+from .._model.family import Family
+from .._model.model import fit_model
+from .._model.prior import Prior
+from .._types import AxisArgument, Method, NanPolicy, OnError, Zeros
+from .result import Fit, Origin
+
+_PLAIN = Origin()
+
+
+def fit(
+    x: ArrayLike,
+    family: str | Family,
+    *,
+    fixed: Mapping[str, float] | None = None,
+    method: Method = "auto",
+    prior: Prior | None = None,
+    axis: AxisArgument = 0,
+    nan_policy: NanPolicy = "propagate",
+    on_error: OnError = None,
+    weights: ArrayLike | None = None,
+    zeros: Zeros = "error",
+    groups: ArrayLike | None = None,
+    dim: Hashable | Sequence[Hashable] = None,
+    censored: ArrayLike | None = None,
+    bias_correction: bool = False,
+) -> Fit:
+    """Fit a family to one sample, or to each sample of a batch.
+
+    Parameters
+    ----------
+    x : array_like, pandas.Series, pandas.DataFrame, xarray.DataArray or Dask array
+        Positive values. Masked entries are left out. A Dask-backed input gives a lazy result.
+    family : str or Family
+        A name in `FAMILIES`, in any letter case, with spaces or hyphens for underscores.
+    fixed : mapping, optional
+        Parameters held at known values, by the family's names, or ``mu`` or ``sigma``.
+        Every other parameter is estimated, the generator's included.
+    method : {"auto", "closed_form", "ml", "map"}
+        ``"auto"`` is the closed form where that is sound: a known power generator, mu and sigma
+        both free, and no prior. Otherwise it is MAP if there is a prior, else ML.
+    prior : Prior, optional
+        For the closed form and MAP.
+    axis : int, tuple of int or None
+        The axes that run over the values of one sample. None takes all.
+    nan_policy : {"propagate", "omit", "raise"}
+        Whether a NaN fails its sample, is left out, or raises `FitError`.
+    on_error : {"raise", "warn", "ignore"}, optional
+        By default a single sample raises, a batch warns once, and a lazy fit does neither.
+    weights : array_like, optional
+        Frequency weights, 1-D along `axis` or broadcast to the shape of `x`.
+    zeros : {"error", "mass"}
+        With ``"mass"`` the positive values are fitted, and `Fit.p_zero` is the share of zeros.
+    groups : array_like, optional
+        A label for each position along `axis`. There is one fit per label, on a new first axis.
+    dim : hashable or tuple, optional
+        The dimensions of a DataArray to fit over, in place of `axis`.
+    censored : array_like of bool, optional
+        True where a value is right-censored; shaped like `weights`. Needs mu = 1 and an
+        increasing generator. A unit that is censored at zero is left out.
+    bias_correction : bool
+        Remove the first-order bias of mu, for the closed form and ML.
+
+    Returns
+    -------
+    Fit
+        Its values are scalars for one sample, and else arrays of the batch's shape.
+
+    Raises
+    ------
+    FitError
+        If a sample cannot be fitted, as `on_error` directs.
+
+    Examples
+    --------
+    >>> import snapfit
+    >>> fit = snapfit.fit([1.2, 3.4, 0.7, 5.1, 2.2], "gamma", method="ml")
+    >>> round(fit.params["shape"], 6)
+    2.319045
+    """
+    model = fit_model(
+        family, fixed, method, prior, nan_policy, zeros, censored is not None, bias_correction
+    )
+    check_on_error(on_error)
+    if weights is groups is censored is dim is None:
+        single = estimate_single(x, axis, model)
+        if single is not None:
+            return Fit(model, single, _PLAIN)
+    data = read(x, axis, dim, weights, censored, groups)
+    refuse_nan = nan_policy == "raise"
+    if type(data.values) is not np.ndarray:
+        on_chunk = partial(
+            report, model=model, on_error=on_error or "ignore", refuse_nan=refuse_nan, located=False
+        )
+        estimates, distinct = estimate_lazily(data, model, on_chunk)
+        labels = data.result_labels(distinct)
+    else:
+        batch = data.batch()
+        workload, layout = workload_of(batch)
+        grouping, flat = batch.grouping, estimate(workload, (model,))[0]
+        estimates = flat.arranged(partial(layout.arrange, grouping=grouping))
+        distinct = None if grouping is None else grouping.labels
+        labels = data.result_labels(distinct)
+        report(estimates, model, on_error, refuse_nan, batch, labels)
+    return Fit(model, estimates, Origin(data.axes, weights is not None, distinct, labels))

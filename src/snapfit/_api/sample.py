@@ -1,0 +1,49 @@
+"""The `sample` function."""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from .._checks import whole_number
+from .._engine.sampling import check_seed, draw, draw_workload, population_of, true_model
+from .._model.family import Family
+
+
+def sample(
+    family: str | Family,
+    params: Mapping[str, float],
+    size: int | tuple[int, ...],
+    *,
+    seed: int | None = None,
+) -> np.ndarray:
+    """Draw random samples: the very ones that `simulate` fits.
+
+    Parameters
+    ----------
+    family : str or Family
+    params : mapping
+        The family's own parameters, or ``mu`` and ``sigma`` with the generator's.
+    size : int or tuple of int
+        The shape of the result. The last axis is the sample, and the others count replicates.
+    seed : int, optional
+        Replicate r depends on the seed, the sample size and r alone.
+
+    Returns
+    -------
+    numpy.ndarray
+        A draw that no double holds is 0 or infinite.
+
+    Examples
+    --------
+    >>> import snapfit
+    >>> snapfit.sample("gamma", {"shape": 2, "scale": 0.5}, (10_000, 30), seed=1).shape
+    (10000, 30)
+    """
+    population = population_of(true_model(family, params))
+    sizes = size if isinstance(size, tuple | list) else (size,)
+    shape = tuple(whole_number(each, "size", 0) for each in sizes)
+    workload = draw_workload(
+        population, check_seed(seed), shape[-1] if shape else 1, 0, math.prod(shape[:-1])
+    )
+    return draw(workload).reshape(shape)

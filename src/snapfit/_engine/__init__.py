@@ -1,0 +1,1 @@
+"""Running the kernels: tasks, lazy graphs, random samples, and reports of failure."""

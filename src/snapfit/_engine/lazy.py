@@ -1,0 +1,164 @@
+"""Fits of Dask arrays, which stay lazy.
+
+With a known generator each chunk is reduced where it lies, and only sums are merged. A search
+reads its samples many times, so their chunks are joined first.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+import numpy as np
+
+from .._inputs.data import Data, read
+from .._inputs.groups import encode, group_codes
+from .._inputs.layout import Batch, workload_of
+from .._inputs.packages import is_lazy
+from .._kernels.reduce.sums import SUM_ROWS
+from .._model.model import Model
+from .tasks import Estimates, estimate, merge_sums, reduce_to_sums, solve_sums
+
+if TYPE_CHECKING:
+    import dask.array as da
+
+Report: TypeAlias = Callable[[Estimates], None]
+
+# The sums of a sample outweigh a chunk that holds fewer of its values than about this.
+_THINNEST_CHUNK = 32
+_ROW, _GROUP = -2, -1  # the indices of the axes that results gain, beside those of the data
+
+
+def _batch(
+    arrays: dict[str, np.ndarray], axes: tuple[int, ...], labels: np.ndarray | None
+) -> Batch:
+    data = read(arrays["x"], axes, None, arrays.get("weights"), arrays.get("censored"))
+    return data.batch()._replace(
+        grouping=None if labels is None else group_codes(labels, arrays["codes"])
+    )
+
+
+def _with_status(estimates: Estimates, report: Report) -> np.ndarray:
+    report(estimates)
+    return np.concatenate([estimates.table, estimates.status[None]])
+
+
+def _fit_chunk(
+    *chunks: np.ndarray,
+    names: tuple[str, ...],
+    axes: tuple[int, ...],
+    labels: np.ndarray | None,
+    model: Model,
+    report: Report | None,
+) -> np.ndarray:
+    """Return the results of a chunk, or with no `report` its sums; fitted axes keep length 1."""
+    batch = _batch(dict(zip(names, chunks, strict=True)), axes, labels)
+    workload, layout = workload_of(batch)
+    if report is None:
+        flat = reduce_to_sums(workload, model)
+    else:
+        flat = _with_status(estimate(workload, (model,))[0], report)
+    lead = 1 if labels is None else 2
+    return np.expand_dims(layout.arrange(flat, batch.grouping), tuple(lead + axis for axis in axes))
+
+
+def _merge_chunks(
+    sums: np.ndarray, axis: tuple[int, ...], keepdims: bool, model: Model
+) -> np.ndarray:
+    parts = np.moveaxis(sums, axis, range(len(axis)))
+    merged = merge_sums([parts[index] for index in np.ndindex(parts.shape[: len(axis)])], model)
+    return np.expand_dims(merged, axis) if keepdims else merged
+
+
+def _unchanged(sums: np.ndarray, axis: tuple[int, ...], keepdims: bool) -> np.ndarray:
+    return sums
+
+
+def _solve_chunk(sums: np.ndarray, model: Model, report: Report) -> np.ndarray:
+    return _with_status(solve_sums(sums, model), report)
+
+
+def _rechunked(x: da.Array, axes: tuple[int, ...], whole: bool) -> da.Array:
+    if all(x.numblocks[axis] == 1 for axis in axes):
+        return x
+    if not whole and np.prod([x.chunksize[axis] for axis in axes]) >= _THINNEST_CHUNK:
+        return x
+    joined = -1 if whole else _THINNEST_CHUNK
+    return x.rechunk({axis: joined if axis in axes else "auto" for axis in range(x.ndim)})
+
+
+def estimate_lazily(
+    data: Data, model: Model, report: Report
+) -> tuple[Estimates, np.ndarray | None]:
+    """Return lazy estimates and the distinct groups. `report` sees each chunk's statuses."""
+    import dask.array as da
+
+    axes, x = data.axes, _rechunked(data.values, data.axes, whole=bool(model.searched))
+    index = tuple(range(x.ndim))
+    operands = {"x": (x, index)}
+    for name, value in (("weights", data.weights), ("censored", data.censored)):
+        if value is not None:
+            if not is_lazy(value):  # a broadcast view must not be copied out in full
+                compact = value[tuple(slice(None if step else 1) for step in value.strides)]
+                chunks = [
+                    c if size > 1 else -1 for c, size in zip(x.chunks, compact.shape, strict=True)
+                ]
+                value = da.broadcast_to(da.from_array(compact, tuple(chunks)), x.shape, x.chunks)
+            operands[name] = (da.rechunk(value, x.chunks), index)
+    labels = None
+    if data.groups is not None:
+        labels, codes = encode(data.groups)
+        operands["codes"] = (da.from_array(codes, (x.chunks[axes[0]],)), axes)
+
+    direct = all(x.numblocks[axis] == 1 for axis in axes)
+    rows = model.result_rows + 1
+    lead = {_ROW: rows if direct else SUM_ROWS} | ({} if labels is None else {_GROUP: len(labels)})
+    fit_chunk = partial(
+        _fit_chunk, names=tuple(operands), axes=axes, labels=labels, model=model,
+        report=report if direct else None,
+    )  # fmt: skip
+    table = da.blockwise(
+        fit_chunk, (*lead, *index), *(each for pair in operands.values() for each in pair),
+        new_axes=lead, adjust_chunks=dict.fromkeys(axes, 1), token="snapfit",
+        meta=np.empty((0,) * (len(lead) + x.ndim)),
+    )  # fmt: skip
+    fitted = tuple(len(lead) + axis for axis in axes)
+    if direct:
+        table = table.squeeze(fitted)
+    else:
+        merge = partial(_merge_chunks, model=model)
+        meta = np.empty((0,) * (table.ndim - len(axes)))
+        sums = da.reduction(table, _unchanged, merge, fitted, dtype=float, split_every=4, meta=meta)
+        solve = partial(_solve_chunk, model=model, report=report)
+        table = sums.map_blocks(solve, chunks=((rows,), *sums.chunks[1:]), meta=meta)
+    return Estimates(table, table[-1].astype(np.int8)), labels
+
+
+def select_lazily(table: da.Array, index: Any) -> da.Array:
+    """Return the samples of a lazy table that `index` would select from a NumPy batch."""
+    parts = np.index_exp[index]
+    basic = all(p is None or p is ... or isinstance(p, slice) or type(p) is int for p in parts)
+    if basic or (table.ndim == 2 and is_lazy(index)):
+        return table[:, *parts]
+    # Dask puts the axis of an array of indices elsewhere than NumPy, and takes only one such array.
+    shape = table.shape[1:]
+    places = [np.broadcast_to(each, shape)[index] for each in np.indices(shape, sparse=True)]
+    flat = np.asarray(np.ravel_multi_index(places, shape) if shape else np.zeros((), int)[index])
+    return table.reshape(len(table), -1)[:, flat.ravel()].reshape(len(table), *flat.shape)
+
+
+def derive(function: Callable[..., Any], table: Any, *arrays: Any) -> Any:
+    """Apply `function(table, *arrays)`, which broadcasts over samples, lazily if any input is."""
+    if not any(map(is_lazy, (table, *arrays))):
+        return function(table, *arrays)
+    import dask.array as da
+
+    table, *arrays = map(da.asarray, (table, *arrays))  # type: ignore[assignment]
+    index = tuple(range(max([table.ndim - 1, *(each.ndim for each in arrays)])))
+    pairs = [(table, (_ROW, *index[len(index) - table.ndim + 1 :]))]
+    pairs += [(each, index[len(index) - each.ndim :]) for each in arrays]
+    operands = [each for pair in pairs for each in pair]
+    return da.blockwise(
+        function, index, *operands, concatenate=True, meta=np.empty((0,) * len(index))
+    )

@@ -1,0 +1,54 @@
+"""A short cut for one small sample, where describing the job would cost more than doing it.
+
+It runs the very job that `estimate` would, described once for each model and layout.
+"""
+
+import functools
+from collections.abc import Callable
+
+import numpy as np
+
+from .._inputs.layout import Batch, workload_of
+from .._kernels.drivers.pipeline import fit_worker
+from .._kernels.runtime.launch import entry
+from .._kernels.simd.kinds import WIDTH
+from .._kernels.simd.pointers import bytes_address, data_address
+from .._kernels.sources.tiles import TILE_ROWS
+from .._kernels.tables import MU, SOLVE_ROWS
+from .._model.model import Model
+from .tasks import Estimates, whole_samples_job
+
+_TABLE_SIZE = SOLVE_ROWS * WIDTH
+_READABLE = "fd" + np.typecodes["AllInteger"]
+_OK = np.zeros((), np.int8)
+_OK.flags.writeable = False
+
+
+@functools.lru_cache(maxsize=1024)
+def _prepare(
+    model: Model, length: int, stride: int, dtype: np.dtype
+) -> Callable[[np.ndarray], Estimates | None]:
+    like = np.lib.stride_tricks.as_strided(np.empty(1, dtype), (length,), (stride,))
+    source = workload_of(Batch(like, (0,)))[0].source.replace(in_place=False)
+    source_with = source.template("values")
+    job_with = whole_samples_job(source, (model,), WIDTH).template("source", "results", "statuses")
+    run = entry(fit_worker.address())
+
+    def estimate(x: np.ndarray) -> Estimates | None:
+        out = np.empty(_TABLE_SIZE + WIDTH // 8)  # the results, and then the statuses
+        start, this_source = data_address(out), source_with(data_address(x))
+        job = job_with(bytes_address(this_source), start, start + 8 * _TABLE_SIZE)
+        run(bytes_address(job), 0, 1)
+        ok = out[MU * WIDTH] > 0  # mu is NaN otherwise
+        return Estimates(out[:_TABLE_SIZE:WIDTH], _OK) if ok else None
+
+    return estimate
+
+
+def estimate_single(x: object, axis: object, model: Model) -> Estimates | None:
+    """Return the estimates of one short array, or None if it needs the whole engine or fails."""
+    if type(x) is not np.ndarray or x.ndim != 1 or len(x) > TILE_ROWS or model.searched:
+        return None
+    if type(axis) is not int or axis not in (0, -1) or x.dtype.char not in _READABLE:
+        return None
+    return _prepare(model, len(x), x.strides[0], x.dtype)(x)

@@ -1,0 +1,1 @@
+"""The workers that chain a source to the other steps."""

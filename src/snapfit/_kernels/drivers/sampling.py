@@ -1,0 +1,47 @@
+"""The worker that stores random samples, where the others would reduce them."""
+
+from ..runtime.jit import Stage, kernel
+from ..simd.kinds import WIDTH, Floats
+from ..simd.pointers import advance, call
+from ..simd.structs import on_stack
+from ..sources.tiles import TILE_ROWS, Scratch, rows_along, samples_per_fill
+from .pipeline import Job
+
+
+@kernel
+def _copy_along(tile: Floats, count: int, out: Floats) -> None:
+    """Two rows hold 32 positions: the first the even ones, and the second the odd."""
+    for index in range(count):
+        two_rows, pair = index & (-2 * WIDTH), (index >> 1) & (WIDTH - 1)
+        out[index] = tile[two_rows + (index & 1) * WIDTH + pair]
+
+
+@kernel
+def _copy_across(tiles: Floats, count: int, rows: int, out: Floats, length: int) -> None:
+    for sample in range(count):
+        column = (sample & -WIDTH) * rows + (sample & (WIDTH - 1))
+        for row in range(rows):
+            out[sample * length + row] = tiles[column + row * WIDTH]
+
+
+@Stage
+def sample_worker(job: Job, first_task: int, last_task: int) -> None:
+    """Draw one segment of a share of the samples into the rows of `job.results`."""
+    scratch, source = on_stack(Scratch), job.source
+    length, tiles = source.length, scratch.values.room
+    for task in range(first_task, last_task):
+        share_index, segment = divmod(task, job.segments)
+        start = segment * job.segment_length
+        stop = min(start + job.segment_length, length)
+        last = min((share_index + 1) * job.share, source.samples)
+        for position in range(start, stop, TILE_ROWS * WIDTH if source.along else TILE_ROWS):
+            rows = rows_along(stop - position) if source.along else min(TILE_ROWS, stop - position)
+            per_fill = 1 if source.along else samples_per_fill(rows)
+            for first in range(share_index * job.share, last, per_fill):
+                count = min(per_fill, last - first)
+                call(source.fill, source, first, count, position, rows, scratch)
+                out = advance(job.results, first * length + position)
+                if source.along:
+                    _copy_along(tiles, min(rows * WIDTH, stop - position), out)
+                else:
+                    _copy_across(tiles, count, rows, out, length)

@@ -1,0 +1,1 @@
+"""The reduce step, from tiles of values to the sums of each sample."""

@@ -1,0 +1,136 @@
+"""The reduce step: one pass over a tile leaves the `Sums` of each lane."""
+
+from ..generators import GeneratorLanes, is_power, load_generator, log_generator
+from ..maths.elementary import (
+    INF,
+    LN2_HIGH,
+    LN2_LOW,
+    is_positive,
+    log,
+    log1p,
+    log_of_parameter,
+    log_of_parts,
+    split,
+)
+from ..runtime.jit import Stage, kernel
+from ..simd.kinds import WIDTH, Floats, GeneratorRows, Lanes
+from ..simd.lanes import any_lane, bits, everywhere, fma, from_bits, lanes, rarely, where
+from ..simd.pointers import advance, stack_floats
+from ..simd.tuples import load_tuple, store_tuple, where_tuple
+from ..sources.tiles import PANEL, Scratch, Tile, row_of, tile_of, weights_of
+from .power import sweep_power
+from .sums import Sums
+from .sweeps import Totals, overflowed, sweep
+
+_BUNDLE_OF_TOTALS, _TOTALS_SIZE = len(Totals._fields) * WIDTH, len(Totals._fields) * PANEL
+_LEADING_26_BITS = -(1 << 27)
+
+
+@kernel
+def _choose_pivot(tile: Tile) -> Lanes:
+    """Return the first usable value of the greatest weight, which bounds the cancellation."""
+    pivot, heaviest = lanes(1.0), lanes(0.0)
+    for row in range(tile.rows):
+        x, weight = row_of(tile, row), weights_of(tile, tile.weights, row)
+        better = is_positive(x) & (weight > heaviest)
+        pivot, heaviest = where(better, x, pivot), where(better, weight, heaviest)
+        if not (tile.weighted or any_lane(heaviest == 0.0)):
+            break
+    return pivot
+
+
+@kernel
+def _greatest(generator: GeneratorLanes, tile: Tile) -> Lanes:
+    """Return the value with the greatest T, a pivot about which nothing overflows."""
+    pivot, highest = lanes(1.0), lanes(-INF)
+    for row in range(tile.rows):
+        x = row_of(tile, row)
+        log_t = log_generator(generator, x, log(x))[0]
+        better = is_positive(x) & (log_t > highest)
+        pivot, highest = where(better, x, pivot), where(better, log_t, highest)
+    return pivot
+
+
+@kernel
+def centre(generator: GeneratorLanes, totals: Totals) -> Sums:
+    """Turn totals about a pivot into means about the mean."""
+    per_weight = where(totals.weight > 0.0, 1.0 / totals.weight, 0.0)
+    per_event = per_weight
+    if any_lane(totals.events != totals.weight):
+        per_event = where(totals.events > 0.0, 1.0 / totals.events, 0.0)
+    t_change, log_t_change, g_change = (
+        totals.t_change * per_weight,
+        totals.log_t_change * per_event,
+        totals.g_change * per_weight,
+    )
+    log_mean_ratio = log1p(t_change)  # log(mean T / T0)
+    if rarely(totals.baseline == 0.0):
+        log_mean_ratio = where(totals.baseline == 0.0, log(t_change), log_mean_ratio)
+    covariance = (totals.product * per_weight - t_change * g_change) / (t_change + totals.baseline)
+    jensen_gap = log_mean_ratio - log_t_change
+    if is_power(generator):
+        # Here the series is better than the difference, whose terms agree to eight digits.
+        jensen_gap = where(
+            (covariance < 1e-16) & (totals.events == totals.weight), 0.5 * covariance, jensen_gap
+        )
+        # log T0 = power * log(pivot), in two parts that together hold more digits than a double
+        power = generator.power
+        mantissa, exponent = split(totals.pivot)
+        log_high = exponent * LN2_HIGH
+        log_low = fma(exponent, LN2_LOW, log_of_parts(mantissa - 1.0, lanes(0.0)))
+        power_high = from_bits(bits(power) & _LEADING_26_BITS)
+        high = power_high * log_high  # exact
+        low = fma(power - power_high, log_high, power * log_low)
+        g_offset = lanes(0.0)
+        jacobian = (
+            log_of_parameter(abs(power)) - (log_high + log_low) - log_t_change * (1.0 / power)
+        )
+    else:
+        log_pivot = log(totals.pivot)
+        high, elasticity, _ = log_generator(generator, totals.pivot, log_pivot)
+        low = lanes(0.0)
+        g_offset = (elasticity * log_pivot - high) + (g_change - log_t_change)
+        jacobian = totals.jacobian * per_event
+    return Sums(
+        weight=totals.weight, events=totals.events, size=totals.size,
+        zeros=totals.zeros, missing=totals.missing, outside=totals.outside,
+        log_mean_high=high, log_mean_low=low + log_mean_ratio,
+        jensen_gap=jensen_gap, covariance=covariance,
+        g_offset=g_offset, x2=totals.x2 * per_weight, jacobian=jacobian,
+    )  # fmt: skip
+
+
+@kernel
+def total_tile(generator: GeneratorLanes, tile: Tile, covariance: bool) -> Totals:
+    """Return the totals of each lane of a tile. No lane's result depends on another's values."""
+    pivot, baseline, z = _choose_pivot(tile), lanes(1.0), lanes(0.0)
+    totals, pending = Totals(z, z, z, z, z, z, z, z, z, z, z, z, z, z), everywhere(True)
+    if is_power(generator) and not tile.weighted:
+        totals, pending = sweep_power(generator.power, tile, pivot, covariance)
+    for attempt in range(2):
+        if not any_lane(pending):
+            break
+        if attempt:
+            pivot, baseline = _greatest(generator, tile), z
+        swept = sweep(generator, tile, pivot, baseline)
+        totals = where_tuple(pending, swept, totals)
+        pending &= overflowed(swept.t_change, swept.product)
+    return totals
+
+
+@Stage
+def reduce_tiles(
+    fields: GeneratorRows, scratch: Scratch, tiles: int, rows: int, weighted: bool,
+    covariance: bool, sums: Floats, stride: int,
+) -> None:  # fmt: skip
+    """Reduce consecutive tiles into consecutive bundles of a table of sums.
+
+    Unless `covariance` is set, that field may be left NaN, which is quicker.
+    """
+    generator, totals = load_generator(fields), stack_floats(_TOTALS_SIZE)
+    for index in range(tiles):
+        found = total_tile(generator, tile_of(scratch, index, rows, weighted != 0), covariance != 0)
+        store_tuple(advance(totals, index * _BUNDLE_OF_TOTALS), WIDTH, found)
+    for index in range(tiles):  # apart from the sweeps, these long chains overlap
+        found = load_tuple(Totals, advance(totals, index * _BUNDLE_OF_TOTALS), WIDTH)
+        store_tuple(advance(sums, index * WIDTH), stride, centre(generator, found))

@@ -1,0 +1,138 @@
+"""Newton's method on the profile, with a line search, for up to three parameters.
+
+A slope that only flattens out is never taken for a maximum, because Newton's step along it does
+not shrink. At a peak the log-likelihood is within about 1e-10 of its maximum.
+"""
+
+from typing import Annotated
+
+from ..maths.elementary import INF
+from ..runtime.jit import kernel, subroutine
+from ..simd.kinds import WIDTH, Floats
+from ..simd.structs import Inside, Struct, on_stack
+from ..tables import MOST_SEARCHED, NO_SOLUTION, NOT_CONVERGED, OK, row_count
+from .profile import INNER_SCALE, Profile, SearchPlan, evaluate_profile
+from .stencil import (
+    Stencil,
+    evaluate_stencil,
+    plan_step,
+    record_errors,
+    reset_stencil,
+    shrink_stencil,
+)
+
+_MOST_ITERATIONS = 120
+_LONGEST_STEP = 2.0  # in u, as are the next two
+_SAME_PEAK = 0.2
+_TRUSTED_STEP = 0.05
+# What a line search tries, one in each lane
+_STEP_FACTORS = (
+    1.0, 1.25, 1.6, 2.0, 3.0, 5.0, 0.8, 0.6, 0.45, 0.3, 0.2, 0.1, 0.04, 0.01, 0.002, 0.0002,
+)  # fmt: skip
+# Beyond these a parameter is on its way to a limiting family.
+_LOWEST_U, _HIGHEST_U, _FARTHEST_SCALE = -30.0, 14.0, 1e3
+
+
+class Peak(Struct):
+    """The highest point that a climb has reached."""
+
+    point: Annotated[Floats, Inside(MOST_SEARCHED)]
+    height: float
+    errors: Annotated[Floats, Inside(row_count(MOST_SEARCHED))]  # at their rows in the results
+
+
+@kernel
+def keep_highest(profile: Profile, peak: Peak) -> None:
+    """Move the peak to the highest of the points just evaluated, if that is higher."""
+    for point in range(WIDTH):
+        if profile.heights[point] > peak.height:
+            peak.height = profile.heights[point]
+            for row in range(profile.plan.free):
+                peak.point[row] = profile.points[row * WIDTH + point]
+
+
+@kernel
+def _line_search(profile: Profile, step: Floats, peak: Peak) -> None:
+    """Move the peak to the best of several multiples of the step, if that is higher."""
+    length = _LONGEST_STEP
+    for row in range(profile.plan.free):
+        length = max(length, abs(step[row]))
+    for row in range(profile.plan.free):
+        for point in range(WIDTH):
+            move = _STEP_FACTORS[point] * step[row] * (_LONGEST_STEP / length)
+            profile.points[row * WIDTH + point] = peak.point[row] + move
+    evaluate_profile(profile)
+    keep_highest(profile, peak)
+
+
+@kernel
+def _has_escaped(plan: SearchPlan, peak: Peak) -> bool:
+    for row in range(plan.free):
+        u, is_scale = peak.point[row], plan.kinds[row] == INNER_SCALE
+        if not (abs(u) < _FARTHEST_SCALE if is_scale else _LOWEST_U < u < _HIGHEST_U):
+            return True
+    return False
+
+
+@kernel
+def _is_just_below(free: int, peak: Peak, known: Peak) -> bool:
+    apart = 0.0
+    for row in range(free):
+        apart += abs(peak.point[row] - known.point[row])
+    return apart < _SAME_PEAK and peak.height < known.height
+
+
+@kernel
+def _length(free: int, step: Floats) -> float:
+    length = 0.0
+    for row in range(free):
+        length += abs(step[row])
+    return length
+
+
+@kernel
+def _take(free: int, step: Floats, peak: Peak) -> None:
+    for row in range(free):
+        peak.point[row] += step[row]
+
+
+@subroutine
+def climb(profile: Profile, peak: Peak, known: Peak) -> float:
+    """Climb from `peak`, leave the highest point reached there, and return its status.
+
+    It gives up on coming near the `known` peak from below.
+    """
+    free, stencil = profile.plan.free, on_stack(Stencil)
+    reset_stencil(stencil)
+    step, failures, polished, trusted = stencil.newton_step, 0, False, _TRUSTED_STEP
+    for _ in range(_MOST_ITERATIONS):
+        if _has_escaped(profile.plan, peak):
+            return NO_SOLUTION
+        if _is_just_below(free, peak, known):
+            peak.height = -INF
+            return NOT_CONVERGED
+        if not evaluate_stencil(profile, peak.point, stencil):
+            failures += 1
+            if failures > 3:  # the edge of where the inner fit exists
+                return NO_SOLUTION
+            shrink_stencil(stencil)
+            continue
+        plan_step(profile, stencil)
+        peak.height = stencil.height
+        if stencil.concave and stencil.settled:
+            if polished:
+                record_errors(profile, stencil, peak.errors)
+                return OK
+            polished = True
+            _take(free, step, peak)  # too short a step for a line search to judge
+        elif stencil.concave and _length(free, step) < trusted:
+            trusted = 0.2 * _length(
+                free, step
+            )  # near a peak, each step is far shorter than the last
+            _take(free, step, peak)
+        else:
+            _line_search(profile, step, peak)
+            failures = failures + 1 if peak.height < stencil.height + stencil.noise else 0
+            if failures > 2:
+                return NOT_CONVERGED if stencil.concave else NO_SOLUTION
+    return NOT_CONVERGED

@@ -1,0 +1,168 @@
+"""What a search needs before it starts: the place and spread of a sample's logs."""
+
+from typing import NamedTuple
+
+from ..drivers.pipeline import Job
+from ..maths.elementary import INF, NAN, any_log_ratio, is_positive
+from ..reduce.sweeps import Unusable, none_unusable, tally
+from ..runtime.jit import kernel
+from ..simd.kinds import WIDTH, Floats, Lanes
+from ..simd.lanes import (
+    any_lane,
+    fma,
+    lane,
+    lanes,
+    load,
+    maximum,
+    minimum,
+    rarely,
+    sqrt,
+    store,
+    where,
+)
+from ..simd.pointers import call
+from ..sources.tiles import TILE_ROWS, Buffer, Scratch, Source, longest, rows_along
+from ..tables import OK, is_estimate
+
+
+class Survey(NamedTuple):
+    """Of y = sign * log(x / pivot), over the usable values. The counts are as in `Sums`."""
+
+    pivot: Lanes
+    mean: Lanes
+    deviation: Lanes
+    lowest: Lanes
+    highest: Lanes
+    weight: Lanes
+    size: Lanes
+    zeros: Lanes
+    missing: Lanes
+    outside: Lanes
+    events: Lanes
+    event_mean: Lanes
+    event_lowest: Lanes
+    lightest: Lanes  # the least weight
+
+
+@kernel
+def pooled_sum(source: Source, values: Lanes) -> Lanes:
+    """Add up the lanes if they all belong to one sample."""
+    if not source.along:
+        return values
+    total = 0.0
+    for index in range(WIDTH):
+        total += lane(values, index)
+    return lanes(total)
+
+
+@kernel
+def _pooled_max(source: Source, values: Lanes) -> Lanes:
+    if not source.along:
+        return values
+    highest = -INF
+    for index in range(WIDTH):
+        highest = max(highest, lane(values, index))
+    return lanes(highest)
+
+
+@kernel
+def fill_span(source: Source) -> int:
+    """Return how many positions the scratch takes at once."""
+    return TILE_ROWS * WIDTH if source.along else TILE_ROWS
+
+
+@kernel
+def fill_rows(source: Source, remaining: int) -> int:
+    """Return the rows that the next of those stretches fills."""
+    return rows_along(remaining) if source.along else min(TILE_ROWS, remaining)
+
+
+@kernel
+def load_logs(
+    source: Source, first: int, count: int, position: int, rows: int, sign: float, pivot: Lanes,
+    counts: Unusable, scratch: Scratch,
+) -> tuple[Lanes, Unusable]:  # fmt: skip
+    """Fill the scratch with y, which is NaN where a value is unusable, and `tally` those.
+
+    A pivot of zero is replaced by a usable value, as soon as there is one.
+    """
+    call(source.fill, source, first, count, position, rows, scratch)
+    values = scratch.values.room
+    for at in range(0, rows * WIDTH, WIDTH):
+        if not any_lane(pivot == 0.0):
+            break
+        x = load(values, at)
+        pivot = where(pivot == 0.0, _pooled_max(source, where(is_positive(x), x, 0.0)), pivot)
+    about = where(pivot == 0.0, 1.0, pivot)
+    for at in range(0, rows * WIDTH, WIDTH):
+        x = load(values, at)
+        unit = lanes(sign)
+        if rarely(~is_positive(x)):
+            counts = tally(
+                x, load(scratch.weights.room, at) if source.weighted else lanes(1.0), counts
+            )
+            unit, x = where(is_positive(x), unit, NAN), where(is_positive(x), x, about)
+        store(values, at, unit * any_log_ratio(x, about))
+    return pivot, counts
+
+
+@kernel
+def weighted_log(source: Source, scratch: Scratch, weights: Buffer, at: int) -> tuple[Lanes, Lanes]:
+    """Return a row of y, and its weights or events. Both are zero where it is unusable."""
+    y = load(scratch.values.room, at)
+    weight = load(weights.room, at) if source.weighted else lanes(1.0)
+    return where(y == y, y, 0.0), where(y == y, weight, 0.0)
+
+
+@kernel
+def survey(source: Source, first: int, count: int, sign: float, scratch: Scratch) -> Survey:
+    """Survey a bundle, or one sample along. The last stretch of logs stays in the scratch."""
+    pivot = weight = size = total = squares = events = event_total = lanes(0.0)
+    counts = none_unusable()
+    lowest, highest, event_lowest = lanes(INF), lanes(-INF), lanes(INF)
+    lightest, length = lanes(INF), longest(source, first, count)
+    for position in range(0, length, fill_span(source)):
+        rows = fill_rows(source, length - position)
+        pivot, counts = load_logs(
+            source, first, count, position, rows, sign, pivot, counts, scratch
+        )
+        for at in range(0, rows * WIDTH, WIDTH):
+            y, w = weighted_log(source, scratch, scratch.weights, at)
+            weight, total, squares = weight + w, fma(w, y, total), fma(w * y, y, squares)
+            lowest, highest = minimum(lowest, y), maximum(highest, y)  # 0 is the pivot's own
+        for at in range(0, rows * WIDTH if source.weighted else 0, WIDTH):
+            w = weighted_log(source, scratch, scratch.weights, at)[1]
+            size += where(w > 0.0, maximum(w, 1.0), 0.0)
+            lightest = where(w > 0.0, minimum(lightest, w), lightest)
+            y, event = weighted_log(source, scratch, scratch.events, at)
+            events, event_total = events + event, fma(event, y, event_total)
+            event_lowest = where(event > 0.0, minimum(event_lowest, y), event_lowest)
+    if not source.weighted:
+        size, events, event_total, event_lowest = weight, weight, total, lowest
+    weight, events = pooled_sum(source, weight), pooled_sum(source, events)
+    mean = pooled_sum(source, total) / weight
+    return Survey(
+        pivot=pivot,
+        mean=mean,
+        deviation=sqrt(maximum(pooled_sum(source, squares) / weight - mean * mean, 0.0)),
+        lowest=-_pooled_max(source, -lowest),
+        highest=_pooled_max(source, highest),
+        weight=weight,
+        size=pooled_sum(source, size),
+        zeros=pooled_sum(source, counts.zeros),
+        missing=pooled_sum(source, counts.missing),
+        outside=pooled_sum(source, counts.outside),
+        events=events,
+        event_mean=pooled_sum(source, event_total) / events,
+        event_lowest=-_pooled_max(source, -event_lowest),
+        lightest=-_pooled_max(source, -lightest),
+    )
+
+
+@kernel
+def publish(job: Job, sample: int, column: Floats, rows: int, status: float) -> None:
+    """Copy one lane of a bundle of results to a sample, with no estimate unless it is OK."""
+    job.statuses[sample] = int(status)
+    for row in range(rows):
+        value = NAN if is_estimate(row) and status != OK else column[row * WIDTH]
+        job.results[row * job.stride + sample] = value

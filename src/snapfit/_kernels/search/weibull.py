@@ -1,0 +1,225 @@
+"""The tuned search for the power of a Weibull or Frechet generator, a bundle at a time.
+
+With y = log x (or its negative) and k the power, the profile score is
+1/k + (the events' mean y) - (the mean of y weighted by exp(k y)). It falls as k grows, so a root
+is the one maximum, and there is one unless every event is at the greatest y.
+"""
+
+import math
+
+from ..drivers.pipeline import Job
+from ..maths.elementary import INF, TINY, log, moderate_exp
+from ..reduce.sums import BUNDLE_SIZE, Sums
+from ..reduce.sweeps import none_unusable
+from ..runtime.jit import Stage, kernel
+from ..simd.kinds import WIDTH, Lanes, Mask
+from ..simd.lanes import (
+    any_lane,
+    everywhere,
+    fma,
+    lane,
+    lanes,
+    load,
+    maximum,
+    minimum,
+    rarely,
+    sqrt,
+    store,
+    where,
+)
+from ..simd.pointers import advance, call, stack_bytes, stack_floats
+from ..simd.structs import on_stack, struct_at
+from ..simd.tuples import store_tuple, where_tuple
+from ..solve.rule import Rule
+from ..sources.lookahead import first_piece, prefetch_piece
+from ..sources.tiles import Scratch, Source, longest, lookahead_of
+from ..tables import (
+    NO_SOLUTION,
+    NOT_CONVERGED,
+    OK,
+    error_row,
+    mu_error_row,
+    row_count,
+    searched_row,
+    sigma_error_row,
+)
+from .survey import (
+    Survey,
+    fill_rows,
+    fill_span,
+    load_logs,
+    pooled_sum,
+    publish,
+    survey,
+    weighted_log,
+)
+
+_GUMBEL_DEVIATION = math.pi / math.sqrt(6.0)
+_NEGLIGIBLE, _NEGLIGIBLE_AT_ANY_WEIGHT = -600.0, -1400.0
+# A relative step of `_CLOSE` leaves an error of about its fifth power, unless it moves z by more
+# than `_CLOSE_IN_Z`. It does where the greatest value has next to no weight, and lies far off.
+_CLOSE, _CLOSE_IN_Z = 1e-3, 2e-2
+_ROWS = row_count(1)
+_RESULTS_SIZE = _ROWS * WIDTH
+
+
+@kernel
+def _tilted_cumulants(
+    source: Source, first: int, count: int, sign: float, logs: Survey, power: Lanes, rough: bool,
+    scratch: Scratch,
+) -> tuple[Lanes, ...]:  # fmt: skip
+    """With z = k (y - max y), return log mean exp(z) and five cumulants of z weighted by exp(z)."""
+    m0 = m1 = m2 = m3 = m4 = m5 = lanes(0.0)
+    length, span = longest(source, first, count), fill_span(source)
+    # With the weights in this unit, no term that matters leaves the range of a double.
+    unit = sqrt(logs.weight) * sqrt(logs.lightest) if source.weighted else lanes(1.0)
+    per_unit = 1.0 / maximum(unit, TINY)
+    for position in range(0, length, span):
+        rows = fill_rows(source, length - position)
+        if length > span:
+            load_logs(
+                source, first, count, position, rows, sign, logs.pivot, none_unusable(), scratch
+            )
+        ahead = lookahead_of(scratch.values, 0)
+        piece = first_piece(ahead)
+        for row in range(rows):
+            piece = prefetch_piece(ahead, row, piece)
+            z = power * (load(scratch.values.room, row * WIDTH) - logs.highest)
+            # A NaN, which marks an unusable value, becomes negligible too.
+            if source.weighted:  # a large weight can make up for an exp(z) that no double holds
+                z = maximum(_NEGLIGIBLE_AT_ANY_WEIGHT, z)
+                half = moderate_exp(0.5 * z, rough)
+                weight = weighted_log(source, scratch, scratch.weights, row * WIDTH)[1]
+                term = weight * per_unit * half * half
+            else:
+                z = maximum(_NEGLIGIBLE, z)
+                term = moderate_exp(z, rough)
+            square = z * z
+            second = term * square
+            fourth = second * square
+            m0, m2, m4 = m0 + term, m2 + second, m4 + fourth
+            m1, m3, m5 = fma(term, z, m1), fma(second, z, m3), fma(fourth, z, m5)
+    inverse = 1.0 / pooled_sum(source, m0)
+    m1, m2 = pooled_sum(source, m1) * inverse, pooled_sum(source, m2) * inverse
+    m3, m4 = pooled_sum(source, m3) * inverse, pooled_sum(source, m4) * inverse
+    c2 = m2 - m1 * m1
+    c3 = m3 - m1 * fma(2.0, c2, m2)
+    c4 = m4 - m1 * m3 - 3.0 * (c2 * m2 + c3 * m1)
+    c5 = pooled_sum(source, m5) * inverse - m1 * m4 - 4.0 * (c2 * m3 + c4 * m1) - 6.0 * c3 * m2
+    log_mean = -log(logs.weight * per_unit * inverse)
+    if rarely(log_mean < _NEGLIGIBLE):
+        log_mean = where(
+            log_mean < _NEGLIGIBLE, -log(logs.weight * per_unit) - log(inverse), log_mean
+        )
+    return log_mean, m1, c2, c3, c4, c5
+
+
+@kernel
+def _tilted_further(cumulants: tuple[Lanes, ...], step: Lanes) -> tuple[Lanes, Lanes, Lanes]:
+    """Return the first three of those at the power k (1 + step), by Taylor's series."""
+    c0, c1, c2, c3, c4, c5 = cumulants
+    half, third, quarter = 0.5 * step, step * (1 / 3), 0.25 * step
+    return (
+        fma(fma(fma(fma(fma(c5, 0.2 * step, c4), quarter, c3), third, c2), half, c1), step, c0),
+        fma(fma(fma(fma(c5, quarter, c4), third, c3), half, c2), step, c1),
+        fma(fma(fma(c5, third, c4), half, c3), step, c2),
+    )
+
+
+@kernel
+def _find_power(
+    source: Source,
+    first: int,
+    count: int,
+    sign: float,
+    logs: Survey,
+    active: Mask,
+    scratch: Scratch,
+) -> tuple[Lanes, tuple[Lanes, Lanes, Lanes], Mask]:
+    """Return the root, the first three of `_tilted_cumulants` there, and where it stalled.
+
+    A pass over the data gives a step of Halley's method, which one of Newton's then refines on
+    the series. Two passes are nearly always enough.
+    """
+    shortfall = logs.highest - logs.event_mean
+    low, high = 1.0 / shortfall, lanes(INF)
+    power = where(active, maximum(low, minimum(_GUMBEL_DEVIATION / logs.deviation, 1e3 * low)), 1.0)
+    at_root = (lanes(0.0), lanes(0.0), lanes(0.0))
+    for attempt in range(100):
+        if not any_lane(active):
+            break
+        rough = attempt == 0  # the first pass need only come near
+        cumulants = _tilted_cumulants(source, first, count, sign, logs, power, rough, scratch)
+        score, per_fall = 1.0 - power * shortfall - cumulants[1], 1.0 / (1.0 + cumulants[2])
+        bend = score * per_fall * per_fall * (1.0 - 0.5 * cumulants[3])
+        step = score * per_fall / minimum(maximum(1.0 - bend, 0.5), 2.0)
+        _, mean, variance = _tilted_further(cumulants, step)
+        shrink = 1.0 / (1.0 + step)
+        refinement = (shrink - power * shortfall - mean) / fma(shrink, shrink, variance)
+        step = where(abs(refinement) < 0.2 * abs(step), step + refinement, step)
+
+        if not rough:
+            low, high = where(score > 0.0, power, low), where(score > 0.0, high, power)
+        close = (abs(step) < _CLOSE) & (abs(step * cumulants[1]) < _CLOSE_IN_Z)
+        proposal = fma(step, power, power)
+        log_mean, mean, variance = _tilted_further(cumulants, step)
+        growth = 1.0 + step
+        at_root = where_tuple(
+            active, (log_mean, mean * growth, variance * growth * growth), at_root
+        )
+        inside = close | ((proposal > low) & (proposal < high))
+        fallback = where(high < INF, sqrt(low * high), 2.0 * power)
+        power = where(active, where(inside, proposal, fallback), power)
+        active &= ~close | everywhere(rough)
+    return power, at_root, active
+
+
+@kernel
+def _sums_at(
+    logs: Survey, sign: float, power: Lanes, log_mean: Lanes, mean: Lanes, bounded: Mask
+) -> Sums:
+    """Return what the reduce step would at this power, from the logs that are already taken."""
+    log_pivot, zero = log(logs.pivot), lanes(0.0)
+    jensen_gap = fma(power, logs.highest - logs.event_mean, log_mean)
+    covariance = fma(power, logs.highest - logs.mean, mean)
+    # Without a root they need only tell a constant sample from any other.
+    jensen_gap = where(bounded, jensen_gap, logs.highest - logs.lowest)
+    covariance = where(bounded, covariance, logs.highest - logs.lowest)
+    return Sums(
+        weight=logs.weight, events=logs.events, size=logs.size,
+        zeros=logs.zeros, missing=logs.missing, outside=logs.outside,
+        log_mean_high=sign * power * log_pivot, log_mean_low=fma(power, logs.highest, log_mean),
+        jensen_gap=jensen_gap, covariance=covariance, g_offset=zero, x2=zero,
+        jacobian=log(power) - fma(sign, logs.event_mean, log_pivot),
+    )  # fmt: skip
+
+
+@Stage
+def weibull_worker(job: Job, first_task: int, last_task: int) -> None:
+    """Find each sample's power, and then solve as if that had been known."""
+    scratch, sums, generator = on_stack(Scratch), stack_floats(BUNDLE_SIZE), stack_floats(WIDTH)
+    results, statuses = stack_floats(_RESULTS_SIZE), stack_bytes(WIDTH)
+    source, stages = job.source, job.stages
+    rule, sign = struct_at(Rule, stages.rules[0]), math.copysign(1.0, stages.generator[0])
+    last, step = min(last_task * job.share, source.samples), 1 if source.along else WIDTH
+    for first in range(first_task * job.share, last, step):
+        count = min(step, last - first)
+        logs = survey(source, first, count, sign, scratch)
+        bounded = logs.event_lowest < logs.highest
+        power, (log_mean, mean, variance), stalled = _find_power(
+            source, first, count, sign, logs, bounded, scratch
+        )
+        store_tuple(sums, WIDTH, _sums_at(logs, sign, power, log_mean, mean, bounded))
+        store(generator, 0, sign * power)
+        call(rule.solve, rule, generator, sums, WIDTH, WIDTH, results, WIDTH, statuses, 0)
+
+        error = 1.0 / sqrt(logs.events * (variance + 1.0))
+        log_sigma_slope = -fma(power, logs.highest + sign * log(logs.pivot), mean)
+        store(results, searched_row(0) * WIDTH, power)
+        store(results, error_row(1, 0, 0) * WIDTH, error)
+        store(results, mu_error_row(1, 0) * WIDTH, lanes(0.0))
+        store(results, sigma_error_row(1, 0) * WIDTH, error * log_sigma_slope)
+        verdict = where(bounded, where(stalled, NOT_CONVERGED, OK), NO_SOLUTION)
+        for index in range(count):
+            status = float(statuses[index]) if statuses[index] else lane(verdict, index)
+            publish(job, first + index, advance(results, index), _ROWS, status)

@@ -1,0 +1,71 @@
+"""Reading NumPy elements of any real dtype and byte order as doubles.
+
+Offsets are in bytes, and need not be aligned.
+"""
+
+import numpy as np
+from llvmlite import ir
+
+from .instructions import DOUBLE, INT32, INT64, Emitter, instruction
+from .kinds import WIDTH, Elements, Floats, Ints, Lanes
+
+BLOCK = 8  # the side of the squares that are transposed in registers
+
+
+def _emit_read(emit: Emitter, data: ir.Value, offset: ir.Value, count: int) -> ir.Value:
+    def shaped(element: ir.Type) -> ir.Type:
+        return element if count == 1 else ir.VectorType(element, count)
+
+    builder, dtype = emit.builder, np.dtype(emit.given["data"].target)
+    width = 8 * dtype.itemsize
+    raw, doubles = shaped(ir.IntType(width)), shaped(DOUBLE)
+    value = builder.load(builder.bitcast(builder.gep(data, [offset]), raw.as_pointer()), align=1)
+    if not dtype.isnative:
+        value = emit.llvm(f"llvm.bswap.{'' if count == 1 else f'v{count}'}i{width}", raw, value)
+    if dtype.kind != "f":
+        return (builder.sitofp if dtype.kind == "i" else builder.uitofp)(value, doubles)
+    if width == 32:
+        return builder.fpext(builder.bitcast(value, shaped(ir.FloatType())), doubles)
+    return builder.bitcast(value, doubles)
+
+
+@instruction()
+def read_one(emit: Emitter, data: Elements, offset: int) -> float:
+    """Read one element."""
+    return _emit_read(emit, data, offset, 1)
+
+
+@instruction()
+def read_lanes(emit: Emitter, data: Elements, offset: int) -> Lanes:
+    """Read `WIDTH` adjacent elements."""
+    return _emit_read(emit, data, offset, WIDTH)
+
+
+@instruction()
+def transpose_block(emit: Emitter, data: Elements, bases: Ints, offset: int, tile: Floats) -> None:
+    """Copy `BLOCK` values from each of `BLOCK` bases, plus an offset, into lanes of a tile."""
+    builder, indices, half = emit.builder, range(BLOCK), BLOCK // 2
+    itemsize = np.dtype(emit.given["data"].target).itemsize
+
+    def half_run(lane: int, skipped: int) -> ir.Value:
+        base = builder.load(builder.gep(bases, [INT64(lane)]))
+        start = builder.add(builder.add(base, offset), INT64(skipped * itemsize))
+        return _emit_read(emit, data, start, half)
+
+    # Swap the off-diagonal squares of each size. The loads themselves swap the largest.
+    join = ir.Constant(ir.VectorType(INT32, BLOCK), list(indices))
+    matrix = [
+        builder.shuffle_vector(half_run(r % half, r & half), half_run(r | half, r & half), join)
+        for r in indices
+    ]
+    for size in (1, 2):
+        upper = [BLOCK + i - size if i & size else i for i in indices]
+        lower = [BLOCK + i if i & size else i + size for i in indices]
+        picks = [ir.Constant(ir.VectorType(INT32, BLOCK), each) for each in (upper, lower)]
+        matrix = [
+            builder.shuffle_vector(matrix[r & ~size], matrix[r | size], picks[bool(r & size)])
+            for r in indices
+        ]
+    for row, vector in enumerate(matrix):
+        target = builder.gep(tile, [INT64(row * WIDTH)])
+        builder.store(vector, builder.bitcast(target, vector.type.as_pointer()), align=1)

@@ -1,0 +1,1 @@
+"""The solve step, from the sums of each sample to its estimate."""

@@ -1,0 +1,96 @@
+"""The solve step: from a sample's `Sums` to its estimate and status. It never sees the data."""
+
+from ..maths.elementary import INF, NAN, exp_of_sum, expm1, is_positive
+from ..reduce.sums import Sums
+from ..runtime.jit import ONLY_COMPILED, Stage, chosen_by_type, kernel
+from ..simd.kinds import WIDTH, Bytes, Floats, Lanes, Mask, Selector
+from ..simd.lanes import any_lane, store, where
+from ..simd.pointers import advance
+from ..simd.tuples import load_tuple
+from ..tables import (
+    EVENT_WEIGHT,
+    LOG_SIGMA,
+    LOGLIK_CORE,
+    MU,
+    NO_SOLUTION,
+    NOT_CONVERGED,
+    OK,
+    T_SCALE,
+    WEIGHT,
+    ZEROS,
+)
+from .closed_form import closed_form_estimate
+from .exact import exact_estimate
+from .rule import Rule, Solution, known_quantities
+from .screen import screen
+
+
+class ClosedForm:
+    """Selects the closed form when the kernels are compiled."""
+
+
+class Exact:
+    """Selects ML and MAP when the kernels are compiled."""
+
+
+_ESTIMATORS = {ClosedForm: closed_form_estimate, Exact: exact_estimate}
+
+
+@chosen_by_type(lambda method, *_: _ESTIMATORS[method.target])
+def _estimate(
+    method: Selector, rule: Rule, sums: Sums, mu: Lanes, log_known: Lanes, active: Mask
+) -> Solution:
+    raise TypeError(ONLY_COMPILED)
+
+
+@kernel
+def _conclude(
+    rule: Rule, sums: Sums, solution: Solution, status: Lanes, results: Floats, stride: int
+) -> Lanes:
+    """Check a solution, write its column of results and return its status."""
+    mu, log_tau = solution.mu, solution.log_tau
+    log_sigma = (log_tau - sums.log_mean_low) - sums.log_mean_high
+    valid = is_positive(mu) & (abs(log_sigma) < INF)
+    verdict = where(solution.stalled, NOT_CONVERGED, where(valid, OK, NO_SOLUTION))
+    status = where(status == OK, verdict, status)
+    ok = status == OK
+    # The log density is log_normaliser(mu) + mu (log(sigma T) - sigma T + 1) + log |T'/T|.
+    likelihood = sums.events * (sums.jacobian - mu * sums.jensen_gap)
+    if any_lane(log_tau != 0.0):
+        likelihood += mu * (sums.events * log_tau - sums.weight * expm1(log_tau))
+    scale = exp_of_sum(sums.log_mean_high, sums.log_mean_low - log_tau) / mu
+    store(results, MU * stride, where(ok, mu, NAN))
+    store(results, T_SCALE * stride, where(ok, scale, NAN))
+    store(results, LOG_SIGMA * stride, where(ok, log_sigma, NAN))
+    store(results, LOGLIK_CORE * stride, where(ok, likelihood, NAN))
+    store(results, WEIGHT * stride, sums.weight)
+    # Rows that are never written cost no memory.
+    if rule.zero_mass:
+        store(results, ZEROS * stride, sums.zeros)
+    if rule.censored:
+        store(results, EVENT_WEIGHT * stride, sums.events)
+    return status
+
+
+@kernel
+def solve_bundle(
+    method: Selector, rule: Rule, sums: Sums, mu: Lanes, log_known: Lanes, results: Floats,
+    stride: int,
+) -> Lanes:  # fmt: skip
+    """Write the results of a bundle of samples, and return their statuses."""
+    status = screen(rule, sums)
+    solution = _estimate(method, rule, sums, mu, log_known, status == OK)
+    return _conclude(rule, sums, solution, status, results, stride)
+
+
+@Stage
+def solve_table(
+    rule: Rule, generator: Floats, table: Floats, table_stride: int, count: int, results: Floats,
+    stride: int, statuses: Bytes, method: Selector,
+) -> None:  # fmt: skip
+    """Solve `count` columns of a table of sums. It has a variant for each method."""
+    mu, log_known = known_quantities(rule, generator)
+    for column in range(0, count, WIDTH):
+        sums = load_tuple(Sums, advance(table, column), table_stride)
+        status = solve_bundle(method, rule, sums, mu, log_known, advance(results, column), stride)
+        store(statuses, column, status)

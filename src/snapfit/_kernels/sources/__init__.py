@@ -1,0 +1,1 @@
+"""Where values come from: arrays, groups and random draws, all as tiles."""

@@ -1,0 +1,175 @@
+"""The one form in which values reach the reduce step, and the sources that supply it.
+
+A tile is some rows of lanes. *Across* samples, each lane is a sample of its own, and a
+bundle is the samples of one tile. *Along* a sample, all the lanes hold values of the same one.
+"""
+
+from typing import Annotated, NamedTuple
+
+from ..runtime.jit import kernel
+from ..simd.kinds import WIDTH, Address, Floats, Ints, Lanes, Mask
+from ..simd.lanes import bits, lanes, load
+from ..simd.pointers import address_of, advance
+from ..simd.structs import Inside, Struct
+from .lookahead import Lookahead, block_at
+
+TILE_ROWS = 256
+TILE_SIZE = TILE_ROWS * WIDTH
+PANEL = 256  # the most samples whose sums a worker holds at once
+
+# Padding and masked entries are a NaN with a payload of its own: unlike others, it is not missing.
+ABSENT_BITS = 0x7FF8_AB5E_27AB_5E27
+
+
+class Buffer(Struct):
+    """Room for one tile or several short ones end to end, and a note of where the tiles are."""
+
+    room: Annotated[Floats, Inside(TILE_SIZE)]
+    tiles: Floats  # the room, or the user's own array
+    row_step: int
+    tile_step: int
+    ahead_address: Address  # these five are a `Lookahead`
+    ahead_skipped: int
+    ahead_piece_step: int
+    ahead_run_bits: int
+    ahead_run_step: int
+
+
+class Scratch(Struct):
+    """What a source fills."""
+
+    values: Annotated[Buffer, Inside()]
+    weights: Annotated[Buffer, Inside()]
+    events: Annotated[Buffer, Inside()]  # the weight again, or zero where the value is censored
+
+
+class Source(Struct):
+    """Where samples come from: an array, or a random generator.
+
+    `fill(source, first, count, position, rows, scratch)` writes tiles of `rows` rows from
+    `position` on, for `count` samples across or for the sample `first` along.
+    """
+
+    fill: Address
+    plan: Address  # a struct that only `fill` understands
+    samples: int
+    length: int  # of the longest sample
+    along: bool
+    weighted: bool  # whether `fill` writes the weights and the events
+    in_place: bool  # whether `fill` may leave doubles where they are, and only note that place
+    breadth: int  # how many samples are best swept together: a power of two
+    values: Address  # these four are arrays, or null
+    weights: Address
+    mask: Address
+    censored: Address
+    per_group: int  # samples in each group, or 0 if there are no groups
+    order: Ints  # the positions sorted by group, with a bundle of padding
+    presorted: bool  # no `order`: the arrays are in it, and have `TILE_ROWS` of padding
+    bounds: Ints  # where each group starts among the sorted positions
+
+
+class Tile(NamedTuple):
+    """One tile. Unless it is weighted, its weights and events must not be read."""
+
+    values: Floats
+    step: int  # between the rows of the values
+    rows: int
+    weighted: bool
+    weights: Floats
+    events: Floats
+    ahead: Lookahead
+
+
+@kernel
+def is_absent(x: Lanes) -> Mask:
+    """Tell where a tile holds no value."""
+    return bits(x) == ABSENT_BITS
+
+
+@kernel
+def note_place(buffer: Buffer, tiles: Floats, row_step: int, tile_step: int) -> None:
+    """Say where a buffer's tiles are."""
+    buffer.tiles, buffer.row_step, buffer.tile_step = tiles, row_step, tile_step
+
+
+@kernel
+def note_lookahead(buffer: Buffer, ahead: Lookahead) -> None:
+    """Say what the next fill of a buffer will read."""
+    buffer.ahead_address, buffer.ahead_skipped = ahead.address, ahead.skipped
+    buffer.ahead_piece_step = ahead.piece_step
+    buffer.ahead_run_bits, buffer.ahead_run_step = ahead.run_bits, ahead.run_step
+
+
+@kernel
+def clear_notes(buffer: Buffer, rows: int) -> None:
+    """Say that the tiles are in the buffer's own room, and that there is nothing to prefetch."""
+    note_place(buffer, buffer.room, WIDTH, rows * WIDTH)
+    note_lookahead(buffer, block_at(address_of(buffer), 0))
+
+
+@kernel
+def lookahead_of(buffer: Buffer, rows_done: int) -> Lookahead:
+    """Return what is left of a buffer's `Lookahead`."""
+    return Lookahead(
+        address=buffer.ahead_address,
+        skipped=buffer.ahead_skipped + rows_done,
+        piece_step=buffer.ahead_piece_step,
+        run_bits=buffer.ahead_run_bits,
+        run_step=buffer.ahead_run_step,
+    )
+
+
+@kernel
+def tile_of(scratch: Scratch, index: int, rows: int, weighted: bool) -> Tile:
+    """Return one of the tiles of a fill."""
+    buffer = scratch.values
+    return Tile(
+        values=advance(buffer.tiles, index * buffer.tile_step),
+        step=buffer.row_step,
+        rows=rows,
+        weighted=weighted,
+        weights=advance(scratch.weights.room, index * rows * WIDTH),
+        events=advance(scratch.events.room, index * rows * WIDTH),
+        ahead=lookahead_of(buffer, index * rows),
+    )
+
+
+@kernel
+def plain_tile(values: Floats, rows: int, ahead: Lookahead) -> Tile:
+    """Return a tile of adjacent rows with no weights."""
+    return Tile(values, WIDTH, rows, weighted=False, weights=values, events=values, ahead=ahead)
+
+
+@kernel
+def row_of(tile: Tile, row: int) -> Lanes:
+    """Return a row of values."""
+    return load(tile.values, row * tile.step)
+
+
+@kernel
+def weights_of(tile: Tile, weights: Floats, row: int) -> Lanes:
+    """Return a row of the tile's weights, or of its events."""
+    return load(weights, row * WIDTH) if tile.weighted else lanes(1.0)
+
+
+@kernel
+def longest(source: Source, first: int, count: int) -> int:
+    """Return the greatest length among `count` samples."""
+    if source.per_group == 0:
+        return source.length
+    length = 0
+    for group in range(first // source.per_group, (first + count - 1) // source.per_group + 1):
+        length = max(length, source.bounds[group + 1] - source.bounds[group])
+    return length
+
+
+@kernel
+def samples_per_fill(rows: int) -> int:
+    """Return how many samples to fill at once: as many as keep their tiles in the first cache."""
+    return min(max(TILE_ROWS // 2 // max(rows, 1), 1) * WIDTH, PANEL)
+
+
+@kernel
+def rows_along(remaining: int) -> int:
+    """Return the rows of the next tile along a sample: an even number, as draws come in pairs."""
+    return min(TILE_ROWS, (remaining + 2 * WIDTH - 1) // (2 * WIDTH) * 2)

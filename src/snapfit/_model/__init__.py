@@ -1,0 +1,1 @@
+"""Families, priors, and what a fit takes as known."""

@@ -1,0 +1,99 @@
+"""What a user's fixed parameters say about mu, sigma and the generator."""
+
+import math
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from .._checks import positive_number, suggestion
+from .._kernels.solve.rule import case_of
+from .family import Family
+from .roles import InGenerator, LogForm, Scale, Shape, Sigma
+
+Fixed = tuple[tuple[str, float], ...]
+
+
+class Known(NamedTuple):
+    """The known quantities, which may depend on the coupled parameter if that is searched."""
+
+    case: int
+    mu: float  # where the terms of `mu_form` in the coupled parameter vanish
+    mu_form: LogForm
+    other: LogForm  # of the rate if that alone is known, else of sigma
+
+
+def check_fixed(family: Family, values: object, argument: str = "fixed") -> Fixed:
+    """Return a mapping of parameters in a checked, hashable form."""
+    if values is None:
+        return ()
+    if not isinstance(values, Mapping):
+        raise TypeError(f"{argument} must map names to numbers, not be a {type(values).__name__}")
+    for name in values:
+        if name not in family._roles and name not in ("mu", "sigma"):
+            names = dict.fromkeys([*family.parameters, "mu", "sigma"])
+            raise ValueError(f"{family.name} has no parameter {name!r}{suggestion(name, names)}")
+    return tuple(sorted((name, positive_number(value, name)) for name, value in values.items()))
+
+
+def _statements(family: Family, fixed: Mapping[str, float]) -> list[tuple[str, str, LogForm]]:
+    """Return who says what of "mu", "sigma" or "rate"."""
+    said = []
+    if family._mu is not None:
+        said.append((f"its mu of {family._mu:g}", "mu", LogForm(math.log(family._mu))))
+    if family._rate is not None:
+        said.append(("its known rate", "rate", family._rate))
+    for name, value in fixed.items():
+        role, log_value = family._roles.get(name), math.log(value)
+        if role is None:
+            said.append((name, name, LogForm(log_value)))
+        elif isinstance(role, Shape):
+            said.append((name, "mu", LogForm(log_value + math.log(role.factor), -bool(role.over))))
+        elif isinstance(role, Sigma):
+            said.append((name, "sigma", LogForm(role.exponent * log_value, bool(role.times))))
+        elif isinstance(role, Scale):
+            form = LogForm(math.log(role.factor), by_value=-family._generator.power * log_value)
+            said.append((name, "rate", form if family._coupled else form.at(1.0)))
+    return said
+
+
+def _exact_mu(family: Family, fixed: Mapping[str, float], coupled: float, rounded: float) -> float:
+    """Return mu as the user gave it, rather than through its log."""
+    for name, role in family._roles.items():
+        if isinstance(role, Shape) and name in fixed:
+            return role.factor * fixed[name] / (coupled if role.over else 1.0)
+    return family._mu or fixed.get("mu", rounded)
+
+
+def find_known(family: Family, fixed: Mapping[str, float]) -> Known:
+    """Work out what is known, and refuse parameters that contradict each other."""
+    coupled = fixed.get(family._coupled or "")
+    forms: dict[str, LogForm] = {}
+    speakers: list[str] = []
+    for speaker, quantity, form in _statements(family, fixed):
+        form = form.at(coupled) if coupled else form
+        implied = forms.setdefault(quantity, form)
+        if not all(math.isclose(a, b, abs_tol=1e-9) for a, b in zip(implied, form, strict=True)):
+            raise ValueError(
+                f"for {family.name}, {speaker} conflicts with {' and '.join(speakers)}; "
+                "leave one of them out"
+            )
+        speakers.append(speaker)
+        if len(forms) == 2:
+            if "rate" not in forms:
+                forms["rate"] = forms["mu"].plus(forms["sigma"])
+            else:
+                given, derived = ("mu", "sigma") if "mu" in forms else ("sigma", "mu")
+                forms[derived] = forms["rate"].plus(forms[given], -1.0)
+    case = case_of("mu" in forms, "sigma" in forms, "rate" in forms)
+    mu_form = forms.get("mu", LogForm(0.0))
+    if abs(mu_form.constant) > 700:
+        raise ValueError(f"{' and '.join(speakers)} put mu beyond the range of a double")
+    mu = _exact_mu(family, fixed, coupled or 1.0, math.exp(mu_form.constant))
+    return Known(case, mu, mu_form, forms.get("sigma") or forms.get("rate", LogForm(0.0)))
+
+
+def unknown_generator_parameters(family: Family, fixed: Mapping[str, float]) -> tuple[str, ...]:
+    """Return the generator parameters that have no value."""
+    roles = family._roles.items()
+    return tuple(
+        name for name, role in roles if isinstance(role, InGenerator) and name not in fixed
+    )

@@ -1,0 +1,197 @@
+"""A model: a family, what is fixed, and the estimator, checked once and ready for the kernels."""
+
+import functools
+import math
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from .._checks import flag, one_of
+from .._kernels.generators import Power, rows_of
+from .._kernels.solve.rule import BOTH_KNOWN, MU_KNOWN, NOTHING_KNOWN, Rule, unknowns
+from .._kernels.solve.step import ClosedForm, Exact, solve_table
+from .._kernels.tables import row_count
+from .._types import FloatArray
+from .family import Family
+from .known import Fixed, check_fixed, find_known, unknown_generator_parameters
+from .names import find_family
+from .prior import FLAT, Prior, check_prior
+
+METHODS = ("auto", "closed_form", "ml", "map")
+
+
+class Options(NamedTuple):
+    """How the data are treated, and the estimate adjusted."""
+
+    omit_missing: bool = False
+    zero_mass: bool = False
+    censored: bool = False
+    bias_correction: bool = False
+
+
+class Model:
+    """Everything about a fit but the data. Get one from `model_for`, which reuses them."""
+
+    def __init__(
+        self, family: Family, fixed: Fixed, method: str, prior: Prior | None, options: Options
+    ) -> None:
+        self.family, self.fixed, self.prior, self.options = family, dict(fixed), prior, options
+        self.known = find_known(family, self.fixed)
+        self.searched = unknown_generator_parameters(family, self.fixed)
+        self.known_generator = {
+            n: self.fixed[n] for n in family.generator_parameters if n in self.fixed
+        }
+        self.generator = family._generator_with(self.known_generator)
+        self.free = unknowns(self.known.case) + len(self.searched)
+        self.is_power = isinstance(self.generator, Power)
+        self.flat = prior is None or prior == FLAT
+        # Where the theory of the estimators is simplest, and the closed form sound.
+        self.plain = self.known.case == NOTHING_KNOWN and not self.searched and self.flat
+        self.mu_is_one = (
+            self.known.case in (MU_KNOWN, BOTH_KNOWN)
+            and math.isclose(self.known.mu, 1.0, rel_tol=1e-15)
+            and not any(self.known.mu_form[1:])
+        )
+        self.is_weibull_search = (
+            bool(self.searched and self.is_power and self.mu_is_one and self.known.case == MU_KNOWN)
+            and self.flat
+        )
+        self.method = self._choose(method)
+        self._check_options()
+        self._arguments = (family, fixed, self.method, prior, options)
+
+    def _choose(self, method: str) -> str:
+        if method == "auto":
+            if self.prior is not None:
+                return "map"
+            return "closed_form" if self.plain and self.is_power else "ml"
+        if method == "ml" and self.prior is not None:
+            raise ValueError("method='ml' takes no prior: use method='map', or leave the prior out")
+        if method == "closed_form":
+            self.require_generator("method='closed_form'", ", or use method='ml' to estimate it")
+        return method
+
+    def require_generator(self, who: str, alternative: str = "") -> None:
+        """Refuse to go on unless the generator is known."""
+        if self.searched:
+            example = ", ".join(f"{name!r}: ..." for name in self.searched)
+            raise ValueError(
+                f"{who} needs a known generator, and {self.family.name} has no value for "
+                f"{' and '.join(map(repr, self.searched))}: pass fixed={{{example}}}{alternative}"
+            )
+
+    def _check_options(self) -> None:
+        if self.options.censored:
+            if not (self.mu_is_one and self.family._increasing):
+                raise ValueError(
+                    f"censoring needs mu = 1 and an increasing T, which {self.family.name} does "
+                    "not have: use a family such as weibull, gompertz or burr_xii"
+                )
+            if self.method == "closed_form":
+                raise ValueError("the closed form does not allow censoring: use method='ml'")
+        if self.options.bias_correction:
+            if not self.plain or self.method == "map":
+                raise ValueError(
+                    "bias_correction has a formula only for the closed form and ML with mu and "
+                    "sigma both free, a known generator and no prior: leave it out"
+                )
+            if self.method == "closed_form" and not self.is_power:
+                raise ValueError(
+                    "bias_correction of the closed form needs a power generator, which "
+                    f"{self.family.name} does not have: use method='ml'"
+                )
+
+    def field_of(self, name: str) -> int:
+        """Return the position in the generator of one of its parameters."""
+        return self.generator._fields.index(self.family._field_of(name))
+
+    @functools.cached_property
+    def generator_rows(self) -> FloatArray:
+        """The generator, as the kernels take it."""
+        return rows_of(self.generator)
+
+    @functools.cached_property
+    def rule(self) -> Rule:
+        """The estimator, as the solve step takes it."""
+        known, coupled, field = self.known, self.family._coupled, -1
+        if coupled in self.searched and known.case != NOTHING_KNOWN:
+            field = self.field_of(coupled)
+        sign = math.copysign(1.0, self.generator[field])
+        rule = Rule(
+            solve=solve_table.address(ClosedForm if self.method == "closed_form" else Exact),
+            case=known.case,
+            mu=known.mu,
+            log_known=known.other.constant,
+            free=self.free,
+            coupled_field=field,
+            mu_by_log=known.mu_form.by_log,
+            mu_by_value=sign * known.mu_form.by_value,
+            known_by_log=known.other.by_log,
+            known_by_value=sign * known.other.by_value,
+            **vars(self.prior or FLAT),
+            **self.options._asdict(),
+        )
+        # Jobs hold only its address, so threads that race to get here must all keep the same one.
+        return self.__dict__.setdefault("rule", rule)
+
+    @property
+    def result_rows(self) -> int:
+        """The rows in a table of results."""
+        return row_count(len(self.searched))
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return cached_model, self._arguments
+
+
+@functools.lru_cache(maxsize=512)
+def cached_model(
+    family: Family, fixed: Fixed, method: str, prior: Prior | None, options: Options
+) -> Model:
+    """Return the model of arguments that are already checked."""
+    return Model(family, fixed, method, prior, options)
+
+
+def check_options(nan_policy: str, zeros: str, censored: bool, bias_correction: bool) -> Options:
+    """Return the options that a user's arguments stand for."""
+    return Options(
+        one_of(nan_policy, "nan_policy", ("propagate", "omit", "raise")) == "omit",
+        one_of(zeros, "zeros", ("error", "mass")) == "mass",
+        censored,
+        flag(bias_correction, "bias_correction"),
+    )
+
+
+def model_for(
+    family: str | Family,
+    fixed: Mapping[str, float] | None = None,
+    method: str = "auto",
+    prior: Prior | None = None,
+    options: Options = Options(),  # noqa: B008 (immutable)
+) -> Model:
+    """Check a user's arguments and return their model."""
+    found = find_family(family)
+    method = one_of(method, "method", METHODS)
+    return cached_model(found, check_fixed(found, fixed), method, check_prior(prior), options)
+
+
+def _checked_model(
+    family: str | Family, fixed: Mapping[str, float] | None, method: str, prior: Prior | None,
+    options: tuple[str, str, bool], bias_correction: bool,
+) -> Model:  # fmt: skip
+    return model_for(family, fixed, method, prior, check_options(*options, bias_correction))
+
+
+_remembered_model = functools.lru_cache(maxsize=512, typed=True)(_checked_model)
+
+
+def fit_model(
+    family: str | Family, fixed: Mapping[str, float] | None, method: str, prior: Prior | None,
+    nan_policy: str, zeros: str, censored: bool, bias_correction: bool,
+) -> Model:  # fmt: skip
+    """Return the model of the arguments of `fit`, without checking the same ones twice."""
+    options = (nan_policy, zeros, censored)
+    if fixed is None:
+        try:
+            return _remembered_model(family, None, method, prior, options, bias_correction)
+        except TypeError:  # an unhashable argument, which the checks will name
+            pass
+    return _checked_model(family, fixed, method, prior, options, bias_correction)

@@ -1,0 +1,65 @@
+"""A family's own parameters, from a table of results."""
+
+import sys
+from collections.abc import Iterable
+from typing import TypeAlias
+
+import numpy as np
+
+from .._kernels.tables import BEYOND_RANGE, LOG_SIGMA, MU, T_SCALE, is_estimate, searched_row
+from .._types import FloatArray, Numbers
+from .model import Model
+from .roles import InGenerator, Point, Role, Shape, Sigma
+
+Table: TypeAlias = FloatArray | list[float]  # a table of results, or one column of it
+
+_PAPER_ROLES: dict[str, Role] = {"mu": Shape(), "sigma": Sigma()}
+
+
+def generator_values(model: Model, table: Table) -> dict[str, Numbers]:
+    """Return the generator's parameters, fixed or estimated."""
+    return dict[str, Numbers](model.known_generator) | {
+        name: table[searched_row(i)] for i, name in enumerate(model.searched)
+    }
+
+
+def point_of(model: Model, table: Table) -> Point:
+    """Return the estimates in the paper's terms."""
+    values = generator_values(model, table) if model.searched else model.known_generator
+    power = (model.family._generator_with(values) if model.searched else model.generator).power
+    return Point(
+        table[MU],
+        table[T_SCALE],
+        table[LOG_SIGMA],
+        power,
+        values.get(model.family._coupled or "", 1.0),
+    )
+
+
+def parameters(model: Model, table: Table, names: Iterable[str]) -> dict[str, Numbers]:
+    """Return some parameters for every sample, NaN where the fit failed."""
+    point, found = point_of(model, table), {}
+    for name in names:
+        role = model.family._roles.get(name) or _PAPER_ROLES[name]
+        if name in model.fixed:
+            found[name] = point.mu * 0.0 + model.fixed[name]
+        elif isinstance(role, InGenerator):
+            found[name] = generator_values(model, table)[name]
+        else:
+            found[name] = role.value(point)
+    return found
+
+
+def parameter(model: Model, table: Table, name: str) -> Numbers:
+    """Return one of `parameters`."""
+    return parameters(model, table, (name,))[name]
+
+
+def reject_unrepresentable(model: Model, table: np.ndarray, status: np.ndarray) -> None:
+    """Fail the fits whose maximum has a parameter that no double holds."""
+    beyond = np.zeros(status.shape, bool)
+    for value in parameters(model, table, model.family.parameters).values():
+        beyond |= (value < sys.float_info.min) | (value == np.inf)
+    status[beyond] = BEYOND_RANGE
+    for row in filter(is_estimate, range(len(table))):
+        table[row, beyond] = np.nan

@@ -1,0 +1,111 @@
+"""The parts that a family's parameters can play, and how each maps to mu and sigma.
+
+One parameter of the generator may enter these maps too, as the Weibull's shape does in
+sigma = scale^-shape. That is the family's *coupled* parameter.
+"""
+
+import math
+from typing import Literal, NamedTuple, TypeAlias
+
+import numpy as np
+
+from .._types import Numbers
+
+_exp = np.errstate(all="ignore")(np.exp)  # beyond a double's range, 0 or infinity is the answer
+
+
+class LogForm(NamedTuple):
+    """The log of a known quantity: `constant + by_log * log(coupled) + by_value * coupled`."""
+
+    constant: float
+    by_log: float = 0.0
+    by_value: float = 0.0
+
+    def plus(self, other: "LogForm", sign: float = 1.0) -> "LogForm":
+        """Return the log of the product, or with a sign of -1 of the quotient."""
+        return LogForm(*(a + sign * b for a, b in zip(self, other, strict=True)))
+
+    def at(self, coupled: float) -> "LogForm":
+        """Return the constant that this is once the coupled parameter is known."""
+        return LogForm(self.constant + self.by_log * math.log(coupled) + self.by_value * coupled)
+
+
+class Point(NamedTuple):
+    """A distribution, or an array of them, in the paper's terms."""
+
+    mu: Numbers
+    t_scale: Numbers  # 1 / (mu sigma)
+    log_sigma: Numbers
+    power: Numbers  # the generator's
+    coupled: Numbers  # 1 if the family has no such parameter
+
+
+class LogGradient(NamedTuple):
+    """The derivatives of the log of a parameter in the logs of these three."""
+
+    mu: Numbers
+    sigma: Numbers
+    coupled: Numbers
+
+
+class InGenerator(NamedTuple):
+    """A parameter of T. It sets a field of the generator, which keeps the sign it was given."""
+
+    field: str
+
+
+class Shape(NamedTuple):
+    """mu = factor * value, divided by the generator parameter `over` if there is one."""
+
+    factor: float = 1.0
+    over: str | None = None
+
+    def value(self, point: Point) -> Numbers:
+        mu = point.mu * point.coupled if self.over else point.mu
+        return mu if self.factor == 1.0 else mu / self.factor
+
+    def log_gradient(self, point: Point) -> LogGradient:
+        return LogGradient(mu=1.0, sigma=0.0, coupled=float(bool(self.over)))
+
+
+class Scale(NamedTuple):
+    """mu * sigma = factor * value^-power, where `power` is the generator's."""
+
+    factor: float = 1.0
+
+    def value(self, point: Point) -> Numbers:
+        if isinstance(point.power, float) and point.power == 1.0 and self.factor == 1.0:
+            return point.t_scale
+        return _exp(self._log_value(point))
+
+    def _log_value(self, point: Point) -> Numbers:
+        return (np.log(point.mu / self.factor) + point.log_sigma) / -point.power
+
+    def log_gradient(self, point: Point) -> LogGradient:
+        by_rate = -1.0 / point.power
+        return LogGradient(mu=by_rate, sigma=by_rate, coupled=-self._log_value(point))
+
+
+class Sigma(NamedTuple):
+    """sigma = value^exponent, multiplied by the generator parameter `times` if there is one."""
+
+    exponent: Literal[1, -1] = 1
+    times: str | None = None
+
+    def value(self, point: Point) -> Numbers:
+        log_sigma = point.log_sigma - np.log(point.coupled) if self.times else point.log_sigma
+        return _exp(log_sigma if self.exponent > 0 else -log_sigma)
+
+    def log_gradient(self, point: Point) -> LogGradient:
+        by_coupled = -self.exponent * float(bool(self.times))
+        return LogGradient(mu=0.0, sigma=float(self.exponent), coupled=by_coupled)
+
+
+class KnownRate(NamedTuple):
+    """mu * sigma = value, divided by the generator parameter `over` if there is one."""
+
+    value: float
+    over: str | None = None
+
+
+Role: TypeAlias = InGenerator | Shape | Scale | Sigma

@@ -1,0 +1,16 @@
+"""Names for the types that many modules share."""
+
+from typing import Literal, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+# Where a fit is lazy, a Dask array stands in for each of these arrays.
+FloatArray: TypeAlias = NDArray[np.float64]
+Numbers: TypeAlias = float | FloatArray  # one for a sample, and an array for a batch
+
+AxisArgument: TypeAlias = int | tuple[int, ...] | None
+Method: TypeAlias = Literal["auto", "closed_form", "ml", "map"]
+NanPolicy: TypeAlias = Literal["propagate", "omit", "raise"]
+OnError: TypeAlias = Literal["raise", "warn", "ignore"] | None
+Zeros: TypeAlias = Literal["error", "mass"]
