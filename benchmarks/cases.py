@@ -1,53 +1,20 @@
-"""Every timed case, written once for asv, pytest-benchmark and the table of ratios.
-
-A case runs snapfit through its public functions, down to the parameters. Its peers do the same
-job, or a stated share of it, and are checked against it before they are timed.
-"""
+"""Every timed case, listed once for asv, pytest-benchmark and the table of ratios."""
 
 import functools
-from collections.abc import Callable
-from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.testing import assert_allclose
 
 import snapfit
 
-from . import baselines
+from . import baselines, using
+from .case import Case, Peer, agree
 from .populations import SCIPY, frozen, known_generator, typical
 
 VALUES = 12_000_000
 GAMMA_VALUES = 24_000_000
 STUDY_SIZES = (15, 30, 60, 120, 240, 480, 760)
 PRIOR = snapfit.Prior(*baselines.PAPER_PRIOR)
-
-
-def agree(rtol: float) -> Callable[[Any, Any], None]:
-    """Return a check that the peer's estimates are ours, as far as it went."""
-
-    def check(ours, theirs):
-        for mine, other in zip(ours, theirs, strict=True):
-            assert_allclose(np.ravel(mine)[: np.size(other)], np.ravel(other), rtol=rtol)
-
-    return check
-
-
-class Peer(NamedTuple):
-    run: Callable[[], Any]
-    check: Callable[[Any, Any], None] = agree(1e-8)
-    share: float = 1.0  # of the case's work; a slow peer's time is scaled up from a part
-
-
-class Case(NamedTuple):
-    run: Callable[[], Any]
-    values: int
-    peers: dict[str, Peer]
-
-    def checked(self, name: str) -> Peer:
-        """Return a peer, once it has been shown to give our estimates."""
-        peer = self.peers[name]
-        peer.check(self.run(), peer.run())
-        return peer
 
 
 def _fitter(x, family, **options):
@@ -295,7 +262,7 @@ ALL_FREE = {
     for name in SCIPY
     if name not in ("gamma", "weibull")
 }
-CASES = GAMMA | FEATURES | CLOSED_FORMS | ALL_FREE
+CASES = using.CASES | GAMMA | FEATURES | CLOSED_FORMS | ALL_FREE
 
 
 @functools.lru_cache(maxsize=1)

@@ -44,6 +44,11 @@ _MEMORY = {
         _WHILE_HELD,
     ),
     "1 GB as one sample": (_GIGABYTE, 'snapfit.fit(x, "gamma", axis=None)', "before"),
+    "cdf of 1 GB, beyond the result": (
+        _GIGABYTE + 'fit = snapfit.fit(x, "gamma", axis=1); fit[:9999].cdf(x[:9999].T)',
+        "fit.cdf(x.T)",
+        _WHILE_HELD,
+    ),
     "7 × 7 windows of 2000 × 2000, with the results": (
         _WINDOWS,
         'snapfit.fit(x, "nakagami", axis=(2, 3))',

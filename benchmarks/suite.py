@@ -41,7 +41,8 @@ class Fit(_OnCase):
         "one sample of 30", "gamma n=15 axis=1", "gamma n=15 axis=0", "gamma n=760 axis=1",
         "gamma n=760 axis=0", "gamma, one long sample", "gamma ML n=30", "gamma MAP n=30",
         "study grid", "grid with zeros and NaNs", "unsorted groups", "weibull n=30", "burr_xii ML",
-        "goodness of fit",
+        "goodness of fit", "SPI", "gamma cdf", "gamma ppf", "gamma logpdf", "weibull cdf",
+        "KS and AD", "fit and conf_int", "bootstrap of a batch",
     ]  # fmt: skip
 
     def setup(self, name):
@@ -79,6 +80,7 @@ class Peers:
         "gamma n=30 axis=1 / prange on math.log", "gamma ML n=30 / scipy.stats",
         "gamma ML n=30 / scipy.optimize", "gamma MAP n=30 / scipy.optimize",
         "one sample of 30 / scipy.stats", "study grid / NumPy", "weibull n=30 / NumPy Newton",
+        "SPI / NumPy and SciPy",
     ]  # fmt: skip
     unit = "our time over the peer's"
 

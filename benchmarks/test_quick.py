@@ -5,6 +5,7 @@ from . import cases
 QUICK = [
     "one sample of 30", "gamma n=15 axis=1", "gamma n=30 axis=0", "gamma n=760 axis=1",
     "gamma ML n=30", "gamma MAP n=30", "burr_xii closed form", "weibull n=30", "study grid",
+    "SPI", "gamma ppf", "weibull cdf", "KS and AD",
 ]  # fmt: skip
 
 

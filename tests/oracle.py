@@ -132,8 +132,8 @@ class Distribution:
         return mu, sigma(mu)
 
 
-def log_scale_errors(height, params, free):
-    """Require that `params` are a peak of `height`, and return their standard errors."""
+def log_covariance(height, params, free):
+    """Require that `params` are a peak of `height`, and return the covariance of their logs."""
 
     def at(*logs):
         return height(params | {name: mp.exp(each) for name, each in zip(free, logs, strict=True)})
@@ -147,5 +147,27 @@ def log_scale_errors(height, params, free):
     information = -np.array([[derivative(a + b) for a in units] for b in units])
     assert np.linalg.eigvalsh(information).min() > 0
     assert gradient @ np.linalg.solve(information, gradient) < 1e-9
-    errors = np.sqrt(np.diag(np.linalg.inv(information)))
+    return np.linalg.inv(information)
+
+
+def log_scale_errors(height, params, free):
+    """Return the standard errors at that peak."""
+    errors = np.sqrt(np.diag(log_covariance(height, params, free)))
     return {name: params[name] * error for name, error in zip(free, errors, strict=True)}
+
+
+def gamma_tail(shape, z, upper):
+    """Return a tail of the standard gamma. For a large shape it is integrated in log z."""
+    a, z = mp.mpf(shape), mp.mpf(z)
+    if a <= 1000:
+        return mp.gammainc(a, *((z, mp.inf) if upper else (0, z)), regularized=True)
+    if upper != (z > a):
+        return 1 - gamma_tail(a, z, not upper)
+    step = (1 if upper else -1) / (abs(z - a) + mp.sqrt(z))
+    with mp.workdps(35):
+        area = mp.quad(
+            lambda t: exp(a * step * t - z * expm1(step * t)),
+            [0, 3, 10, 30, 90],
+            method="gauss-legendre",
+        )
+    return exp(a * log(z) - z - mp.loggamma(a)) * abs(step) * area

@@ -158,6 +158,7 @@ def test_progress_shows_only_on_request_off_a_terminal(capsys):
 
 def test_ctrl_c_stops_an_endless_run():
     simulate("gamma", TRUTH, 15, 100_000)
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
     threading.Timer(0.3, signal.raise_signal, [signal.SIGINT]).start()
     with pytest.raises(KeyboardInterrupt):
         simulate("gamma", TRUTH, 15, 10**14)

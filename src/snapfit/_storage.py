@@ -12,9 +12,10 @@ from typing import Any
 import numpy as np
 
 from ._api.accumulator import Accumulator
-from ._api.result import Fit, Origin
+from ._api.result import Fit
 from ._engine.tasks import Estimates
 from ._inputs.labels import Labels
+from ._inputs.origin import Origin
 from ._inputs.packages import is_lazy
 from ._kernels.reduce.sums import Sums
 from ._kernels.tables import (
@@ -26,16 +27,19 @@ from ._kernels.tables import (
     T_SCALE,
     WEIGHT,
     ZEROS,
+    row_count,
 )
 from ._kernels.user_generators import ScalarFunction
 from ._model.families import FAMILIES
 from ._model.family import Family, user_family
-from ._model.model import Model, Options, model_for
+from ._model.model import Model, Options, cached_model
 from ._model.prior import Prior
 from ._model.user_functions import UserFunctions
 from ._simulation.simulate import Simulation
 
-FORMAT = 1
+# Format 2 added fits from given parameters, the keys of groups and the names of fitted dimensions.
+# All have defaults, so format 1 needs no upgrade.
+FORMAT = 2
 
 State = dict[str, Any]
 Reduced = tuple[Callable[..., Any], tuple[int, str, State]]
@@ -59,7 +63,12 @@ def _row_numbers(model: Model) -> dict[str, int]:
         rows["zeros"] = ZEROS
     if model.options.censored:
         rows["events"] = EVENT_WEIGHT
-    return rows | {f"search_{i}": row for i, row in enumerate(range(SOLVE_ROWS, model.result_rows))}
+    added = range(SOLVE_ROWS, row_count(len(model.searched)))
+    rows |= {f"search_{index}": row for index, row in enumerate(added)}
+    if model.options.given:
+        names = (*model.family.parameters, "p_zero", "n")
+        rows |= {f"given_{name}": model.given_row(name) for name in names}
+    return rows
 
 
 def _store_family(family: Family) -> Reduced:
@@ -95,7 +104,10 @@ def _restore_fit(
     family: Family, fixed: State, method: str, prior: tuple[float, ...] | None, options: State,
     rows: State, status: np.ndarray, origin: State,
 ) -> Fit:  # fmt: skip
-    model = model_for(family, fixed, method, Prior(*prior) if prior else None, Options(**options))
+    known = tuple(sorted(fixed.items()))
+    model = cached_model(
+        family, known, method, Prior(*prior) if prior else None, Options(**options)
+    )
     table = [np.zeros_like(rows["mu"])] * model.result_rows
     for name, row in _row_numbers(model).items():
         table[row] = rows[name]

@@ -14,3 +14,4 @@ Method: TypeAlias = Literal["auto", "closed_form", "ml", "map"]
 NanPolicy: TypeAlias = Literal["propagate", "omit", "raise"]
 OnError: TypeAlias = Literal["raise", "warn", "ignore"] | None
 Zeros: TypeAlias = Literal["error", "mass"]
+Seed: TypeAlias = "int | np.random.Generator | None"

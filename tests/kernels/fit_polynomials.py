@@ -6,6 +6,7 @@ in the second digit of them can be equally accurate.
 """
 
 from collections.abc import Callable
+from fractions import Fraction
 from typing import NamedTuple
 
 from tests.oracle import mp
@@ -34,6 +35,39 @@ def _ml_start(target):
     return target * mp.findroot(lambda mu: _log_minus_digamma(mu) - target, bounds, "anderson")
 
 
+def _log_gamma(f):
+    """log Gamma(1 + f), over its two zeros."""
+    return mp.loggamma(1 + f) / (f * (f - 1)) if 0 < f < 1 else abs(mp.digamma(1 + f))
+
+
+def _mills(s):
+    """Mills' ratio at w, over 1 - s, where s = w / (4 + w)."""
+    w = 4 * s / (1 - s)
+    return mp.ncdf(-w) / mp.npdf(w) / (1 - s)
+
+
+def _normal_centre(s):
+    """The normal quantile of 1/2 + q, over q, where s = 0.18 - q^2."""
+    q = mp.sqrt(0.18 - s)
+    return mp.sqrt(2) * mp.erfinv(2 * q) / q
+
+
+def _normal_tail(r):
+    """The normal quantile of the upper tail exp(-r^2)."""
+    return mp.findroot(lambda w: mp.log(mp.ncdf(-w)) + r * r, r)
+
+
+def temme_series(terms=30):
+    """Return the Taylor series of eta / m, where eta^2 / 2 = m - log(1 + m). It is not fitted."""
+    m = [Fraction(0), Fraction(1)]  # from m m' = eta (1 + m)
+    for n in range(2, terms + 1):
+        m.append((m[n - 1] - sum(m[k] * m[n + 1 - k] * (n + 1 - k) for k in range(2, n))) / (n + 1))
+    series = [Fraction(1)]
+    for n in range(1, terms):
+        series.append(-sum(m[k + 1] * series[n - k] for k in range(1, n + 1)))
+    return tuple(map(float, series))
+
+
 _HALF_LN2 = float(mp.log(2)) / 2
 TABLES = {
     "ATANH_REMAINDER": Table(
@@ -53,6 +87,11 @@ TABLES = {
     "ML_START": Table(
         _ml_start, 0, 1.27, (6, 6), 1e-8, lambda x, y: y if x < 1.27 else 2e5 * y, tends_to_one=True
     ),
+    "LOG_GAMMA": Table(_log_gamma, 0, 1, (21,), 3e-16),
+    "MILLS": Table(_mills, 0, 1, (11, 11), 6e-16),
+    "NORMAL_CENTRE": Table(_normal_centre, 0, 0.18, (8, 8), 3e-16),
+    "NORMAL_NEAR": Table(lambda s: _normal_tail(s + 1.6), 0, 3.4, (8, 8), 3e-16),
+    "NORMAL_FAR": Table(lambda s: _normal_tail(s + 5), 0, 22, (8, 8), 3e-16),
 }  # fmt: skip
 
 
@@ -121,3 +160,4 @@ if __name__ == "__main__":
         print(f"# an error of {float(worst_error(table, *parts)):.1e}")
         for label, coefficients in zip(names_of(name), parts, strict=True):
             print(f"{label} = {coefficients}")
+    print(f"TEMME = {temme_series()}")

@@ -6,7 +6,7 @@ import re
 import pytest
 
 from snapfit._kernels import generators
-from snapfit._kernels.drivers import tabulate
+from snapfit._kernels.evaluate import functions, quantiles, variates
 from snapfit._kernels.reduce import step as reduce
 from snapfit._kernels.search import weibull
 from snapfit._kernels.solve import step as solve
@@ -17,7 +17,11 @@ STAGES = [(reduce.reduce_tiles, form) for form in FORMS] + [
     (solve.solve_table, solve.ClosedForm),
     (solve.solve_table, solve.Exact),
     (draw.fill_from_draws, None),
-    (tabulate.invert_values, generators.Power),
+    (draw.invert_values, generators.Power),
+    (variates.to_variates, generators.Power),
+    (functions.find_gamma_tails, None),
+    (functions.finish_normal_score, None),
+    (quantiles.find_gamma_variates, None),
     (weibull.weibull_worker, None),
 ]
 # Multiplications on whole vectors, and on one double

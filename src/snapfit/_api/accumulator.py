@@ -11,13 +11,14 @@ from .._engine.tasks import merge_sums, reduce_to_sums, screen_sums, solve_sums
 from .._inputs.data import read
 from .._inputs.labels import Labels
 from .._inputs.layout import workload_of
+from .._inputs.origin import Origin
 from .._kernels.reduce.sums import SUM_ROWS
 from .._kernels.tables import Status
 from .._model.family import Family
 from .._model.model import check_options, model_for
 from .._model.prior import Prior
 from .._types import AxisArgument, Method, NanPolicy, OnError, Zeros
-from .result import Fit, Origin
+from .result import Fit
 
 
 class Accumulator:

@@ -12,11 +12,12 @@ from .._engine.single import estimate_single
 from .._engine.tasks import estimate
 from .._inputs.data import read
 from .._inputs.layout import workload_of
+from .._inputs.origin import Origin
 from .._model.family import Family
 from .._model.model import fit_model
 from .._model.prior import Prior
 from .._types import AxisArgument, Method, NanPolicy, OnError, Zeros
-from .result import Fit, Origin
+from .result import Fit
 
 _PLAIN = Origin()
 
@@ -61,11 +62,13 @@ def fit(
     on_error : {"raise", "warn", "ignore"}, optional
         By default a single sample raises, a batch warns once, and a lazy fit does neither.
     weights : array_like, optional
-        Frequency weights, 1-D along `axis` or broadcast to the shape of `x`.
+        Frequency weights: 1-D along `axis`, or broadcast against `x`. A 1-D `x` lies along
+        `axis` of a table of weights.
     zeros : {"error", "mass"}
         With ``"mass"`` the positive values are fitted, and `Fit.p_zero` is the share of zeros.
     groups : array_like, optional
         A label for each position along `axis`. There is one fit per label, on a new first axis.
+        The columns of a DataFrame are several keys.
     dim : hashable or tuple, optional
         The dimensions of a DataArray to fit over, in place of `axis`.
     censored : array_like of bool, optional
@@ -115,4 +118,6 @@ def fit(
         distinct = None if grouping is None else grouping.labels
         labels = data.result_labels(distinct)
         report(estimates, model, on_error, refuse_nan, batch, labels)
-    return Fit(model, estimates, Origin(data.axes, weights is not None, distinct, labels))
+    return Fit(
+        model, estimates, Origin(data.axes, weights is not None, distinct, labels, data.dims)
+    )

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from .._checks import optional_module
 from .._engine.tasks import Estimates
-from .._inference.distribution import pdf, positive_quantile, positive_tail
+from .._inference.distribution import of_positive_values
 from .._inference.likelihood import zero_mass
 from .._inputs.data import read
 from .._kernels.tables import Status
@@ -26,7 +26,7 @@ _STYLES = (
 )  # fmt: skip
 _DATA, _MODEL = _STYLES[0][0], _STYLES[1][0]
 _SYMBOLS = {"mu": r"$\mu$", "sigma": r"$\sigma$"}
-_METHODS = {"closed_form": "closed form", "ml": "ML", "map": "MAP"}
+_METHODS = {"closed_form": "closed form", "ml": "ML", "map": "MAP", "given": "given parameters"}
 _MEASURES = {"mare": "Mean absolute relative error", "mse": "Mean squared error"}
 _MOST_POINTS = 2000
 
@@ -140,7 +140,7 @@ def plot_fit(model: Model, estimates: Estimates, x: ArrayLike) -> "Figure":
     )
     widths = np.diff(np.log(edges) if logarithmic else edges)
     heights = np.histogram(values, edges)[0] / widths / size
-    curve = pdf(model, table, grid) / (1 - p_zero) * (grid if logarithmic else 1.0)
+    curve = of_positive_values("pdf", model, table, grid) * (grid if logarithmic else 1.0)
     density.stairs(heights, edges, fill=True, color=_DATA, alpha=0.35, label="data")
     density.plot(grid, curve, color=_MODEL, label="fit")
     density.set(xlabel="x", ylabel="Density of log x" if logarithmic else "Density")
@@ -152,10 +152,10 @@ def plot_fit(model: Model, estimates: Estimates, x: ArrayLike) -> "Figure":
     ends = np.arange(min(size, 100))
     ranks = np.unique(np.concatenate([ends, middle, size - 1 - ends]))
     cumulative.step(values[ranks], (ranks + 1) / size, where="post", color=_DATA)
-    cumulative.plot(grid, positive_tail(model, table, grid, False), color=_MODEL)
+    cumulative.plot(grid, of_positive_values("cdf", model, table, grid), color=_MODEL)
     cumulative.set(xlabel="x", ylabel="Cumulative probability")
 
-    expected = positive_quantile(model, table, (ranks + 0.5) / size, False)
+    expected = of_positive_values("ppf", model, table, (ranks + 0.5) / size)
     quantiles.plot(expected, values[ranks], "o", color=_DATA, markersize=3, alpha=0.7)
     quantiles.plot(values[[0, -1]], values[[0, -1]], color=_MODEL)
     quantiles.set(xlabel="Fitted quantile", ylabel="Observed quantile")

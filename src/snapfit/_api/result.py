@@ -1,55 +1,51 @@
 """The `Fit` class. It holds a table of results, and derives the rest on demand."""
 
-from collections.abc import Callable
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
 from functools import cached_property, partial
-from typing import Any, Literal, NamedTuple
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
-from .._checks import one_of
+from .._checks import one_of, whole_number
 from .._engine.lazy import derive, select_lazily
 from .._engine.tasks import Estimates
 from .._errors import warn
-from .._inference import distribution, goodness, likelihood, uncertainty
+from .._inference import intervals, likelihood, uncertainty
+from .._inference.bootstrap import bootstrap_intervals
 from .._inference.cautions import (
     checked_parameter,
     warn_if_beyond_range,
     warn_if_weights_are_shares,
 )
-from .._inputs.alignment import axes_of, batch_axes, look_up_samples, require_batch_axes
+from .._inference.goodness import GoodnessOfFit, assess
+from .._inputs.alignment import axes_of, batch_axes, require_batch_axes
+from .._inputs.arrays import with_nan_for_masked
 from .._inputs.labels import Labels, to_dataset, to_frame, unlabelled
+from .._inputs.origin import Origin
 from .._inputs.packages import is_lazy
 from .._kernels.tables import WEIGHT, Status
+from .._matching.pairing import pair
+from .._matching.parameters import attributes_of
+from .._matching.samples import read_like
 from .._model.family import Family
 from .._model.model import Model
 from .._model.parameters import parameter, parameters
+from .._types import FloatArray, Numbers
+from .distribution import Distribution, presented
+from .given import parts_from_dataset, parts_from_params
 from .plots import plot_fit
 
-
-class Origin(NamedTuple):
-    """What a fit remembers of its data."""
-
-    axes: tuple[int, ...] = (0,)
-    weighted: bool = False
-    groups: np.ndarray | None = None
-    labels: Labels | None = None
+if TYPE_CHECKING:
+    import pandas as pd
+    import xarray as xr
+    from matplotlib.figure import Figure
+    from scipy.stats.distributions import rv_frozen
 
 
-def _presented(values: Any) -> Any:
-    """Return a Python scalar, a read-only array or a lazy one."""
-    if isinstance(values, float):
-        return float(values)
-    if is_lazy(values):
-        return values
-    if values.ndim == 0:
-        return values.item()
-    values = values.view()
-    values.flags.writeable = False
-    return values
-
-
-class Fit:
+class Fit(Distribution):
     """The result of a fit: immutable, picklable, and independent of the data it came from.
 
     Values are scalars for one sample, and else read-only arrays of the batch's shape, which are
@@ -60,22 +56,72 @@ class Fit:
     mass at zero if there is one.
     """
 
-    _model: Model
-    _estimates: Estimates
-    _origin: Origin
+    @staticmethod
+    def from_params(
+        family: str | Family,
+        params: Mapping[str, ArrayLike],
+        *,
+        p_zero: ArrayLike = 0.0,
+        groups: ArrayLike | None = None,
+    ) -> Fit:
+        """Make a fit from parameters. What needs data, such as `stderr`, then raises.
 
-    def __init__(self, model: Model, estimates: Estimates, origin: Origin) -> None:
-        state = self.__dict__
-        state["_model"], state["_estimates"], state["_origin"] = model, estimates, origin
+        Parameters
+        ----------
+        family : str or Family
+        params : mapping
+            The family's own parameters, or ``mu`` and ``sigma`` with the generator's. They are
+            numbers or arrays, which broadcast and may have labels. NaN marks a failed sample.
+        p_zero : array_like
+            The mass at zero.
+        groups : array_like, optional
+            The labels of the first axis, for the ``groups=`` of the distribution functions.
 
-    def _derived(self, function: Callable[..., Any], **options: Any) -> Any:
-        return _presented(derive(partial(function, self._model, **options), self._estimates.table))
+        Returns
+        -------
+        Fit
 
-    def _inferred(self, function: Callable[..., Any], **options: Any) -> Any:
-        """As `_derived`, for what depends on the size of the sample."""
+        Examples
+        --------
+        >>> import snapfit
+        >>> snapfit.Fit.from_params("weibull", {"shape": [1, 2], "scale": 8}).mean().round(2)
+        array([8.  , 7.09])
+        """
+        return Fit(*parts_from_params(family, params, p_zero, groups))
+
+    @staticmethod
+    def from_xarray(dataset: xr.Dataset) -> Fit:
+        """Make a fit from what `to_xarray` gave. What needs data, such as `stderr`, then raises.
+
+        Parameters
+        ----------
+        dataset : xarray.Dataset
+            It may have been through a file, and been sliced or transposed.
+
+        Returns
+        -------
+        Fit
+            Lazy if the Dataset is.
+        """
+        return Fit(*parts_from_dataset(dataset))
+
+    def _require_data(self, who: str) -> None:
+        if self._model.options.given:
+            raise ValueError(
+                f"{who} needs the data, and this fit was made from parameters alone: take it from "
+                "the original fit, which a pickle keeps whole"
+            )
+
+    def _inferred(
+        self, who: str, function: Callable[..., Numbers], *arrays: np.ndarray,
+        table: FloatArray | None = None, new_axes: tuple[int, ...] = (), **options: object,
+    ) -> FloatArray:  # fmt: skip
+        """Work out something that depends on the size of the sample."""
+        self._require_data(who)
         if self._origin.weighted:
             function = partial(_for_counts, function)
-        return self._derived(function, **options)
+        table = self._estimates.table if table is None else table
+        return derive(partial(function, self._model, **options), table, *arrays, new_axes=new_axes)
 
     @property
     def family(self) -> Family:
@@ -84,11 +130,11 @@ class Fit:
 
     @property
     def method(self) -> str:
-        """What ran: ``"closed_form"``, ``"ml"`` or ``"map"``."""
+        """What ran: ``"closed_form"``, ``"ml"`` or ``"map"``; or ``"given"`` by `from_params`."""
         return self._model.method
 
     @property
-    def params(self) -> dict[str, Any]:
+    def params(self) -> dict[str, Numbers]:
         """Every parameter of the family by name, fixed ones too."""
         model, table = self._model, self._estimates.table
         if table.ndim > 1 or is_lazy(table):
@@ -101,73 +147,85 @@ class Fit:
         return found
 
     @cached_property
-    def _params(self) -> dict[str, Any]:
+    def _params(self) -> dict[str, Numbers]:
         return {
             name: self._derived(checked_parameter, name=name) for name in self.family.parameters
         }
 
     @cached_property
-    def mu(self) -> Any:
+    def mu(self) -> Numbers:
         """The shape of T(X)."""
         return self._derived(parameter, name="mu")
 
     @cached_property
-    def sigma(self) -> Any:
+    def sigma(self) -> Numbers:
         """One over the mean of T(X). It may overflow where `params` do not."""
         return self._derived(parameter, name="sigma")
 
     @cached_property
-    def n(self) -> Any:
+    def n(self) -> Numbers:
         """The count of the positive values used, or the sum of their weights."""
-        weight = self._estimates.table[WEIGHT]
-        return _presented(weight if self._origin.weighted else weight.astype(np.int64))
+        model = self._model
+        weight = self._estimates.table[model.given_row("n") if model.options.given else WEIGHT]
+        return presented(weight if self._origin.weighted else weight.astype(np.int64))
 
     @cached_property
-    def status(self) -> Any:
+    def status(self) -> Status | NDArray[np.int8]:
         """A `Status`, or an integer array of them."""
-        status = _presented(self._estimates.status)
+        status = presented(self._estimates.status)
         return Status(status) if isinstance(status, int) else status
 
     @cached_property
-    def ok(self) -> Any:
+    def ok(self) -> bool | NDArray[np.bool_]:
         """Where the status is `Status.OK`."""
-        return _presented(self._estimates.status == 0)
+        return presented(self._estimates.status == 0)
 
     @cached_property
-    def p_zero(self) -> Any:
+    def p_zero(self) -> Numbers:
         """The share of zeros under ``zeros="mass"``, and else 0. NaN for unusable data."""
-        return _presented(derive(partial(_zero_share, self._model), *self._estimates[:2]))
+        return presented(derive(partial(_zero_share, self._model), *self._estimates[:2]))
 
     @property
     def groups(self) -> np.ndarray | None:
         """The sorted labels of the first axis, if ``groups=`` was given."""
-        return None if self._origin.groups is None else _presented(self._origin.groups)
+        return None if self._origin.groups is None else presented(self._origin.groups)
 
     @cached_property
-    def loglik(self) -> Any:
+    def loglik(self) -> Numbers:
         """The log-likelihood at the estimate, with no prior, and with the zeros if they count."""
-        return self._inferred(likelihood.log_likelihood)
+        return presented(self._inferred("loglik", likelihood.log_likelihood))
 
     @cached_property
-    def aic(self) -> Any:
+    def aic(self) -> Numbers:
         """Akaike's information criterion."""
-        return self._inferred(likelihood.aic)
+        return presented(self._inferred("aic", likelihood.aic))
 
     @cached_property
-    def bic(self) -> Any:
+    def bic(self) -> Numbers:
         """The Bayesian information criterion."""
-        return self._inferred(likelihood.bic)
+        return presented(self._inferred("bic", likelihood.bic))
 
     @property
-    def stderr(self) -> dict[str, Any]:
+    def stderr(self) -> dict[str, Numbers]:
         """The standard error of each of `params`, 0 for a fixed one.
 
         Raises `ValueError` for a closed form whose variance has no formula.
         """
+        self._require_formula("stderr")
+        error = partial(self._inferred, "stderr", uncertainty.standard_error)
+        return {name: presented(error(name=name)) for name in self.family.parameters}
+
+    @cached_property
+    def cov(self) -> FloatArray:
+        """The covariance of `params`, in their order, on two last axes."""
+        self._require_formula("cov")
+        count = len(self.family.parameters)
+        found = self._inferred("cov", uncertainty.covariance, new_axes=(count, count))
+        return presented(np.moveaxis(found, (0, 1), (-2, -1)))
+
+    def _require_formula(self, who: str) -> None:
+        self._require_data(who)
         uncertainty.require_formula(self._model)
-        return {
-            n: self._inferred(uncertainty.standard_error, name=n) for n in self.family.parameters
-        }
 
     def conf_int(
         self,
@@ -176,7 +234,7 @@ class Fit:
         method: Literal["wald", "bootstrap"] = "wald",
         resamples: int = 1999,
         seed: int | None = None,
-    ) -> dict[str, tuple[Any, Any]]:
+    ) -> dict[str, tuple[Numbers, Numbers]]:
         """Return a confidence interval, taken on the log scale, for each of `params`.
 
         Parameters
@@ -195,75 +253,62 @@ class Fit:
         """
         level = uncertainty.check_level(level)
         if one_of(method, "method", ("wald", "bootstrap")) == "bootstrap":
-            table = self.compute()._estimates.table
+            self._require_data("conf_int")
+            table = self._computed().table
             if self._origin.weighted:
                 warn_if_weights_are_shares(self._model, table)
-            found = uncertainty.bootstrap_intervals(self._model, table, level, resamples, seed)
-            return {
-                name: (_presented(low), _presented(high)) for name, (low, high) in found.items()
-            }
-        uncertainty.require_formula(self._model)
-        limit = partial(self._inferred, uncertainty.wald_limit, level=level)
-        return {n: (limit(name=n, side=-1), limit(name=n, side=1)) for n in self.family.parameters}
+            found = bootstrap_intervals(self._model, table, level, resamples, seed)
+            return {name: _ends(ends) for name, ends in found.items()}
+        self._require_formula("conf_int")
+        wald = partial(self._inferred, "conf_int", uncertainty.wald_interval, new_axes=(2,))
+        return {name: _ends(wald(name=name, level=level)) for name in self.family.parameters}
 
-    def _apply(self, function: Callable[..., Any], values: ArrayLike) -> Any:
-        table, labels = self._estimates.table, self._origin.labels
-        samples = labels and look_up_samples(values, labels, table.shape[1:])
-        if samples is not None:
-            table = table[..., samples]
-        values = distribution.check_argument(values, table.shape[1:])
-        result = derive(partial(function, self._model), table, values)
-        return result if is_lazy(result) or result.ndim else float(result)
+    def _interval(
+        self, who: str, function: Callable[..., Numbers], argument: ArrayLike, level: float
+    ) -> tuple[Numbers, Numbers]:
+        level = uncertainty.check_level(level)
+        self._require_formula(who)
+        pairing = pair(argument, None, False, self._estimates.table, self._origin)
+        values = (
+            pairing.values
+            if pairing.mask is None
+            else np.ma.array(pairing.values, mask=pairing.mask)
+        )
+        values = with_nan_for_masked(values, "the argument")
+        return _ends(
+            self._inferred(who, function, values, table=pairing.table, new_axes=(2,), level=level)
+        )
 
-    def pdf(self, x: ArrayLike) -> Any:
-        """Return the density at `x`. Where there is a mass at zero, that is its value at 0."""
-        return self._apply(distribution.pdf, x)
-
-    def logpdf(self, x: ArrayLike) -> Any:
-        """Return the log of `pdf`."""
-        return self._apply(distribution.logpdf, x)
-
-    def cdf(self, x: ArrayLike) -> Any:
-        """Return the probability of a value no greater than `x`."""
-        return self._apply(distribution.cdf, x)
-
-    def sf(self, x: ArrayLike) -> Any:
-        """Return the probability of a value greater than `x`."""
-        return self._apply(distribution.sf, x)
-
-    def ppf(self, q: ArrayLike) -> Any:
-        """Return the quantile, the inverse of `cdf`."""
-        return self._apply(distribution.ppf, q)
-
-    def isf(self, q: ArrayLike) -> Any:
-        """Return the inverse of `sf`."""
-        return self._apply(distribution.isf, q)
-
-    def rvs(
-        self,
-        size: int | tuple[int, ...] | None = None,
-        random_state: Any = None,
-        *,
-        seed: Any = None,
-    ) -> Any:
-        """Draw from the fitted distribution.
+    def ppf_interval(self, q: ArrayLike, level: float = 0.95) -> tuple[Numbers, Numbers]:
+        """Return a confidence interval for a quantile, by the delta method on its log.
 
         Parameters
         ----------
-        size : int or tuple of int, optional
-            The shape of the result, which must end in the batch's. By default it is the batch's.
-        random_state, seed : int or numpy.random.Generator, optional
-            SciPy's name and snapfit's for the same thing.
+        q : array_like
+            It broadcasts against the batch's shape.
+        level : float
 
         Returns
         -------
-        float or numpy.ndarray
+        low, high
+            A quantile that lies within the mass at zero has no upper end, and gets NaN for it.
         """
-        if seed is not None and random_state is not None:
-            raise TypeError("pass seed or random_state, not both")
-        table, seed = self.compute()._estimates.table, random_state if seed is None else seed
-        draws = distribution.rvs(self._model, table, size, seed)
-        return draws if draws.ndim else float(draws)
+        return self._interval("ppf_interval", intervals.ppf_interval, q, level)
+
+    def sf_interval(self, x: ArrayLike, level: float = 0.95) -> tuple[Numbers, Numbers]:
+        """Return a confidence interval for `sf`, by the delta method on log(-log sf).
+
+        Parameters
+        ----------
+        x : array_like
+            It broadcasts against the batch's shape.
+        level : float
+
+        Returns
+        -------
+        low, high
+        """
+        return self._interval("sf_interval", intervals.sf_interval, x, level)
 
     def goodness_of_fit(
         self,
@@ -272,7 +317,7 @@ class Fit:
         resamples: int = 0,
         seed: int | None = None,
         groups: ArrayLike | None = None,
-    ) -> goodness.GoodnessOfFit:
+    ) -> GoodnessOfFit:
         """Measure how far the data lie from the fitted distribution.
 
         Parameters
@@ -292,14 +337,14 @@ class Fit:
             Anderson-Darling statistics, and their p-values or None.
         """
         self._require_plain_data("goodness_of_fit")
-        table, (axes, _, distinct, labels) = self.compute()._estimates.table, self._origin
-        parts = goodness.samples_of(x, groups, axes, distinct, labels, table.shape[1:])
-        found = goodness.assess(self._model, table, parts, resamples, seed)
-        return goodness.GoodnessOfFit._make(
-            each if each is None else _presented(each) for each in found
-        )
+        if whole_number(resamples, "resamples", 0):
+            self._require_data("a p-value")
+        table = self._computed().table
+        batch = read_like(x, groups, self._origin, table.shape[1:])
+        ks, ad, *p_values = map(presented, assess(self._model, table, batch, resamples, seed))
+        return GoodnessOfFit(ks, ad, *(p_values or (None, None)))
 
-    def plot(self, x: ArrayLike) -> Any:
+    def plot(self, x: ArrayLike) -> Figure:
         """Draw the density over a histogram, the CDF and a Q-Q plot.
 
         Parameters
@@ -312,23 +357,20 @@ class Fit:
         matplotlib.figure.Figure
         """
         self._require_plain_data("plot")
-        return plot_fit(self._model, self.compute()._estimates, x)
+        return plot_fit(self._model, self._computed(), x)
 
     def _require_plain_data(self, who: str) -> None:
         if self._model.options.censored:
             raise ValueError(f"{who} is not defined for censored data: compare fits by their aic")
-        if self._origin.weighted:
+        if self._origin.weighted and not self._model.options.given:
             raise ValueError(f"{who} needs a fit without weights: expand them with numpy.repeat")
 
-    def compute(self) -> "Fit":
+    def compute(self) -> Fit:
         """Return a lazy fit with all its values computed in one pass, or any other as it is."""
-        if not is_lazy(self._estimates.table):
-            return self
-        table = self._estimates.table.compute()
-        estimates = Estimates(table[:-1], table[-1, ...].astype(np.int8))
-        return Fit(self._model, estimates, self._origin)
+        lazy = is_lazy(self._estimates.table)
+        return Fit(self._model, self._computed(), self._origin) if lazy else self
 
-    def to_scipy(self) -> Any:
+    def to_scipy(self) -> rv_frozen:
         """Return the frozen `scipy.stats` distribution. It has no mass at zero.
 
         Raises
@@ -348,7 +390,7 @@ class Fit:
         name, shapes, scale = self.family._scipy(**fit.params)
         return getattr(scipy.stats, name)(*shapes, scale=scale)
 
-    def _columns(self) -> tuple[dict[str, Any], Labels]:
+    def _columns(self) -> tuple[dict[str, np.ndarray], Labels]:
         columns = {
             **self._params,
             "n": self.n,
@@ -360,15 +402,17 @@ class Fit:
         }
         return writable, self._origin.labels or unlabelled(self._estimates.status.ndim)
 
-    def to_pandas(self) -> Any:
+    def to_pandas(self) -> pd.DataFrame:
         """Return a DataFrame of the parameters, `n`, `status` and `p_zero`, a row per sample."""
         return to_frame(*self.compute()._columns(), self._estimates.status.shape)
 
-    def to_xarray(self) -> Any:
+    def to_xarray(self) -> xr.Dataset:
         """Return a Dataset of the parameters, `n`, `status` and `p_zero`, lazy if this fit is."""
-        return to_dataset(*self._columns(), {"family": self.family.name, "method": self.method})
+        columns, labels = self._columns()
+        attrs = {"family": self.family.name, "method": self.method}
+        return to_dataset(columns, labels, attrs | attributes_of(self._origin, labels.dims))
 
-    def __getitem__(self, index: Any) -> "Fit":
+    def __getitem__(self, index: Any) -> Fit:
         table, status, _ = self._estimates
         axes, labels = axes_of(index), self._origin.labels
         if (
@@ -387,7 +431,7 @@ class Fit:
 
     __iter__ = None
 
-    def __setattr__(self, name: str, value: Any) -> None:
+    def __setattr__(self, name: str, value: object) -> None:
         raise AttributeError("a Fit is immutable")
 
     def __delattr__(self, name: str) -> None:
@@ -400,26 +444,34 @@ class Fit:
         if status.ndim == 0:
             values = ", ".join(f"{name}={value:.6g}" for name, value in self._params.items())
             zeros = f", p_zero={self.p_zero:.4g}" if self._model.options.zero_mass else ""
-            return (
-                f"<Fit {head}: {values if self.ok else self.status.name}, n={self.n:.12g}{zeros}>"
-            )
+            shown = values if self.ok else Status(int(status)).name
+            return f"<Fit {head}: {shown}, n={self.n:.12g}{zeros}>"
         counts = ((np.count_nonzero(status == each.value), each.name) for each in Status)
         tally = "".join(f", {count:,} {name}" for count, name in counts if count)
         lines = [f"<Fit {head}: batch of shape {status.shape}{tally}"]
-        for name, values in self._params.items():
+        for name, column in self._params.items():
             prefix = f"  {name}: "
             lines.append(
                 prefix
-                + np.array2string(values, precision=4, threshold=12, edgeitems=2, prefix=prefix)
+                + np.array2string(
+                    np.asarray(column), precision=4, threshold=12, edgeitems=2, prefix=prefix
+                )
             )
         return "\n".join(lines) + ">"
 
 
-def _for_counts(function: Callable[..., Any], model: Model, table: Any, **options: Any) -> Any:
+def _ends(both: FloatArray) -> tuple[Numbers, Numbers]:
+    return presented(both[0]), presented(both[1])
+
+
+def _for_counts(
+    function: Callable[..., Numbers], model: Model, table: FloatArray, *arrays: np.ndarray,
+    **options: object,
+) -> Numbers:  # fmt: skip
     warn_if_weights_are_shares(model, table)
-    return function(model, table, **options)
+    return function(model, table, *arrays, **options)
 
 
-def _zero_share(model: Model, table: np.ndarray, status: np.ndarray) -> np.ndarray:
+def _zero_share(model: Model, table: FloatArray, status: np.ndarray) -> FloatArray:
     unusable = (status == Status.MISSING) | (status == Status.OUTSIDE_SUPPORT)
     return np.where(unusable, np.nan, likelihood.zero_mass(model, table))

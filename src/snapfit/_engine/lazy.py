@@ -6,7 +6,7 @@ reads its samples many times, so their chunks are joined first.
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any, TypeAlias
 
@@ -18,6 +18,7 @@ from .._inputs.layout import Batch, workload_of
 from .._inputs.packages import is_lazy
 from .._kernels.reduce.sums import SUM_ROWS
 from .._model.model import Model
+from .._types import FloatArray, Numbers
 from .tasks import Estimates, estimate, merge_sums, reduce_to_sums, solve_sums
 
 if TYPE_CHECKING:
@@ -148,17 +149,49 @@ def select_lazily(table: da.Array, index: Any) -> da.Array:
     return table.reshape(len(table), -1)[:, flat.ravel()].reshape(len(table), *flat.shape)
 
 
-def derive(function: Callable[..., Any], table: Any, *arrays: Any) -> Any:
-    """Apply `function(table, *arrays)`, which broadcasts over samples, lazily if any input is."""
-    if not any(map(is_lazy, (table, *arrays))):
-        return function(table, *arrays)
+def _lazy(array: np.ndarray) -> da.Array:
     import dask.array as da
 
-    table, *arrays = map(da.asarray, (table, *arrays))  # type: ignore[assignment]
-    index = tuple(range(max([table.ndim - 1, *(each.ndim for each in arrays)])))
-    pairs = [(table, (_ROW, *index[len(index) - table.ndim + 1 :]))]
-    pairs += [(each, index[len(index) - each.ndim :]) for each in arrays]
-    operands = [each for pair in pairs for each in pair]
+    # With no name, as hashing an array takes longer than evaluating a function of it.
+    return array if is_lazy(array) else da.from_array(array, chunks=-1, name=False)
+
+
+def _broadcast_indices(arrays: Sequence[np.ndarray], ndim: int) -> list[da.Array | tuple[int, ...]]:
+    """Return the arguments by which `blockwise` broadcasts some arrays."""
+    return [each for a in arrays for each in (_lazy(a), tuple(range(ndim - a.ndim, ndim)))]
+
+
+def derive(
+    function: Callable[..., Numbers], table: FloatArray, *arrays: np.ndarray,
+    new_axes: tuple[int, ...] = (), whole_axes: int = 1,
+) -> FloatArray:  # fmt: skip
+    """Apply `function(table, *arrays)`, which broadcasts over samples, lazily if any input is.
+
+    It needs the table's first `whole_axes` axes whole, and its result starts with `new_axes`.
+    """
+    if not any(map(is_lazy, (table, *arrays))):
+        return np.asarray(function(table, *arrays))
+    import dask.array as da
+
+    ndim = max([table.ndim - whole_axes, *(each.ndim for each in arrays)])
+    index, new = tuple(range(ndim)), {ndim + axis: size for axis, size in enumerate(new_axes)}
+    of_table = (*range(-whole_axes, 0), *index[ndim - table.ndim + whole_axes :])
     return da.blockwise(
-        function, index, *operands, concatenate=True, meta=np.empty((0,) * len(index))
-    )
+        function, (*new, *index), _lazy(table), of_table, *_broadcast_indices(arrays, ndim),
+        new_axes=new, concatenate=True, meta=np.empty((0,) * (len(new) + ndim)), token="snapfit",
+    )  # fmt: skip
+
+
+def table_lazily(
+    function: Callable[..., FloatArray], rows: int, arrays: Sequence[np.ndarray]
+) -> FloatArray:
+    """Make a table by `function(*arrays)`, which broadcasts, lazily if any of them is."""
+    if not any(map(is_lazy, arrays)):
+        return function(*arrays)
+    import dask.array as da
+
+    ndim = max(each.ndim for each in arrays)
+    return da.blockwise(
+        function, (_ROW, *range(ndim)), *_broadcast_indices(arrays, ndim), new_axes={_ROW: rows},
+        meta=np.empty((0,) * (ndim + 1)), token="snapfit",
+    )  # fmt: skip

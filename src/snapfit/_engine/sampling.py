@@ -8,30 +8,30 @@ from typing import NamedTuple
 import numpy as np
 
 from .._checks import require_memory, whole_number
-from .._inputs.layout import Workload, runs_along
+from .._inputs.layout import Workload, padded, runs_along
 from .._kernels.drivers.pipeline import Job
 from .._kernels.drivers.sampling import sample_worker
-from .._kernels.drivers.tabulate import invert_values
-from .._kernels.generators import Generator, rows_of
+from .._kernels.generators import MOST_FIELDS, Generator
 from .._kernels.runtime.launch import launch
 from .._kernels.simd.kinds import WIDTH
-from .._kernels.sources.draw import DrawPlan, fill_from_draws
+from .._kernels.sources.draw import DrawPlan, fill_from_draws, invert_values
 from .._kernels.sources.tiles import PANEL, TILE_ROWS, Source
 from .._model.family import Family
 from .._model.known import check_fixed
 from .._model.model import Model, model_for
 from .._model.names import find_family
+from .._types import Numbers
 from .tasks import divide
 
 DRAW_COST = 2.0  # rough nanoseconds on one core
 
 
 class Population(NamedTuple):
-    """One distribution."""
+    """One distribution, or several if these are arrays."""
 
     generator: Generator
-    mu: float
-    log_sigma: float
+    mu: Numbers
+    log_sigma: Numbers
 
 
 def true_model(family: str | Family, params: Mapping[str, float]) -> Model:
@@ -64,13 +64,25 @@ def _key(seed: int, n: int) -> int:
     return int(state.view(np.int64)[0])
 
 
-def draw_workload(population: Population, seed: int, n: int, first: int, count: int) -> Workload:
-    """Return the source of `count` replicates of size n, from replicate `first` on."""
+def draw_workload(
+    population: Population, seed: int, n: int, first: int | np.ndarray, count: int
+) -> Workload:
+    """Return the source of `count` replicates of size n, from replicate `first` on.
+
+    If there are several populations, each has that many in turn, padded to whole bundles.
+    """
     generator, mu, log_sigma = population
+    populations = np.size(mu)
+    fields, firsts = np.ones((populations, MOST_FIELDS)), np.empty(populations, np.int64)
+    for field, values in enumerate(generator):
+        fields[:, field] = values
+    firsts[:], per_population = first, padded(count) if populations > 1 else count
     plan = DrawPlan(
-        key=_key(seed, n), first_replicate=first, mu=mu, log_sigma=log_sigma,
-        invert=invert_values.address(type(generator)), generator=rows_of(generator),
+        key=_key(seed, n), per_population=per_population, first_replicates=firsts,
+        mu=np.array(mu, np.float64), log_sigma=np.array(log_sigma, np.float64), generators=fields,
+        invert=invert_values.address(type(generator)),
     )  # fmt: skip
+    count = populations * per_population
     source = Source(
         fill=fill_from_draws.address(), plan=plan, samples=count, length=n,
         along=runs_along(count, n), breadth=PANEL if n <= TILE_ROWS else WIDTH,

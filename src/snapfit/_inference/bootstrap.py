@@ -1,74 +1,112 @@
-"""The parametric bootstrap: draw from each fitted distribution, and fit again in the same way."""
+"""The parametric bootstrap: draw from each fitted distribution, and fit again in the same way.
 
-from collections.abc import Iterator
+Sample i of a batch, in C order, has the replicates from i times the number of resamples on. Samples
+of the same size are drawn and refitted together.
+"""
+
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from .._checks import whole_number
-from .._engine.sampling import Population, check_seed, draw, draw_workload
+from .._engine.sampling import Population, check_seed, draw_workload
 from .._engine.tasks import estimate
 from .._errors import warn
-from .._inputs.layout import Workload
+from .._inputs.layout import Workload, padded
 from .._kernels.tables import LOG_SIGMA, MU, WEIGHT
 from .._model.model import Model
-from .._model.parameters import generator_values
+from .._model.parameters import generator_values, parameter
+from .._types import FloatArray, Numbers
+from .cautions import checked_parameter
 
 _TOLERATED_FAILURES = 0.01
+_REFITS_AT_ONCE = 1 << 17
+
+
+class Refits(NamedTuple):
+    """Some resamples of some samples."""
+
+    samples: np.ndarray  # their places in the flattened batch
+    workload: Workload
+    table: FloatArray  # with a column for each replicate of the workload
+    resamples: int  # of each sample, without the padding to whole bundles
+
+    def by_sample(self, flat: Numbers) -> FloatArray:
+        """Give the last axis, of replicates, a row for each sample."""
+        return np.reshape(flat, (*np.shape(flat)[:-1], len(self.samples), -1))[
+            ..., : self.resamples
+        ]
 
 
 class Bootstrap:
-    """The resamples of a table of results. Each sample has its own range of replicates."""
+    """The resamples of a table of results."""
 
-    def __init__(self, model: Model, table: np.ndarray, resamples: int, seed: int | None) -> None:
+    def __init__(self, model: Model, table: FloatArray, resamples: int, seed: int | None) -> None:
         if model.options.censored:
             raise ValueError(
                 "a bootstrap cannot tell how values come to be censored: use method='wald'"
             )
-        self.model, self.table = model, table
+        self.model, self.table = model, table.reshape(len(table), -1)
         self.resamples, self.seed = whole_number(resamples, "resamples", 1), check_seed(seed)
-        self._tried = self._failed = 0
-        self._worst = 0.0
-        sizes = table[WEIGHT][np.isfinite(table[MU])]
-        if not np.allclose(sizes, np.round(sizes), rtol=1e-9):
+        self._fitted = np.flatnonzero(np.isfinite(self.table[MU]))
+        self._sizes = np.round(self.table[WEIGHT, self._fitted]).astype(np.int64)
+        if not np.allclose(self.table[WEIGHT, self._fitted], self._sizes, rtol=1e-9):
             raise ValueError("a bootstrap needs weights that add up to a whole number of values")
+        self.failures = np.zeros(self.table.shape[1], np.int64)
 
-    def fitted_samples(self) -> Iterator[tuple[tuple[int, ...], np.ndarray]]:
-        """Yield the index and the results of each sample whose fit succeeded."""
-        for index in np.ndindex(self.table.shape[1:]):
-            column = self.table[:, *index]
-            if np.isfinite(column[MU]):
-                yield index, column
+    def _refit(self, samples: np.ndarray, n: int, first: int, count: int) -> Refits:
+        table = self.table[:, samples]
+        generator = self.model.family._generator_with(generator_values(self.model, table))
+        population = Population(generator, table[MU], table[LOG_SIGMA])
+        workload = draw_workload(population, self.seed, n, samples * self.resamples + first, count)
+        refits = Refits(samples, workload, estimate(workload, (self.model,))[0].table, count)
+        self.failures[samples] += np.isnan(refits.by_sample(refits.table[MU])).sum(axis=1)
+        return refits
 
-    def _workload(
-        self, index: tuple[int, ...], column: np.ndarray, first: int, count: int
-    ) -> Workload:
-        generator = self.model.family._generator_with(generator_values(self.model, column))
-        population = Population(generator, column[MU], column[LOG_SIGMA])
-        position = int(np.ravel_multi_index(index, self.table.shape[1:])) if index else 0
-        first += position * self.resamples
-        return draw_workload(population, self.seed, round(column[WEIGHT]), first, count)
+    def refits(self, most: Callable[[int], int] | None = None) -> Iterator[Refits]:
+        """Yield the refits of every sample that has a fit, and then warn if many failed.
 
-    def refit(
-        self, index: tuple[int, ...], column: np.ndarray, first: int, count: int
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """Return the results of those resamples that could be fitted, and which they are."""
-        workload = self._workload(index, column, first, count)
-        table, status, _ = estimate(workload, (self.model,))[0]
-        ok = status == 0
-        self._tried, self._failed = self._tried + count, self._failed + int(count - ok.sum())
-        self._worst = max(self._worst, 1 - ok.mean())
-        return table[:, ok], ok
-
-    def values(
-        self, index: tuple[int, ...], column: np.ndarray, first: int, count: int
-    ) -> np.ndarray:
-        """Return the same resamples themselves, as rows."""
-        return draw(self._workload(index, column, first, count))
-
-    def warn_of_failures(self) -> None:
-        """Say so if enough resamples failed to bias a result."""
-        if self._worst > _TOLERATED_FAILURES:
+        A sample's come all at once, unless `most` says how many of a size may.
+        """
+        for n in np.unique(self._sizes).tolist():
+            alike = self._fitted[self._sizes == n]
+            limit = _REFITS_AT_ONCE if most is None else min(most(n), _REFITS_AT_ONCE)
+            step = self.resamples if most is None else min(limit, self.resamples)
+            together = max(limit // padded(step), 1)
+            for start in range(0, len(alike), together):
+                for first in range(0, self.resamples, step):
+                    count = min(step, self.resamples - first)
+                    yield self._refit(alike[start : start + together], n, first, count)
+        if self.failures.max(initial=0) > _TOLERATED_FAILURES * self.resamples:
             warn(
-                f"{self._failed:,} of {self._tried:,} resamples could not be fitted and were left "
-                "out, so the result holds only for samples that have a fit"
+                f"{self.failures.sum():,} of {len(self._fitted) * self.resamples:,} resamples "
+                "could not be fitted and were left out, so the result holds only for samples "
+                "that have a fit"
             )
+
+
+def _quantile_of_rows(ordered: FloatArray, counts: np.ndarray, q: float) -> FloatArray:
+    """Return the quantile at place q (count + 1) of each sorted row, which is NaN after `count`."""
+    place = np.clip(q * (counts + 1) - 1, 0, np.maximum(counts - 1, 0))
+    rows, below = np.arange(len(ordered)), np.floor(place).astype(np.int64)
+    low, high = ordered[rows, below], ordered[rows, np.ceil(place).astype(np.int64)]
+    return np.where(low == high, low, low + (place - below) * (high - low))
+
+
+@np.errstate(all="ignore")
+def bootstrap_intervals(
+    model: Model, table: FloatArray, level: float, resamples: int, seed: int | None
+) -> dict[str, FloatArray]:
+    """Return basic bootstrap intervals on the log scale, which allow for the estimator's bias."""
+    bootstrap, names = Bootstrap(model, table, resamples, seed), model.family.parameters
+    estimates = {name: np.ravel(checked_parameter(model, table, name)) for name in names}
+    ends = {name: np.full((2, bootstrap.table.shape[1]), np.nan) for name in names}
+    for refits in bootstrap.refits():
+        counts = bootstrap.resamples - bootstrap.failures[refits.samples]
+        for name in names:
+            ordered = np.sort(refits.by_sample(parameter(model, refits.table, name)))
+            centre = estimates[name][refits.samples]
+            for end, q in zip(ends[name], ((1 + level) / 2, (1 - level) / 2), strict=True):
+                end[refits.samples] = centre / (_quantile_of_rows(ordered, counts, q) / centre)
+    return {name: each.reshape(2, *table.shape[1:]) for name, each in ends.items()}

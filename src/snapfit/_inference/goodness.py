@@ -1,28 +1,29 @@
-"""Kolmogorov-Smirnov and Anderson-Darling statistics, and their p-values by bootstrap."""
+"""Kolmogorov-Smirnov and Anderson-Darling statistics, and their p-values by bootstrap.
+
+The kernel sorts short samples itself, sixteen at once. Longer ones are sorted here.
+"""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from .._checks import whole_number
-from .._inputs.alignment import (
-    Axis,
-    batch_axes,
-    labels_agree,
-    require_batch_axes,
-    require_same_points,
-)
-from .._inputs.data import read
-from .._inputs.labels import Labels
-from .._inputs.packages import is_instance
+from .._engine.evaluation import function_of
+from .._engine.laws import laws_of
+from .._engine.sampling import draw
+from .._inputs.layout import Batch, Workload, padded, workload_of
+from .._kernels.evaluate.goodness import Assessment, Distances, goodness_worker
+from .._kernels.evaluate.laws import Laws
+from .._kernels.runtime.launch import launch
+from .._kernels.simd.kinds import WIDTH
+from .._kernels.sources.tiles import TILE_ROWS
 from .._kernels.tables import MU, WEIGHT
 from .._model.model import Model
-from .._types import Numbers
+from .._types import FloatArray, Numbers
 from .bootstrap import Bootstrap
-from .distribution import positive_tail
 
-_CHUNK_VALUES = 1 << 19
+_CHUNK_VALUES, _SEGMENT = 1 << 20, 1 << 15
+_VALUE_COST = 8.0  # rough nanoseconds on one core
 
 
 class GoodnessOfFit(NamedTuple):
@@ -34,97 +35,102 @@ class GoodnessOfFit(NamedTuple):
     ad_pvalue: Numbers | None
 
 
-def samples_of(
-    x: Any, groups: Any, axes: tuple[int, ...], distinct: np.ndarray | None, labels: Labels | None,
-    shape: tuple[int, ...],
-) -> list[np.ndarray]:  # fmt: skip
-    """Return each group's samples as rows, in the order of a fit of this shape and origin."""
-    if (groups is None) != (distinct is None):
-        raise ValueError("pass groups= here if, and only if, the fit had groups")
-    dims = None
-    if labels and is_instance(x, "xarray", "DataArray"):
-        kept = labels.names[distinct is not None :]
-        if set(kept) <= set(x.dims):
-            x = x.transpose(..., *kept)
-            dims = x.dims[: x.ndim - len(kept)]
-    data = read(x, 0 if dims else axes if shape else None, dims, groups=groups)
-    batch = data.batch()
-    values = batch.values if batch.mask is None else np.where(batch.mask, np.nan, batch.values)
-    values = np.moveaxis(values, batch.axes, range(-len(batch.axes), 0))
-    found = values.shape[: values.ndim - len(batch.axes)]
-    values = values.reshape(math.prod(found), math.prod(values.shape[len(found) :]))
-    grouping = batch.grouping
-    theirs = data.result_labels(None if grouping is None else grouping.labels)
-    if grouping is not None:
-        found = (len(grouping.labels), *found)
-    if found != shape:
-        raise ValueError(f"x holds a batch of shape {found}, but the fit has shape {shape}")
-    if labels and theirs:
-        require_batch_axes(batch_axes(theirs, shape), batch_axes(labels, shape), "x")
-        require_same_points(x, labels, "x")
-    if distinct is not None and grouping is not None:
-        if not labels_agree(Axis(shape[0], None, distinct), Axis(shape[0], None, grouping.labels)):
-            raise ValueError("groups is labelled unlike the fit: pass the groups that were fitted")
-    if grouping is None:
-        return [values]
-    return [values[:, grouping.members(group)] for group in range(len(grouping.labels))]
+def _distances(
+    model: Model, workload: Workload, laws: Laws, tasks: int, **options: int | np.ndarray
+) -> FloatArray:
+    """Return the rows of `Distances`, with a bundle for each task."""
+    out = np.empty((len(Distances._fields), tasks * WIDTH))
+    function = function_of("tails", model)
+    job = Assessment(
+        source=workload.source,
+        laws=laws,
+        function=function,
+        out=out,
+        stride=out.shape[1],
+        **options,
+    )
+    launch(goodness_worker.address(), job, tasks, _VALUE_COST * workload.values)
+    return out
+
+
+def _short_distances(model: Model, workload: Workload, laws: Laws) -> FloatArray:
+    samples = workload.source.samples
+    return _distances(model, workload, laws, padded(samples) // WIDTH)[:, :samples]
+
+
+def _long_distances(model: Model, table: FloatArray, rows: FloatArray) -> FloatArray:
+    """Return the distances of rows that may be written over, each from its column of a table."""
+    if model.options.zero_mass:
+        rows[rows == 0] = np.nan
+    rows.sort(axis=1)
+    sizes = np.count_nonzero(rows == rows, axis=1).astype(np.int64)
+    workload, segments = workload_of(Batch(rows, (1,)))[0], max(-(-rows.shape[1] // _SEGMENT), 1)
+    workload = workload._replace(source=workload.source.replace(along=True))
+    found = _distances(
+        model, workload, laws_of(model, table, (0,)), len(rows) * segments,
+        sizes=sizes, segments=segments, segment_length=_SEGMENT,
+    )  # fmt: skip
+    greatest, total, _ = found.reshape(len(found), len(rows), -1)
+    return np.stack([greatest.max(axis=1), total.sum(axis=1), sizes])
+
+
+def _batch_distances(model: Model, table: FloatArray, batch: Batch) -> FloatArray:
+    workload, layout = workload_of(batch)
+    grouping, shape = batch.grouping, table.shape[1:]
+    if not math.prod(shape):
+        return np.empty((len(Distances._fields), *shape))
+    if workload.source.length <= TILE_ROWS:
+        groups = None if grouping is None else np.arange(shape[0])
+        laws = laws_of(model, table, layout.order, groups)
+        return layout.arrange(_short_distances(model, workload, laws), grouping)
+    ends = range(-len(batch.axes), 0)
+    values = np.moveaxis(batch.values, batch.axes, ends)[None]
+    mask = None if batch.mask is None else np.moveaxis(batch.mask, batch.axes, ends)[None]
+    flat, found = table.reshape(len(table), -1), []
+    for group in range(1 if grouping is None else len(grouping.labels)):
+        step = max(_CHUNK_VALUES // workload.source.length, 1)
+        for start in range(0, layout.samples, step):
+            places = np.arange(start, min(start + step, layout.samples))
+            key = np.unravel_index(places, values.shape[: -len(batch.axes) or None])
+            if grouping is not None:
+                key = (*(each[:, None] for each in key), grouping.members(group))
+            rows = values[key].astype(np.float64, copy=False)
+            rows = rows if mask is None else np.where(mask[key], np.nan, rows)
+            columns = flat[:, group * layout.samples + places]
+            found.append(_long_distances(model, columns, rows.reshape(len(places), -1)))
+    return np.concatenate(found, axis=1).reshape(-1, *shape)
 
 
 @np.errstate(all="ignore")
-def _statistics(model: Model, table: np.ndarray, samples: np.ndarray) -> np.ndarray:
-    """Return the two statistics and the size of each row, against its own column of the table."""
-    x = samples.astype(np.float64)
-    if model.options.zero_mass:
-        x[x == 0] = np.nan
-    x.sort(axis=1)
-    below = positive_tail(model, table[:, :, None], x, upper=False)
-    above = 1 - below
-    rows, columns = np.nonzero(above < 1e-4)  # only there is the second tail worth its cost
-    above[rows, columns] = positive_tail(model, table[:, rows], x[rows, columns], upper=True)
-    present, rank = ~np.isnan(x), np.arange(1, x.shape[1] + 1)
-    n = present.sum(axis=1, keepdims=True)
-    distance = np.maximum(rank / n - below, below - (rank - 1) / n)
-    terms = (2 * rank - 1) * np.log(below) + (2 * (n - rank) + 1) * np.log(above)
-    size = n[:, 0]
-    ks = distance.max(axis=1, where=present, initial=0)
-    ad = -size - terms.sum(axis=1, where=present) / size
-    return np.stack([*np.where((size > 0) & np.isfinite(table[MU]), [ks, ad], np.nan), size])
+def _statistics(distances: FloatArray, table: FloatArray) -> FloatArray:
+    greatest, total, n = distances
+    return np.stack([greatest / n, -n - total / n]) + 0.0 * table[MU]
 
 
-def _p_values(bootstrap: Bootstrap, observed: np.ndarray) -> np.ndarray:
-    p_values = np.full((*observed.shape[1:], 2), np.nan)
-    for index, column in bootstrap.fitted_samples():
-        step = max(_CHUNK_VALUES // round(column[WEIGHT]), 1)
-        fitted, as_extreme = 0, np.zeros(2)
-        for first in range(0, bootstrap.resamples, step):
-            part = (index, column, first, min(step, bootstrap.resamples - first))
-            refits, ok = bootstrap.refit(*part)
-            null = _statistics(bootstrap.model, refits, bootstrap.values(*part)[ok])[:2]
-            fitted += null.shape[1]
-            as_extreme += (null >= observed[:, *index, None] * (1 - 1e-12)).sum(axis=1)
-        p_values[index] = (as_extreme + 1) / (fitted + 1) if fitted else np.nan
-    bootstrap.warn_of_failures()
-    return np.moveaxis(p_values, -1, 0)
+def _p_values(bootstrap: Bootstrap, observed: FloatArray) -> FloatArray:
+    model, flat = bootstrap.model, observed.reshape(2, -1)
+    as_extreme = np.zeros(flat.shape)
+    for refits in bootstrap.refits(lambda n: _CHUNK_VALUES // (1 if n <= TILE_ROWS else n) + 1):
+        if refits.workload.source.length <= TILE_ROWS:  # they are drawn again, and never stored
+            distances = _short_distances(model, refits.workload, laws_of(model, refits.table, (0,)))
+        else:
+            distances = _long_distances(model, refits.table, draw(refits.workload))
+        null = refits.by_sample(_statistics(distances, refits.table))
+        bound = flat[:, refits.samples, None] * (1 - 1e-12)
+        as_extreme[:, refits.samples] += (null >= bound).sum(axis=2)
+    fitted = bootstrap.resamples - bootstrap.failures
+    p_values = np.where((fitted > 0) & ~np.isnan(flat), (as_extreme + 1) / (fitted + 1), np.nan)
+    return p_values.reshape(observed.shape)
 
 
 def assess(
-    model: Model, table: np.ndarray, parts: list[np.ndarray], resamples: int, seed: int | None
-) -> GoodnessOfFit:
-    """Return the goodness of fit of the samples from `samples_of`."""
-    resamples = whole_number(resamples, "resamples", 0)
-    flat, done = table.reshape(len(table), -1), 0
-    found = np.empty((3, flat.shape[1]))
-    for samples in parts:
-        step = max(_CHUNK_VALUES // max(samples.shape[1], 1), 1)
-        for start in range(0, len(samples), step):
-            rows = samples[start : start + step]
-            span = slice(done, done + len(rows))
-            found[:, span], done = _statistics(model, flat[:, span], rows), span.stop
-    ks, ad, size = found.reshape(3, *table.shape[1:])
+    model: Model, table: FloatArray, batch: Batch, resamples: int, seed: int | None
+) -> list[FloatArray]:
+    """Return the two statistics of a batch, and then their p-values if there are resamples."""
+    distances = _batch_distances(model, table, batch)
+    statistics = _statistics(distances, table)
     if not resamples:
-        return GoodnessOfFit(ks, ad, None, None)
-    if np.any((size != table[WEIGHT]) & np.isfinite(table[MU])):
+        return list(statistics)
+    if np.any((Distances(*distances).n != table[WEIGHT]) & np.isfinite(table[MU])):
         raise ValueError("p-values need the data that were fitted, but x has another size")
-    return GoodnessOfFit(
-        ks, ad, *_p_values(Bootstrap(model, table, resamples, seed), np.stack([ks, ad]))
-    )
+    return [*statistics, *_p_values(Bootstrap(model, table, resamples, seed), statistics)]

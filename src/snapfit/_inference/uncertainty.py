@@ -1,17 +1,21 @@
-"""Standard errors and confidence intervals, from a table of results."""
+"""Standard errors, covariances and Wald intervals of parameters, from a table of results."""
 
-from typing import Any
+from statistics import NormalDist
 
 import numpy as np
 
 from .._checks import real_number
-from .._kernels.solve.rule import BOTH_KNOWN, MU_KNOWN, RATE_KNOWN, SIGMA_KNOWN
-from .._kernels.tables import EVENT_WEIGHT, MU, WEIGHT, error_row, mu_error_row, sigma_error_row
+from .._engine.laws import Columns
+from .._kernels.evaluate.errors import (
+    KNOWN_GENERATOR_DIRECTIONS,
+    PerSample,
+    Propagation,
+    propagate_worker,
+)
 from .._model.model import Model
-from .._model.parameters import parameter, point_of
-from .._model.prior import FLAT
+from .._model.parameters import point_of, role_of
 from .._model.roles import InGenerator, LogGradient
-from .bootstrap import Bootstrap
+from .._types import FloatArray, Numbers
 from .cautions import checked_parameter
 
 
@@ -22,106 +26,92 @@ def check_level(level: float) -> float:
     return float(level)
 
 
+def errors_to_reach(level: float) -> float:
+    """Return how many standard errors each end of an interval lies from the estimate."""
+    return -NormalDist().inv_cdf((1 - level) / 2)
+
+
+def has_formula(model: Model) -> bool:
+    """Tell whether the variance of an estimator is known."""
+    return model.method != "closed_form" or not model.free or (model.plain and model.is_power)
+
+
 def require_formula(model: Model) -> None:
     """Refuse a closed form whose variance is not known."""
-    if model.method == "closed_form" and model.free and not (model.plain and model.is_power):
+    if not has_formula(model):
         raise ValueError(
             "the closed form has a variance formula only for a power generator with mu and sigma "
             "both free and no prior: use conf_int(method='bootstrap'), or method='ml' or 'map'"
         )
 
 
-def _shape_information(mu: Any) -> Any:
-    """Return mu^2 trigamma(mu) - mu, by its series where that would cancel."""
-    from scipy.special import zeta
-
-    series = 0.5 + np.polyval([-1 / 30, 1 / 42, -1 / 30, 1 / 6], mu**-2.0) / mu
-    return np.where(mu < 50, mu * mu * zeta(2, mu) - mu, series)
+def _per_sample(numbers: Numbers) -> PerSample:
+    if isinstance(numbers, np.ndarray):
+        return PerSample(values=np.ascontiguousarray(numbers))
+    return PerSample(constant=numbers)
 
 
-def _inner_variance(model: Model, table: np.ndarray, by_mu: Any, by_sigma: Any) -> Any:
-    """Return the variance of `by_mu log(mu) + by_sigma log(sigma)`, were the generator known."""
-    from scipy.special import zeta
-
-    mu, n, case, prior = table[MU], table[WEIGHT], model.known.case, model.prior or FLAT
-    if case == BOTH_KNOWN:
-        return 0.0 * mu
-    if model.method == "closed_form":
-        return (by_mu**2 * (1 + mu * zeta(2, mu + 1)) + by_sigma**2 / mu) / n
-    # The observed information, in the forms that it takes where the score is zero.
-    of_mu = n * _shape_information(mu) + prior.mu_shape - 1
-    of_sigma = (table[EVENT_WEIGHT] if model.options.censored else n) * mu + prior.sigma_shape - 1
-    if case == MU_KNOWN:
-        return by_sigma**2 / of_sigma
-    if case == SIGMA_KNOWN:
-        return by_mu**2 / of_mu
-    if case == RATE_KNOWN:
-        return (by_mu - by_sigma) ** 2 / (of_mu + n * mu)
-    mixed = (
-        prior.sigma_shape
-        - 1
-        - (prior.sigma_rate * parameter(model, table, "sigma") if prior.sigma_rate else 0.0)
-    )
-    numerator = by_mu**2 * of_sigma - 2 * by_mu * by_sigma * mixed + by_sigma**2 * of_mu
-    return numerator / (of_mu * of_sigma - mixed**2)
-
-
-@np.errstate(all="ignore")
-def _log_error(model: Model, table: np.ndarray, name: str) -> Any:
-    """Return the standard error of the log of a parameter."""
+def _propagate(
+    model: Model, columns: Columns, name: str, value: Numbers, **outputs: float | FloatArray
+) -> None:
+    """Fill in some outputs of a `Propagation`, for a parameter, or for mu or sigma."""
+    role, coupled = role_of(model.family, name), model.family._coupled
     if name in model.fixed:
-        return 0.0 * table[MU]
-    role, searched = model.family._roles[name], model.searched
-    if isinstance(role, InGenerator):
-        (by_mu, by_sigma, by_coupled), coupled = LogGradient(0.0, 0.0, 1.0), name
+        gradient = LogGradient(0.0, 0.0, 0.0)
+    elif isinstance(role, InGenerator):
+        gradient, coupled = LogGradient(0.0, 0.0, 1.0), name
     else:
-        by_mu, by_sigma, by_coupled = role.log_gradient(point_of(model, table))
-        coupled = model.family._coupled or ""
-    variance = _inner_variance(model, table, by_mu, by_sigma)
-    count = len(searched)
-    for direction in range(count):
-        change = by_mu * table[mu_error_row(count, direction)]
-        change = change + by_sigma * table[sigma_error_row(count, direction)]
-        if coupled in searched:
-            change = (
-                change + by_coupled * table[error_row(count, direction, searched.index(coupled))]
-            )
-        variance = variance + change**2
-    return np.sqrt(variance)
+        with np.errstate(all="ignore"):
+            gradient = role.log_gradient(point_of(model, columns.table), coupled in model.searched)
+    job = Propagation(
+        table=columns.table, stride=columns.stride, samples=columns.samples, rule=model.rule,
+        closed_form=model.method == "closed_form", searched=len(model.searched),
+        value=_per_sample(value), by_mu=_per_sample(gradient.mu),
+        by_sigma=_per_sample(gradient.sigma), by_searched=_per_sample(gradient.coupled),
+        parameter=model.searched.index(coupled) if coupled in model.searched else -1, **outputs,
+    )  # fmt: skip
+    columns.run(propagate_worker, job)
 
 
-@np.errstate(all="ignore")
-def standard_error(model: Model, table: np.ndarray, name: str) -> Any:
+def standard_error(model: Model, table: FloatArray, name: str) -> FloatArray:
     """Return the standard error of a parameter."""
-    return checked_parameter(model, table, name) * _log_error(model, table, name)
+    columns = Columns(table)
+    error = columns.empty()
+    _propagate(model, columns, name, checked_parameter(model, columns.table, name), error=error)
+    return columns.restored(error)
+
+
+def wald_bounds(
+    model: Model, columns: Columns, name: str, value: Numbers, level: float,
+    error: FloatArray | None = None,
+) -> FloatArray:  # fmt: skip
+    """Return the two ends of the interval about some estimates, and fill in `error` if given."""
+    ends = columns.empty(2)
+    outputs = {"low": ends[0], "high": ends[1]} | ({} if error is None else {"error": error})
+    _propagate(model, columns, name, value, normal_quantile=errors_to_reach(level), **outputs)
+    return ends
+
+
+def wald_interval(model: Model, table: FloatArray, name: str, level: float) -> FloatArray:
+    """Return the lower and the upper end of a parameter's interval, on a first axis."""
+    columns = Columns(table)
+    value = checked_parameter(model, columns.table, name)
+    return columns.restored(wald_bounds(model, columns, name, value, level))
+
+
+def log_changes(model: Model, table: FloatArray, name: str) -> FloatArray:
+    """Return the change in the log of a parameter along each direction, on a first axis."""
+    columns = Columns(table)
+    changes = columns.empty(KNOWN_GENERATOR_DIRECTIONS + len(model.searched))
+    _propagate(model, columns, name, 1.0, changes=changes, changes_stride=changes.shape[1])
+    return columns.restored(changes)
 
 
 @np.errstate(all="ignore")
-def wald_limit(model: Model, table: np.ndarray, name: str, level: float, side: int) -> Any:
-    """Return the lower or the upper end of a parameter's interval."""
-    from scipy.special import ndtri
-
-    reach = -ndtri((1 - level) / 2) * _log_error(model, table, name)
-    return checked_parameter(model, table, name) * np.exp(side * reach)
-
-
-def bootstrap_intervals(
-    model: Model, table: np.ndarray, level: float, resamples: int, seed: int | None
-) -> dict[str, np.ndarray]:
-    """Return basic bootstrap intervals on the log scale, which allow for the estimator's bias."""
-    bootstrap = Bootstrap(model, table, resamples, seed)
-    tails = [(1 + level) / 2, (1 - level) / 2]
-    intervals = {name: np.full((*table.shape[1:], 2), np.nan) for name in model.family.parameters}
-    for index, column in bootstrap.fitted_samples():
-        refits = bootstrap.refit(index, column, 0, bootstrap.resamples)[0]
-        if refits.shape[1] == 0:
-            continue
-        for name, interval in intervals.items():
-            estimate = checked_parameter(model, column, name)
-            with np.errstate(all="ignore"):
-                ratios = np.quantile(
-                    parameter(model, refits, name) / estimate, tails, method="weibull"
-                )
-                interval[index] = estimate / ratios
-    bootstrap.warn_of_failures()
-    return {name: np.moveaxis(interval, -1, 0) for name, interval in intervals.items()}
+def covariance(model: Model, table: FloatArray) -> FloatArray:
+    """Return the covariance of the family's parameters, on two first axes."""
+    changes = np.stack([
+        checked_parameter(model, table, name) * log_changes(model, table, name)
+        for name in model.family.parameters
+    ])  # fmt: skip
+    return np.einsum("id...,jd...->ij...", changes, changes)

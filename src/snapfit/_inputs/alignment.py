@@ -35,6 +35,11 @@ class Axis(NamedTuple):
         """Whether a user chose the name, which xarray and snapfit otherwise make up."""
         return self.name is not None and not re.fullmatch(r"dim_\d+|group", str(self.name))
 
+    @property
+    def is_labelled(self) -> bool:
+        """Whether it has labels of its own."""
+        return self.labels is not None and not _is_default(self.labels)
+
     def __str__(self) -> str:
         shown = "" if self.labels is None else ", ".join(map(str, self.labels[:3]))
         labels = shown and f" ({shown}{', ...' * (self.size > 3)})"
@@ -55,11 +60,13 @@ def batch_axes(labels: Labels, shape: tuple[int, ...]) -> list[Axis]:
     return [Axis(*each) for each in zip(shape, labels.names, labels.indexes, strict=True)]
 
 
-def _as_index(labels: pd.Index | np.ndarray | range | None) -> pd.Index:
+def as_index(labels: pd.Index | np.ndarray | range | None) -> pd.Index:
     import pandas  # labels only meet if one side came from pandas or xarray
 
     if isinstance(labels, np.ndarray) and labels.dtype.kind == "T":
         labels = labels.astype(object)
+    if isinstance(labels, np.ndarray) and len(labels) and isinstance(labels[0], tuple):
+        return pandas.Index(labels.tolist())  # several keys, as a MultiIndex
     return labels if isinstance(labels, pandas.Index) else pandas.Index(labels)
 
 
@@ -69,7 +76,7 @@ def _is_default(index: pd.Index | np.ndarray | None) -> bool:
         return False
     if index.dtype.kind != "i":
         return False
-    return bool(index.equals(_as_index(range(len(index)))))
+    return bool(index.equals(as_index(range(len(index)))))
 
 
 def labels_agree(first: Axis, second: Axis) -> bool | None:
@@ -78,17 +85,17 @@ def labels_agree(first: Axis, second: Axis) -> bool | None:
         return None
     if isinstance(first.labels, np.ndarray) and isinstance(second.labels, np.ndarray):
         return np.array_equal(first.labels, second.labels)
-    one, other = _as_index(first.labels), _as_index(second.labels)
+    one, other = as_index(first.labels), as_index(second.labels)
     same = one.equals(other) or np.array_equal(one, other)
     for default, rest in ((first.labels, other), (second.labels, one)):
         if _is_default(default):
             # Beside a shuffle of itself, a default index may well have been meant as labels.
-            shuffled = rest.dtype.kind in "iu" and _as_index(default).equals(rest.sort_values())
+            shuffled = rest.dtype.kind in "iu" and as_index(default).equals(rest.sort_values())
             return False if shuffled and not same else None
     return bool(same)
 
 
-def _only_broadcasts(first: Axis, second: Axis) -> bool:
+def only_broadcasts(first: Axis, second: Axis) -> bool:
     """Tell whether an axis of length one merely stretches along another that is foreign to it."""
     if (first.size == 1) == (second.size == 1) or (first.is_named and first.name == second.name):
         return False
@@ -98,10 +105,10 @@ def _only_broadcasts(first: Axis, second: Axis) -> bool:
 
 
 def _is_mismatch(theirs: Axis, ours: Axis) -> bool:
-    return labels_agree(theirs, ours) is False and not _only_broadcasts(theirs, ours)
+    return labels_agree(theirs, ours) is False and not only_broadcasts(theirs, ours)
 
 
-def _find_axis(axis: Axis, among: Sequence[Axis], position: int) -> int:
+def find_axis(axis: Axis, among: Sequence[Axis], position: int) -> int:
     """Return which of some axes this one is: by name, else by labels, else `position`."""
     for place, each in enumerate(among):
         if axis.name is not None and each.name == axis.name:
@@ -137,6 +144,8 @@ def place_companion(
     That is None if either has no labels, so that they pair by position.
     """
     theirs, ours = axes_of(value), axes_of(x)
+    if theirs and name == "groups" and is_instance(value, "pandas", "DataFrame"):
+        theirs = theirs[:1]  # its columns are keys
     if theirs is None or ours is None:
         return None
     if is_instance(value, "xarray", "DataArray", "Variable") and is_instance(
@@ -149,7 +158,7 @@ def place_companion(
         return None  # the check of shapes will refuse it
     along = len(theirs) == len(fitted) == 1 and theirs[0].size == shape[fitted[0]]
     positions = fitted if along else range(len(ours) - len(theirs), len(ours))
-    places = [_find_axis(a, ours, p) for a, p in zip(theirs, positions, strict=True)]
+    places = [find_axis(a, ours, p) for a, p in zip(theirs, positions, strict=True)]
     for axis, place in zip(theirs, places, strict=True):
         if _is_mismatch(axis, ours[place]) or places.count(place) > 1:
             raise ValueError(
@@ -165,30 +174,41 @@ def place_companion(
     return places
 
 
-def _is_another_dimension(theirs: Axis, ours: Axis, data_shaped: bool) -> bool:
+def is_another_dimension(theirs: Axis, ours: Axis, data_shaped: bool) -> bool:
     """Tell whether an axis that labels cannot identify is, by its name, not the batch's."""
     if not theirs.is_named or theirs.name == ours.name or 1 in (theirs.size, ours.size):
         return False
-    labelled = ours.labels is not None and not _is_default(ours.labels)
-    return ours.is_named or (labelled and not data_shaped)
+    return ours.is_named or (ours.is_labelled and not data_shaped)
 
 
 def require_batch_axes(theirs: Sequence[Axis], ours: Sequence[Axis], who: str) -> None:
     """Refuse unless the last of some axes are a batch's, as broadcasting takes them to be."""
     for place, axis in enumerate(theirs, len(ours) - len(theirs)):
-        met, found = ours[place] if place >= 0 else None, _find_axis(axis, ours, place)
+        met, found = ours[place] if place >= 0 else None, find_axis(axis, ours, place)
         named_elsewhere = axis.name is not None and any(each.name == axis.name for each in ours)
         if found != place and (named_elsewhere or met is not None):
             order = tuple(each.name for each in ours)
             raise ValueError(f"the last axes of {who} must be the fit's, {order}: transpose it")
         if met is None or labels_agree(axis, met):
             continue
-        if _is_mismatch(axis, met) or _is_another_dimension(axis, met, len(theirs) > len(ours)):
+        if _is_mismatch(axis, met) or is_another_dimension(axis, met, len(theirs) > len(ours)):
             raise ValueError(
                 f"{who} is labelled unlike the fit: {axis} meets the fit's {met}. Give it the "
-                "fit's labels, as reindex or sel does, or add axes of length 1 at its end, "
+                "fit's labels, as reindex or sel does. A distribution function can also match "
+                "them itself with keep_labels=True, or take groups= for a fit by groups; "
                 f"{_PLAIN_ARRAY}"
             )
+
+
+def places_of(theirs: Axis, ours: Axis) -> np.ndarray | None:
+    """Return where each label of one axis is on another, or None unless each is there once."""
+    if not (theirs.is_labelled and ours.is_labelled):
+        return None
+    wanted, known = as_index(theirs.labels), as_index(ours.labels)
+    if not known.is_unique or known.nlevels != wanted.nlevels:
+        return None
+    places: np.ndarray = known.get_indexer(wanted)
+    return places if (places >= 0).all() else None
 
 
 def look_up_samples(value: object, labels: Labels, shape: tuple[int, ...]) -> np.ndarray | None:
@@ -200,13 +220,9 @@ def look_up_samples(value: object, labels: Labels, shape: tuple[int, ...]) -> np
     if theirs is None:
         return None
     if is_instance(value, "pandas", "Series") and ours and _is_mismatch(theirs[0], ours[-1]):
-        known = _as_index(ours[-1].labels)
-        elsewhere = _find_axis(theirs[0], ours, len(ours) - 1) != len(ours) - 1
-        if known.is_unique and not (elsewhere or _is_default(value.index)):
-            if not _is_default(ours[-1].labels) and known.nlevels == value.index.nlevels:
-                samples: np.ndarray = known.get_indexer(value.index)
-                if (samples >= 0).all():
-                    return samples
+        if find_axis(theirs[0], ours, len(ours) - 1) == len(ours) - 1:
+            if (samples := places_of(theirs[0], ours[-1])) is not None:
+                return samples
     require_batch_axes(theirs, ours, "the argument")
     require_same_points(value, labels, "the argument")
     return None

@@ -3,10 +3,12 @@
 import numbers
 import sys
 from decimal import Decimal
+from functools import partial
 
 import numpy as np
 
 from .masks import split_mask
+from .packages import is_lazy
 
 _KINDS = {
     "b": "booleans",
@@ -65,9 +67,14 @@ def real_array(
 
 
 def with_nan_for_masked(value: object, name: str) -> np.ndarray:
-    """Return an array of real numbers that is NaN wherever `value` is masked."""
+    """Return an array of doubles that is NaN wherever `value` is masked, and lazy if that is."""
+    if is_lazy(value):
+        check_dtype(value.dtype, name)
+        return value.map_blocks(
+            partial(with_nan_for_masked, name=name), meta=np.empty((0,) * value.ndim)
+        )
     values, mask = real_array(value, name)
-    return values if mask is None else np.where(mask, np.nan, values)
+    return (values if mask is None else np.where(mask, np.nan, values)).astype(float, copy=False)
 
 
 def check_axes(axis: object, ndim: int) -> tuple[int, ...]:

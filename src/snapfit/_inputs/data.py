@@ -7,7 +7,8 @@ import numpy as np
 
 from .alignment import place_companion
 from .arrays import aligned, check_axes, check_censored, check_dtype, check_weights, real_array
-from .groups import GroupLabels, check_labels, group
+from .broadcasting import broadcast_to_weights
+from .groups import GroupLabels, check_labels, group, keys_of
 from .labelled import from_pandas, from_xarray, values_of
 from .labels import Labels, unlabelled
 from .layout import Batch
@@ -25,6 +26,7 @@ class Data(NamedTuple):
     censored: np.ndarray | None = None
     groups: "GroupLabels | None" = None
     group_name: Hashable = None
+    dims: tuple[Hashable, ...] = ()  # the names of `axes`, if x is a DataArray
 
     def batch(self) -> Batch:
         """Return the data as the kernels read it, computing it if it is lazy."""
@@ -40,7 +42,7 @@ class Data(NamedTuple):
         if groups is None:
             return self.labels
         labels = self.labels or unlabelled(self.values.ndim - len(self.axes))
-        return labels.with_groups(self.group_name, groups)
+        return labels.with_groups(self.group_name, groups, keys_of(self.groups))
 
 
 def _read_values(x: object, axis: object, dim: object) -> Data:
@@ -60,7 +62,9 @@ def _read_values(x: object, axis: object, dim: object) -> Data:
         array = values
     else:
         array, mask = real_array(values, "x")
-    return Data(array, check_axes(axis, array.ndim) if axes is None else axes, labels, mask)
+    axes = check_axes(axis, array.ndim) if axes is None else axes
+    dims = tuple(x.dims[each] for each in axes) if is_instance(x, "xarray", "DataArray") else ()
+    return Data(array, axes, labels, mask, dims=dims)
 
 
 def _read_companion(
@@ -103,6 +107,8 @@ def read(
     groups: object = None,
 ) -> Data:
     """Check a user's data, without copying it where it is already an array of numbers."""
+    if weights is not None:
+        x, axis = broadcast_to_weights(x, weights, axis, dim)
     data = _read_values(x, axis, dim)
     if weights is None and censored is None and groups is None:
         return data
@@ -113,4 +119,5 @@ def read(
     if groups is None:
         return data
     checked = read_groups(groups, x, data.values.shape, data.axes)
-    return data._replace(groups=checked, group_name=getattr(groups, "name", None))
+    name = None if keys_of(groups) else getattr(groups, "name", None)
+    return data._replace(groups=checked, group_name=name)

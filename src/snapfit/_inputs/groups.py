@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import sys
+from collections.abc import Hashable, Sequence
 from typing import TYPE_CHECKING, TypeAlias
 
 import numba
@@ -18,7 +19,7 @@ from .packages import is_instance
 if TYPE_CHECKING:
     import pandas as pd
 
-GroupLabels: TypeAlias = "np.ndarray | pd.Series | pd.Index | pd.Categorical"
+GroupLabels: TypeAlias = "np.ndarray | pd.Series | pd.Index | pd.Categorical | pd.DataFrame"
 
 _PART_SIZE = 1 << 18
 _MISSING = "groups has a missing label: give those rows a label, or drop them"
@@ -79,19 +80,60 @@ class Grouping:
         return self.order[self.bounds[group] : self.bounds[group + 1]]
 
 
+def keys_of(groups: object) -> tuple[Hashable, ...]:
+    """Return the names of the keys if the groups are a DataFrame of them, and else nothing."""
+    if not is_instance(groups, "pandas", "DataFrame"):
+        return ()
+    if not groups.columns.is_unique or not len(groups.columns):
+        raise ValueError("groups must have one or more columns, each with a name of its own")
+    return tuple(groups.columns)
+
+
+def in_order_of(keys: tuple[Hashable, ...], groups: object) -> object:
+    """Return groups whose keys are those of a fit, in its order."""
+    given = {str(key): key for key in keys_of(groups)}
+    if given.keys() != set(map(str, keys)):
+        wanted = (
+            f"a DataFrame with the columns {list(keys)}" if keys else "one label for each value"
+        )
+        raise ValueError(f"groups must be as it was for the fit: {wanted}")
+    return groups[[given[str(key)] for key in keys]] if keys else groups  # type: ignore[index]
+
+
+def tuples_of(columns: Sequence[np.ndarray]) -> np.ndarray:
+    """Return the labels of several keys, as an array of tuples."""
+    plain = (
+        c.astype("M8[us]") if c.dtype.kind == "M" else c for c in columns
+    )  # or they become integers
+    return np.fromiter(
+        zip(*(each.tolist() for each in plain), strict=True), object, len(columns[0])
+    )
+
+
+def _encode_keys(frame: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
+    """As `encode`, for the combinations of several keys that occur."""
+    codes, columns = np.zeros(len(frame), np.int64), list[np.ndarray]()
+    for _, key in frame.items():
+        distinct, ranks = encode(key)
+        pairs, codes = np.unique(codes * len(distinct) + ranks, return_inverse=True)
+        earlier, last = np.divmod(pairs, max(len(distinct), 1))
+        columns = [*(each[earlier] for each in columns), distinct[last]]
+    return tuples_of(columns), codes
+
+
 def check_labels(groups: object, shape: tuple[int, ...], axes: tuple[int, ...]) -> GroupLabels:
     """Return one label for each position along the one fitted axis."""
     if len(axes) != 1:
         raise ValueError("groups needs a single axis to lie along")
     if isinstance(groups, list | tuple) and len({isinstance(each, str) for each in groups}) > 1:
         groups = np.array(groups, object)  # NumPy would turn 1 and nan into text
-    if is_instance(groups, "pandas", "Series", "Index", "Categorical"):
+    if is_instance(groups, "pandas", "Series", "Index", "Categorical", "DataFrame"):
         labels = groups
     else:
         labels, mask = split_mask(groups)
         if mask is not None and mask.any():
             raise ValueError(_MISSING)
-    if labels.shape != (shape[axes[0]],):
+    if (labels.shape[:1] if keys_of(groups) else labels.shape) != (shape[axes[0]],):
         raise ValueError(
             f"groups must have one label for each of the {shape[axes[0]]} values along the axis, "
             f"but has shape {labels.shape}"
@@ -114,6 +156,8 @@ def _require_no_null(labels: np.ndarray) -> None:
 
 def encode(labels: GroupLabels) -> tuple[np.ndarray, np.ndarray]:
     """Return the sorted distinct labels, and the place of each label among them."""
+    if keys_of(labels):
+        return _encode_keys(labels)
     codes = None
     try:
         if not isinstance(labels, np.ndarray):
@@ -147,7 +191,8 @@ def group_codes(labels: np.ndarray, codes: np.ndarray) -> Grouping:
 
 def group(labels: GroupLabels) -> Grouping:
     """Group positions by their labels."""
-    if isinstance(labels.dtype, np.dtype) and labels.dtype.kind in "iu" and len(labels):
+    dtype = None if keys_of(labels) else labels.dtype
+    if isinstance(dtype, np.dtype) and dtype.kind in "iu" and len(labels):
         integers = np.asarray(labels)
         lowest, highest = _extremes(integers)
         if highest - lowest <= len(integers) + 1024 and highest < 2**63:

@@ -28,13 +28,20 @@ class Labels(NamedTuple):
     names: tuple[Hashable, ...]
     indexes: tuple[Any, ...]  # each a pandas index, an array of groups, or None
     coords: Coordinates
+    keys: tuple[Hashable, ...] = ()  # if the first axis is of groups whose labels are tuples
 
-    def with_groups(self, name: Hashable, labels: np.ndarray) -> Labels:
+    def with_groups(
+        self, name: Hashable, labels: np.ndarray, keys: tuple[Hashable, ...] = ()
+    ) -> Labels:
         """Return these labels with the groups' on a new first axis."""
-        taken = name is None or name in self.names or name in self.coords
-        return Labels(
-            ("group" if taken else name, *self.names), (labels, *self.indexes), self.coords
-        )
+        taken = keys or name is None or name in self.names or name in self.coords
+        names = ("group" if taken else name, *self.names)
+        return Labels(names, (labels, *self.indexes), self.coords, keys)
+
+    @property
+    def dims(self) -> list[Hashable]:
+        """The names, with xarray's own for the axes that have none."""
+        return [f"dim_{axis}" if name is None else name for axis, name in enumerate(self.names)]
 
     def matches(self, other: Labels) -> bool:
         """Tell whether two batches hold the same samples in the same order."""
@@ -61,21 +68,30 @@ def to_frame(
     if len(levels) > 1:
         flat = [level.to_flat_index() for level in levels]
         rows = pandas.MultiIndex.from_product(flat, names=labels.names)
+    if labels.keys:  # a level for each key, in place of the one of tuples
+        frame = rows.to_frame(index=False)  # type: ignore[union-attr]
+        keys = pandas.DataFrame(list(frame.iloc[:, 0]), columns=list(labels.keys))
+        rows = pandas.MultiIndex.from_frame(pandas.concat([keys, frame.iloc[:, 1:]], axis=1))
+        rows.names = [*labels.keys, *labels.names[1:]]
     return pandas.DataFrame({name: np.ravel(each) for name, each in columns.items()}, index=rows)
 
 
 def to_dataset(
-    columns: Mapping[str, np.ndarray], labels: Labels, attrs: Mapping[str, str]
+    columns: Mapping[str, np.ndarray], labels: Labels, attrs: Mapping[str, object]
 ) -> xr.Dataset:
     """Return a Dataset with a variable for each column."""
     xarray = optional_module("xarray", "xarray")
-    dims = [f"dim_{axis}" if name is None else name for axis, name in enumerate(labels.names)]
-    for name in columns.keys() & {*dims, *labels.coords}:
+    dims = labels.dims
+    for name in columns.keys() & {*dims, *labels.coords, *labels.keys}:
         raise ValueError(f"the coordinate {name!r} has the name of a result: rename it first")
     dataset = xarray.Dataset({name: (dims, each) for name, each in columns.items()}, attrs=attrs)
     stacked = set()
     for dim, index in zip(dims, labels.indexes, strict=True):
-        if getattr(index, "nlevels", 1) > 1:
+        if labels.keys and dim == "group":  # netCDF has no MultiIndex, so each key is a coordinate
+            pandas = optional_module("pandas", "pandas")
+            keys = pandas.DataFrame(list(index), columns=list(map(str, labels.keys)))
+            dataset = dataset.assign_coords({k: (dim, np.asarray(v)) for k, v in keys.items()})
+        elif getattr(index, "nlevels", 1) > 1:
             dataset = dataset.assign_coords(xarray.Coordinates.from_pandas_multiindex(index, dim))
             stacked |= {dim, *index.names}
         elif index is not None:
@@ -87,15 +103,24 @@ def to_dataset(
     )
 
 
+def _is_written_as_text(label: object) -> bool:
+    periods = is_instance(label, "pandas", "Period", "Interval")
+    return periods or type(label) in (datetime.date, datetime.time)
+
+
+def as_written(label: object) -> object:
+    """Return a label as it comes back from a netCDF file."""
+    if isinstance(label, tuple):
+        return tuple(map(as_written, label))
+    return str(label) if _is_written_as_text(label) else label
+
+
 def _is_foreign_to_netcdf(coordinate: xr.Variable) -> bool:
     """Tell whether xarray would refuse to write these labels."""
     if coordinate.dtype.kind not in "OM" or coordinate.ndim != 1 or not coordinate.size:
         return False
     first = coordinate[:1].to_index()[0]
-    if getattr(first, "tzinfo", None) is not None:
-        return True
-    periods = is_instance(first, "pandas", "Period", "Interval")
-    return periods or type(first) in (datetime.date, datetime.time)
+    return getattr(first, "tzinfo", None) is not None or _is_written_as_text(first)
 
 
 def _for_netcdf(coordinate: xr.Variable) -> xr.Variable:

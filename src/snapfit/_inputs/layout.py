@@ -51,16 +51,20 @@ class Layout(NamedTuple):
     samples: int
     length: int
     shape: tuple[int, ...]  # of the batch, in that order
-    restore: tuple[int, ...] | None  # the transposition back to the user's order
+    across: tuple[int, ...]  # the axes of the batch, in that order
+    within: tuple[int, ...]  # and those of a sample
     interleaved: bool  # whether samples lie closer together than the values of one do
+
+    @property
+    def order(self) -> list[int]:
+        """`across`, counted among the axes of the batch alone."""
+        return list(map(sorted(self.across).index, self.across))
 
     def arrange(self, flat: np.ndarray, grouping: Grouping | None) -> np.ndarray:
         """Give the last axis, of samples, the shape of the user's batch."""
         lead = flat.shape[:-1] if grouping is None else (*flat.shape[:-1], len(grouping.labels))
-        shaped = flat.reshape(lead + self.shape)
-        if self.restore is None:
-            return shaped
-        return shaped.transpose(*range(len(lead)), *(len(lead) + axis for axis in self.restore))
+        places = (len(lead) + self.across.index(axis) for axis in sorted(self.across))
+        return flat.reshape(lead + self.shape).transpose((*range(len(lead)), *places))
 
 
 def _coalesce(axes: list[int], shape: tuple[int, ...], strides: np.ndarray) -> list[Axes]:
@@ -78,6 +82,12 @@ def _coalesce(axes: list[int], shape: tuple[int, ...], strides: np.ndarray) -> l
     extents = np.array(sizes or [1], np.int64)
     table = np.array(steps or [0 * strides.sum(axis=1)], np.int64).T.copy()
     return [Axes(rank=len(extents), shape=extents, strides=row) for row in table]
+
+
+@functools.lru_cache(maxsize=256)
+def axes_in_order(order: tuple[int, ...], shape: tuple[int, ...], strides: tuple[int, ...]) -> Axes:
+    """Return some axes of one array."""
+    return _coalesce(list(order), shape, np.array([strides], np.int64))[0]
 
 
 def operand_of(dtype: np.dtype, batch: Axes, sample: Axes) -> Operand:
@@ -102,16 +112,17 @@ def _layout(shape: tuple[int, ...], axes: tuple[int, ...], *arrays: _Memory) -> 
         math.prod(shape[axis] for axis in across),
         math.prod(shape[axis] for axis in within),
         tuple(shape[axis] for axis in across),
-        None if across == sorted(across) else tuple(np.argsort(across).tolist()),
+        tuple(across),
+        tuple(within),
         bool(spread) and spread[-1] not in axes,
     )
 
 
-def workload_of(batch: Batch) -> tuple[Workload, Layout]:
+def workload_of(batch: Batch, presort: bool = True) -> tuple[Workload, Layout]:
     """Return the source that reads a batch, and its layout."""
     values, axes, weights, mask, censored, grouping = batch
     # Sorting one sample's values costs less than fetching each from its place later.
-    presorted = grouping is not None and values.ndim == 1
+    presorted = presort and grouping is not None and values.ndim == 1
     if presorted:
         assert grouping is not None
         values = grouping.sort(values)

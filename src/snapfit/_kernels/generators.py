@@ -16,7 +16,7 @@ from llvmlite import ir
 from .maths.elementary import HUGE, INF, exp, exp_and_expm1, expm1, log, log1p, log_of_parameter
 from .runtime.jit import ONLY_COMPILED, chosen_by_type, kernel
 from .simd.instructions import INT64, Emitter, instruction
-from .simd.kinds import LANES, WIDTH, GeneratorRows, Lanes, Mask
+from .simd.kinds import LANES, WIDTH, Floats, Lanes, Mask, Selector
 from .simd.lanes import any_lane, everywhere, fma, lanes, maximum, minimum, sqrt, where
 from .simd.tuples import emit_rows, tuple_of_lanes
 
@@ -201,7 +201,7 @@ Generator: TypeAlias = Power | ExpPower | LogPower | ExpDifference  # or a user'
 
 
 def rows_of(generator: Generator) -> np.ndarray:
-    """Return a generator as `GeneratorRows` points to it."""
+    """Return a generator as `load_generator` reads it."""
     rows = np.ones((MOST_FIELDS, WIDTH))
     rows[: len(generator)] = np.array(generator)[:, None]
     return rows
@@ -234,9 +234,15 @@ def is_power(emit: Emitter, generator: GeneratorLanes) -> bool:
     return ir.IntType(1)(emit.given["generator"].instance_class is Power)
 
 
-@instruction(lambda rows: tuple_of_lanes(rows.target))
-def load_generator(emit: Emitter, rows: GeneratorRows) -> GeneratorLanes:
-    """Load a generator from memory."""
+@instruction()
+def is_built_in(emit: Emitter, generator: GeneratorLanes) -> bool:
+    """Tell whether the generator is one of the four forms, and not a user's."""
+    return ir.IntType(1)(emit.given["generator"].instance_class.__module__ == __name__)
+
+
+@instruction(lambda form, rows: tuple_of_lanes(form.target))
+def load_generator(emit: Emitter, form: Selector, rows: Floats) -> GeneratorLanes:
+    """Load a generator of the selected class, whose fields are rows of lanes."""
     return emit_rows(emit, rows, INT64(WIDTH))
 
 
@@ -248,14 +254,15 @@ def in_every_lane(emit: Emitter, generator: Generator) -> GeneratorLanes:
 
 
 @kernel
-def invert(generator: GeneratorLanes, log_t: Lanes) -> Lanes:
-    """Return the x at which log T is `log_t`: 0 or infinity if no double is.
+def log_inverse(generator: GeneratorLanes, log_t: Lanes) -> Lanes:
+    """Return the log x at which log T is `log_t`.
 
-    Without a formula it iterates, until a step of Newton's is below 1e-10 in log x.
+    Without a formula it iterates, until a step of Newton's is below 1e-10. The result is then
+    infinite if no double holds x.
     """
     log_x, done = guess_inverse(generator, log_t)
     if not any_lane(~done):
-        return exp(log_x)
+        return log_x
     # Newton's method in log x, which bisects whenever it strays or slows.
     done |= log_t != log_t
     log_x = where(done, log_x, minimum(maximum(log_x, _LOG_SMALLEST), _LOG_LARGEST))
@@ -278,4 +285,10 @@ def invert(generator: GeneratorLanes, log_t: Lanes) -> Lanes:
     log_x = where(
         log_x < _LOG_SMALLEST + 1e-9, -INF, where(log_x > _LOG_LARGEST - 1e-9, INF, log_x)
     )
-    return exp(where(log_t != log_t, log_t, log_x))
+    return where(log_t != log_t, log_t, log_x)
+
+
+@kernel
+def invert(generator: GeneratorLanes, log_t: Lanes) -> Lanes:
+    """Return the x at which log T is `log_t`: 0 or infinity if no double is."""
+    return exp(log_inverse(generator, log_t))

@@ -26,6 +26,7 @@ class Options(NamedTuple):
     zero_mass: bool = False
     censored: bool = False
     bias_correction: bool = False
+    given: bool = False  # whether there were no data, but only parameters
 
 
 class Model:
@@ -55,7 +56,7 @@ class Model:
             bool(self.searched and self.is_power and self.mu_is_one and self.known.case == MU_KNOWN)
             and self.flat
         )
-        self.method = self._choose(method)
+        self.method = method if options.given else self._choose(method)
         self._check_options()
         self._arguments = (family, fixed, self.method, prior, options)
 
@@ -128,7 +129,10 @@ class Model:
             known_by_log=known.other.by_log,
             known_by_value=sign * known.other.by_value,
             **vars(self.prior or FLAT),
-            **self.options._asdict(),
+            omit_missing=self.options.omit_missing,
+            zero_mass=self.options.zero_mass,
+            censored=self.options.censored,
+            bias_correction=self.options.bias_correction,
         )
         # Jobs hold only its address, so threads that race to get here must all keep the same one.
         return self.__dict__.setdefault("rule", rule)
@@ -136,7 +140,16 @@ class Model:
     @property
     def result_rows(self) -> int:
         """The rows in a table of results."""
-        return row_count(len(self.searched))
+        return self.given_row("n") + 1 if self.options.given else row_count(len(self.searched))
+
+    def given_row(self, name: str) -> int:
+        """Return the row that keeps a parameter, `p_zero` or `n` just as it was given."""
+        return row_count(len(self.searched)) + (*self.family.parameters, "p_zero", "n").index(name)
+
+    def without_zero_mass(self) -> "Model":
+        """Return the model of the positive values alone."""
+        family, fixed, method, prior, options = self._arguments
+        return cached_model(family, fixed, method, prior, options._replace(zero_mass=False))
 
     def __reduce__(self) -> tuple[object, ...]:
         return cached_model, self._arguments

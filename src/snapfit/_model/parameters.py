@@ -8,12 +8,18 @@ import numpy as np
 
 from .._kernels.tables import BEYOND_RANGE, LOG_SIGMA, MU, T_SCALE, is_estimate, searched_row
 from .._types import FloatArray, Numbers
+from .family import Family
 from .model import Model
 from .roles import InGenerator, Point, Role, Shape, Sigma
 
 Table: TypeAlias = FloatArray | list[float]  # a table of results, or one column of it
 
 _PAPER_ROLES: dict[str, Role] = {"mu": Shape(), "sigma": Sigma()}
+
+
+def role_of(family: Family, name: str) -> Role:
+    """Return the role of one of a family's parameters, or of mu or sigma."""
+    return family._roles.get(name) or _PAPER_ROLES[name]
 
 
 def generator_values(model: Model, table: Table) -> dict[str, Numbers]:
@@ -40,9 +46,11 @@ def parameters(model: Model, table: Table, names: Iterable[str]) -> dict[str, Nu
     """Return some parameters for every sample, NaN where the fit failed."""
     point, found = point_of(model, table), {}
     for name in names:
-        role = model.family._roles.get(name) or _PAPER_ROLES[name]
+        role = role_of(model.family, name)
         if name in model.fixed:
             found[name] = point.mu * 0.0 + model.fixed[name]
+        elif model.options.given and name in model.family._roles:
+            found[name] = table[model.given_row(name)]
         elif isinstance(role, InGenerator):
             found[name] = generator_values(model, table)[name]
         else:

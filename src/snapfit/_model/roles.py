@@ -2,6 +2,9 @@
 
 One parameter of the generator may enter these maps too, as the Weibull's shape does in
 sigma = scale^-shape. That is the family's *coupled* parameter.
+
+A role's `value` reads its parameter from a `Point`, `set` writes it into one, and `log_gradient`
+serves the delta method.
 """
 
 import math
@@ -64,8 +67,11 @@ class Shape(NamedTuple):
         mu = point.mu * point.coupled if self.over else point.mu
         return mu if self.factor == 1.0 else mu / self.factor
 
-    def log_gradient(self, point: Point) -> LogGradient:
+    def log_gradient(self, point: Point, with_coupled: bool) -> LogGradient:
         return LogGradient(mu=1.0, sigma=0.0, coupled=float(bool(self.over)))
+
+    def set(self, point: Point, value: Numbers) -> Point:
+        return point._replace(mu=self.factor * value / (point.coupled if self.over else 1.0))
 
 
 class Scale(NamedTuple):
@@ -81,9 +87,15 @@ class Scale(NamedTuple):
     def _log_value(self, point: Point) -> Numbers:
         return (np.log(point.mu / self.factor) + point.log_sigma) / -point.power
 
-    def log_gradient(self, point: Point) -> LogGradient:
+    def log_gradient(self, point: Point, with_coupled: bool) -> LogGradient:
         by_rate = -1.0 / point.power
-        return LogGradient(mu=by_rate, sigma=by_rate, coupled=-self._log_value(point))
+        by_coupled = -self._log_value(point) if with_coupled else 0.0
+        return LogGradient(mu=by_rate, sigma=by_rate, coupled=by_coupled)
+
+    def set(self, point: Point, value: Numbers) -> Point:
+        log_rate = math.log(self.factor) - point.power * np.log(value)
+        t_scale = value**point.power / self.factor
+        return point._replace(t_scale=t_scale, log_sigma=log_rate - np.log(point.mu))
 
 
 class Sigma(NamedTuple):
@@ -96,9 +108,16 @@ class Sigma(NamedTuple):
         log_sigma = point.log_sigma - np.log(point.coupled) if self.times else point.log_sigma
         return _exp(log_sigma if self.exponent > 0 else -log_sigma)
 
-    def log_gradient(self, point: Point) -> LogGradient:
+    def log_gradient(self, point: Point, with_coupled: bool) -> LogGradient:
         by_coupled = -self.exponent * float(bool(self.times))
         return LogGradient(mu=0.0, sigma=float(self.exponent), coupled=by_coupled)
+
+    def set(self, point: Point, value: Numbers) -> Point:
+        times = point.coupled if self.times else 1.0
+        t_scale = value ** -float(self.exponent) / (point.mu * times)
+        return point._replace(
+            t_scale=t_scale, log_sigma=self.exponent * np.log(value) + np.log(times)
+        )
 
 
 class KnownRate(NamedTuple):

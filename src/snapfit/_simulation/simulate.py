@@ -7,10 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._api.plots import plot_errors
-from .._api.result import Fit, Origin
+from .._api.result import Fit
 from .._checks import flag, optional_module, require_memory, suggestion, whole_number
 from .._engine.sampling import check_seed, true_model
 from .._engine.tasks import Estimates
+from .._inputs.origin import Origin
 from .._model.family import Family
 from .._model.model import Options, model_for
 from .._model.prior import Prior, check_prior

@@ -52,7 +52,7 @@ def reduce_fill(
 ) -> None:  # fmt: skip
     """Run the reduce stage on the tiles of one fill."""
     weighted, covariance = source.weighted, stages.covariance
-    call(stages.reduce, generator, scratch, tiles, rows, weighted, covariance, sums, stride)
+    call(stages.reduce, generator, scratch, tiles, rows, weighted, covariance, sums, stride, 0)
 
 
 @kernel

@@ -131,6 +131,13 @@ def log1p(x: Lanes) -> Lanes:
 
 
 @kernel
+def log_probability(p: Lanes, rest: Lanes) -> Lanes:
+    """Return log p, given 1 - p too, so that it is accurate near both 0 and 1."""
+    mantissa, exponent = _split_any(p)
+    return log_of_parts(where(exponent == 0.0, -rest, mantissa - 1.0), exponent)
+
+
+@kernel
 def log1p_near_zero(x: Lanes) -> Lanes:
     """As `log1p`, with no division, for |x| up to `NEAR_ZERO`."""
     return fma(x * x, polynomial(x, LOG1P_REMAINDER), x)

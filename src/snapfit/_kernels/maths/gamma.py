@@ -5,7 +5,7 @@ import math
 from ..runtime.jit import kernel
 from ..simd.kinds import Lanes
 from ..simd.lanes import any_lane, fma, lanes, polynomial, where
-from .coefficients import DIGAMMA_DENOMINATOR, DIGAMMA_NUMERATOR
+from .coefficients import DIGAMMA_DENOMINATOR, DIGAMMA_NUMERATOR, LOG_GAMMA
 from .elementary import log
 
 # Below this the argument is raised by the recurrence, so that the asymptotic series holds.
@@ -73,3 +73,15 @@ def log_normaliser(mu: Lanes) -> Lanes:
     value = 0.5 * (log_raised - _LOG_TWO_PI) - inverse * polynomial(inverse * inverse, _STIRLING)
     log_factors = log(polynomial(mu * (mu + 9.0), _TEN_FACTORS))
     return where(small, value + mu * log(mu) - raised * log_raised + _SHIFT + log_factors, value)
+
+
+@kernel
+def log_gamma_1p(a: Lanes) -> Lanes:
+    """Return log Gamma(1 + a) for a small a >= 0, to within 3 ulp of the greater of it and a.
+
+    The recurrence brings a below 1, where a fitted polynomial holds. So the time grows with a.
+    """
+    product = lanes(1.0)
+    while any_lane(a >= 1.0):
+        product, a = where(a >= 1.0, product * a, product), where(a >= 1.0, a - 1.0, a)
+    return fma(a * (a - 1.0), polynomial(a, LOG_GAMMA), log(product))

@@ -13,7 +13,7 @@ from ..maths.elementary import (
     split,
 )
 from ..runtime.jit import Stage, kernel
-from ..simd.kinds import WIDTH, Floats, GeneratorRows, Lanes
+from ..simd.kinds import WIDTH, Floats, Lanes, Selector
 from ..simd.lanes import any_lane, bits, everywhere, fma, from_bits, lanes, rarely, where
 from ..simd.pointers import advance, stack_floats
 from ..simd.tuples import load_tuple, store_tuple, where_tuple
@@ -120,14 +120,14 @@ def total_tile(generator: GeneratorLanes, tile: Tile, covariance: bool) -> Total
 
 @Stage
 def reduce_tiles(
-    fields: GeneratorRows, scratch: Scratch, tiles: int, rows: int, weighted: bool,
-    covariance: bool, sums: Floats, stride: int,
+    fields: Floats, scratch: Scratch, tiles: int, rows: int, weighted: bool,
+    covariance: bool, sums: Floats, stride: int, form: Selector,
 ) -> None:  # fmt: skip
     """Reduce consecutive tiles into consecutive bundles of a table of sums.
 
     Unless `covariance` is set, that field may be left NaN, which is quicker.
     """
-    generator, totals = load_generator(fields), stack_floats(_TOTALS_SIZE)
+    generator, totals = load_generator(form, fields), stack_floats(_TOTALS_SIZE)
     for index in range(tiles):
         found = total_tile(generator, tile_of(scratch, index, rows, weighted != 0), covariance != 0)
         store_tuple(advance(totals, index * _BUNDLE_OF_TOTALS), WIDTH, found)

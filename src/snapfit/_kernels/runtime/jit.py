@@ -17,7 +17,7 @@ from ..simd.kinds import Variant, numba_type
 from .cache import use_cache
 from .linking import LINK_ONLY
 
-Function = TypeVar("Function", bound=Callable[..., object])
+AnyFunction = TypeVar("AnyFunction", bound=Callable[..., object])
 _KERNELS = __name__.rsplit(".", 2)[0]
 ONLY_COMPILED = "only compiled code can call this"
 
@@ -49,42 +49,42 @@ def _guarded(dispatcher: type) -> type:
     return type("Kernel", (_OnlyCompiled, dispatcher), {})
 
 
-def _for_compiled_callers(function: Function, **options: object) -> Function:
+def _for_compiled_callers(function: AnyFunction, **options: object) -> AnyFunction:
     dispatcher = numba.njit(**options)(function)
     if dispatcher is not function:  # which it is under NUMBA_DISABLE_JIT
         dispatcher.__class__ = _guarded(dispatcher.__class__)
-    return cast(Function, dispatcher)
+    return cast(AnyFunction, dispatcher)
 
 
-def kernel(function: Function) -> Function:
+def kernel(function: AnyFunction) -> AnyFunction:
     """Compile a function that only compiled code may call."""
     return _for_compiled_callers(function, **INLINED)
 
 
-def subroutine(function: Function) -> Function:
+def subroutine(function: AnyFunction) -> AnyFunction:
     """As `kernel`, for one too large to copy into each caller. It takes and gives no lanes."""
     return _for_compiled_callers(function, **INLINED | {"forceinline": False})
 
 
-def shared(function: Function) -> Function:
+def shared(function: AnyFunction) -> AnyFunction:
     """Let kernels call a function that stays plain Python for everyone else."""
     overload(function, jit_options=INLINED, strict=False)(lambda *arguments: function)
     return function
 
 
-def chosen_by_type(choose: Callable[..., object]) -> Callable[[Function], Function]:
+def chosen_by_type(choose: Callable[..., object]) -> Callable[[AnyFunction], AnyFunction]:
     """Give a declaration its body: the function that `choose` returns for the Numba types."""
 
-    def declare(declaration: Function) -> Function:
+    def declare(declaration: AnyFunction) -> AnyFunction:
         overload(declaration, jit_options=INLINED, strict=False)(choose)
         return declaration
 
     return declare
 
 
-def exported(function: Function) -> Function:
+def exported(function: AnyFunction) -> AnyFunction:
     """Compile a function that users call, from their own compiled code or from Python."""
-    return cast(Function, numba.njit(nogil=True, **ARITHMETIC)(function))
+    return cast(AnyFunction, numba.njit(nogil=True, **ARITHMETIC)(function))
 
 
 class Stage:

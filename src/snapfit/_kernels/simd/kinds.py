@@ -145,10 +145,6 @@ class Selector:
     """A pointer whose Numba type names a variant. As a plain tag, callers pass 0 for it."""
 
 
-class GeneratorRows(Selector):
-    """The fields of a generator, each as a row of lanes. The variant is the generator's class."""
-
-
 class Elements(Selector):
     """The memory of a NumPy array. The variant is its dtype."""
 

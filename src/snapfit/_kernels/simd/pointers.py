@@ -8,9 +8,9 @@ import numpy as np
 from llvmlite import ir
 
 from .instructions import BYTE_POINTER, DOUBLE, INT32, INT64, Emitter, instruction
-from .kinds import Address, Bytes, Floats, GeneratorRows, Ints, PointerTo, Selector, numba_type
+from .kinds import Address, Bytes, Floats, Ints, PointerTo, Selector, numba_type
 
-AnyPointer = TypeVar("AnyPointer", Floats, Ints, Bytes, GeneratorRows)
+AnyPointer = TypeVar("AnyPointer", Floats, Ints, Bytes)
 
 _read_word = ctypes.c_size_t.from_address
 _ARRAY_DATA = object.__basicsize__  # where NumPy's C API keeps PyArray_DATA

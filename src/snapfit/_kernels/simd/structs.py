@@ -182,3 +182,10 @@ def copy_struct(emit: Emitter, target: AnyStruct, source: AnyStruct) -> None:
     """Copy all of one struct into another."""
     size = INT64(emit.given["target"].target._size)
     emit.llvm("llvm.memcpy.p0.p0.i64", ir.VoidType(), target, source, size, ir.IntType(1)(0))
+
+
+@instruction(lambda first, index: first)
+def nth(emit: Emitter, first: AnyStruct, index: int) -> AnyStruct:
+    """Return one of several structs that lie end to end."""
+    size = INT64(emit.given["first"].target._size)
+    return emit.builder.gep(first, [emit.builder.mul(index, size)])

@@ -8,10 +8,11 @@ be made on any thread.
 import math
 from typing import Annotated, NamedTuple
 
+from ..generators import MOST_FIELDS, invert, load_generator
 from ..maths.elementary import exp, to_float
 from ..maths.random import SPARE_BITS, log_uniform, normal_pair, philox, propose_gamma, uniform
 from ..runtime.jit import Stage, kernel
-from ..simd.kinds import WIDTH, Address, Floats, Ints, Lanes, Words
+from ..simd.kinds import WIDTH, Address, Floats, Ints, Lanes, Selector, Words
 from ..simd.lanes import (
     any_lane,
     bitmask,
@@ -27,25 +28,36 @@ from ..simd.lanes import (
     where,
     words,
 )
-from ..simd.pointers import advance, call
+from ..simd.pointers import advance, call, stack_floats
 from ..simd.structs import Inside, Struct, on_stack, struct_at
 from .tiles import ABSENT_BITS, PANEL, TILE_ROWS, Scratch, Source, clear_notes
 
 _USE = 1 << 48  # the counter's lower bits number the pairs
 _BOOST, _RETRIES = 1, 2  # a retry takes four uses: a normal and a uniform, for each of the pair
 _COARSE_STEPS = 1 << SPARE_BITS
+_GENERATOR_SIZE = MOST_FIELDS * WIDTH
 _MOST_ROWS = TILE_ROWS + PANEL // WIDTH + 1  # each tile may gain a row to be even
 
 
 class DrawPlan(Struct):
-    """What to draw."""
+    """What to draw: `per_population` samples from each of some distributions in turn."""
 
     key: int
-    first_replicate: int
-    mu: float
-    log_sigma: float
+    per_population: int  # whole bundles, if there are several and the lanes run across them
+    first_replicates: Ints  # these four have an entry for each population
+    mu: Floats
+    log_sigma: Floats
+    generators: Floats  # with `MOST_FIELDS` numbers to an entry
     invert: Address
-    generator: Floats
+
+
+class _Stream(NamedTuple):
+    """Which random words a fill takes."""
+
+    key: int
+    replicate: int  # the first
+    position: int
+    along: bool
 
 
 class _Attempts(Struct):
@@ -80,24 +92,22 @@ class _Sampler(NamedTuple):
 
 
 @kernel
-def _counters(source: Source, sample: int, position: int, row: int) -> tuple[Words, Words]:
-    """Return the pair and the replicate of each lane in a row of the tile that `sample` starts."""
-    replicate = words(struct_at(DrawPlan, source.plan).first_replicate + sample)
-    if source.along:
-        return lane_numbers() + ((position >> 1) + (row >> 1) * WIDTH), replicate
-    return words((position + row) >> 1), replicate + lane_numbers()
+def _counters(stream: _Stream, tile: int, row: int) -> tuple[Words, Words]:
+    """Return the pair and the replicate of each lane in a row of a tile."""
+    replicate = words(stream.replicate + tile * WIDTH)
+    if stream.along:
+        return lane_numbers() + ((stream.position >> 1) + (row >> 1) * WIDTH), replicate
+    return words((stream.position + row) >> 1), replicate + lane_numbers()
 
 
 @kernel
-def _fill_words(
-    source: Source, first: int, count: int, position: int, rows: int, use: int, out: Ints
-) -> int:
+def _fill_words(stream: _Stream, tiles: int, rows: int, use: int, out: Ints) -> int:
     """Write a word for every draw, each tile rounded up to even rows; return how many."""
-    key, at = struct_at(DrawPlan, source.plan).key, 0
-    for start in range(0, count, WIDTH):
+    at = 0
+    for tile in range(tiles):
         for row in range(0, rows, 2):
-            pair, replicate = _counters(source, first + start, position, row)
-            low, high = philox(pair + use * _USE, replicate, key)
+            pair, replicate = _counters(stream, tile, row)
+            low, high = philox(pair + use * _USE, replicate, stream.key)
             store(out, at, low)
             store(out, at + WIDTH, high)
             at += 2 * WIDTH
@@ -150,14 +160,13 @@ def _propose(attempts: _Attempts, tiles: int, rows: int, sampler: _Sampler, log_
 
 @kernel
 def _settle_open_draws(
-    source: Source, first: int, position: int, rows: int, attempts: _Attempts, sampler: _Sampler,
-    log_t: Floats,
-) -> None:  # fmt: skip
+    stream: _Stream, rows: int, attempts: _Attempts, sampler: _Sampler, log_t: Floats
+) -> None:
     """Queue the draws that `_propose` listed, and settle them sixteen at a time."""
-    queue, queued, key = on_stack(_Queue), 0, struct_at(DrawPlan, source.plan).key
+    queue, queued = on_stack(_Queue), 0
     for index in range(attempts.open_count):
         tile, row = attempts.open_tiles[index], attempts.open_rows[index]
-        pairs, replicates = _counters(source, first + tile * WIDTH, position, row)
+        pairs, replicates = _counters(stream, tile, row)
         unsure = attempts.open_lanes[index]
         while unsure:
             which = trailing_zeros(unsure)
@@ -172,7 +181,7 @@ def _settle_open_draws(
             queue.places[queued] = (tile * rows + row) * WIDTH + which
             queued += 1
             if queued == WIDTH or (unsure == 0 and index == attempts.open_count - 1):
-                store(queue.normals, 0, _settle(queue, key, sampler))
+                store(queue.normals, 0, _settle(queue, stream.key, sampler))
                 for done in range(queued):
                     log_t[queue.places[done]] = queue.normals[done]
                 queued = 0
@@ -184,8 +193,46 @@ def _blank_the_rest(source: Source, count: int, position: int, rows: int, tile: 
     for row in range(rows):
         beyond = lane_numbers() >= count % WIDTH
         if source.along:
-            beyond = _counters(source, 0, position, row)[0] * 2 + (row & 1) >= source.length
+            beyond = (
+                _counters(_Stream(0, 0, position, True), 0, row)[0] * 2 + (row & 1) >= source.length
+            )
         store(tile, row * WIDTH, where(beyond, from_bits(ABSENT_BITS), load(tile, row * WIDTH)))
+
+
+@kernel
+def _draw_log_t(
+    stream: _Stream, tiles: int, rows: int, mu: float, log_sigma: float, out: Floats
+) -> None:
+    """Fill tiles with the logs of gamma variates of shape mu and mean 1 / sigma."""
+    d, attempts = (mu if mu >= 1.0 else mu + 1.0) - 1.0 / 3.0, on_stack(_Attempts)
+    sampler, raw = (
+        _Sampler(d, 1.0 / math.sqrt(9.0 * d), math.log(d / mu) - log_sigma),
+        attempts.words,
+    )
+
+    # Short loops over buffers overlap better in the processor than one long chain would.
+    for at in range(0, _fill_words(stream, tiles, rows, 0, raw), 2 * WIDTH):
+        one, other = normal_pair(load_words(raw, at), load_words(raw, at + WIDTH))
+        store(attempts.normals, at, one)
+        store(attempts.normals, at + WIDTH, other)
+    _propose(attempts, tiles, rows, sampler, out)
+    _settle_open_draws(stream, rows, attempts, sampler, out)
+
+    if mu < 1.0:  # Gamma(mu) is Gamma(mu + 1) U^(1 / mu), here in logs so that it is exact
+        _fill_words(stream, tiles, rows, _BOOST, raw)
+        for tile in range(tiles):
+            for row in range(rows):
+                word = load_words(raw, (tile * (rows + (rows & 1)) + row) * WIDTH)
+                at = (tile * rows + row) * WIDTH
+                store(out, at, fma(log_uniform(word), 1.0 / mu, load(out, at)))
+
+
+@Stage
+def invert_values(fields: Floats, rows: int, values: Floats, form: Selector) -> None:
+    """Replace each log T by its x."""
+    generator = load_generator(form, fields)
+    for at in range(0, rows * WIDTH, WIDTH):
+        store(values, at, invert(generator, load(values, at)))
 
 
 @Stage
@@ -193,28 +240,22 @@ def fill_from_draws(
     source: Source, first: int, count: int, position: int, rows: int, scratch: Scratch
 ) -> None:
     """Fill tiles as `Source` describes. Along a sample, even rows hold the even positions."""
-    plan, attempts, out = struct_at(DrawPlan, source.plan), on_stack(_Attempts), scratch.values.room
-    d = (plan.mu if plan.mu >= 1.0 else plan.mu + 1.0) - 1.0 / 3.0
-    sampler = _Sampler(d, 1.0 / math.sqrt(9.0 * d), math.log(d / plan.mu) - plan.log_sigma)
-    tiles, raw = (count + WIDTH - 1) // WIDTH, attempts.words
-
-    # Short loops over buffers overlap better in the processor than one long chain would.
-    for at in range(0, _fill_words(source, first, count, position, rows, 0, raw), 2 * WIDTH):
-        one, other = normal_pair(load_words(raw, at), load_words(raw, at + WIDTH))
-        store(attempts.normals, at, one)
-        store(attempts.normals, at + WIDTH, other)
-    _propose(attempts, tiles, rows, sampler, out)
-    _settle_open_draws(source, first, position, rows, attempts, sampler, out)
-
-    if plan.mu < 1.0:  # Gamma(mu) is Gamma(mu + 1) U^(1 / mu), here in logs so that it is exact
-        _fill_words(source, first, count, position, rows, _BOOST, raw)
-        for tile in range(tiles):
-            for row in range(rows):
-                word = load_words(raw, (tile * (rows + (rows & 1)) + row) * WIDTH)
-                at = (tile * rows + row) * WIDTH
-                store(out, at, fma(log_uniform(word), 1.0 / plan.mu, load(out, at)))
-
+    plan, generator = struct_at(DrawPlan, source.plan), stack_floats(_GENERATOR_SIZE)
+    done = 0
+    while done < count:
+        population, skipped = divmod(first + done, plan.per_population)
+        tiles = (min(count - done, plan.per_population - skipped) + WIDTH - 1) // WIDTH
+        replicate = plan.first_replicates[population] + skipped
+        stream = _Stream(plan.key, replicate, position, source.along != 0)
+        out = advance(scratch.values.room, done * rows)
+        _draw_log_t(stream, tiles, rows, plan.mu[population], plan.log_sigma[population], out)
+        for field in range(MOST_FIELDS):
+            store(
+                generator, field * WIDTH, lanes(plan.generators[population * MOST_FIELDS + field])
+            )
+        call(plan.invert, generator, tiles * rows, out, 0)
+        done += tiles * WIDTH
     clear_notes(scratch.values, rows)
-    call(plan.invert, plan.generator, 1, tiles * rows, out)
     if (position + rows * WIDTH > source.length) if source.along else count % WIDTH:
-        _blank_the_rest(source, count, position, rows, advance(out, (tiles - 1) * rows * WIDTH))
+        last_tile = advance(scratch.values.room, (done - WIDTH) * rows)
+        _blank_the_rest(source, count, position, rows, last_tile)

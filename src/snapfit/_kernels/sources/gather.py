@@ -192,7 +192,8 @@ def _gather_anyhow(
     per_group = source.per_group
     one_group = per_group == 0 or sample % per_group + WIDTH <= per_group
     apart = any_lane(load_words(bases, 0) != lane_numbers() * operand.itemsize + bases[0])
-    neighbours = live == WIDTH and one_group and not apart
+    repeated = not any_lane(load_words(bases, 0) != bases[0])  # as when an argument is broadcast
+    neighbours = live == WIDTH and one_group and (repeated or not apart)
     most, step = (rows * WIDTH, 1) if source.along else (rows, WIDTH)
     for column in range(1 if neighbours else live):
         group = (sample + column) // per_group if per_group else 0
@@ -202,7 +203,10 @@ def _gather_anyhow(
         count, base = found.count, bases[column]
         if column == 0:
             _pad(tile, count if neighbours else 0, rows)
-        if neighbours:
+        if neighbours and repeated:
+            for row in range(count):
+                store(tile, row * WIDTH, lanes(read_one(data, base + found.offsets[row])))
+        elif neighbours:
             for row in range(count):
                 store(tile, row * WIDTH, read_lanes(data, base + found.offsets[row]))
         else:

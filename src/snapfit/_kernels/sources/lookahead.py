@@ -34,10 +34,16 @@ def first_piece(ahead: Lookahead) -> int:
 
 
 @kernel
-def prefetch_piece(ahead: Lookahead, row: int, address: int) -> int:
-    """Prefetch the piece that goes with a row, and return the address of the next."""
+def prefetch_vector(address: Address) -> None:
+    """Prefetch sixteen doubles."""
     prefetch(address)
     prefetch(address + _CACHE_LINE)
+
+
+@kernel
+def prefetch_piece(ahead: Lookahead, row: int, address: int) -> int:
+    """Prefetch the piece that goes with a row, and return the address of the next."""
+    prefetch_vector(address)
     last = (1 << ahead.run_bits) - 1
     ends_run = (ahead.skipped + 1 + row) & last == 0
     return address + (ahead.run_step - last * ahead.piece_step if ends_run else ahead.piece_step)

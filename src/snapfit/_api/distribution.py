@@ -1,0 +1,192 @@
+"""The part of `Fit` that is a frozen distribution, and needs no data."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._checks import flag, one_of, real_number
+from .._engine.lazy import derive
+from .._engine.tasks import Estimates
+from .._inference import moments
+from .._inference.distribution import apply_function, rvs
+from .._inputs.origin import Origin
+from .._inputs.packages import is_lazy
+from .._matching.pairing import pair, with_labels
+from .._model.model import Model
+from .._types import Numbers, Seed
+
+if TYPE_CHECKING:
+    import pandas as pd
+    import xarray as xr
+
+Groups: TypeAlias = "ArrayLike | None"
+Result: TypeAlias = "Numbers | pd.Series | pd.DataFrame | xr.DataArray"
+
+
+def presented(values: Numbers) -> Any:
+    """Return a Python scalar, a read-only array or a lazy one."""
+    if is_lazy(values):
+        return values
+    array = np.asarray(values)
+    if array.ndim == 0:
+        return array.item()
+    array = array.view()
+    array.flags.writeable = False
+    return array
+
+
+class Distribution:
+    """One distribution or a batch of them, as a table of results."""
+
+    _model: Model
+    _estimates: Estimates
+    _origin: Origin
+
+    def __init__(self, model: Model, estimates: Estimates, origin: Origin) -> None:
+        state = self.__dict__
+        state["_model"], state["_estimates"], state["_origin"] = model, estimates, origin
+
+    def _derived(self, function: Callable[..., Numbers], **options: object) -> Numbers:
+        return presented(derive(partial(function, self._model, **options), self._estimates.table))
+
+    def _computed(self) -> Estimates:
+        lazy = self._estimates.table
+        if not is_lazy(lazy):
+            return self._estimates
+        table = lazy.compute()
+        return Estimates(table[:-1], table[-1, ...].astype(np.int8))
+
+    def _apply(self, name: str, argument: ArrayLike, groups: Groups, keep_labels: bool) -> Result:
+        model, origin, keep_labels = self._model, self._origin, flag(keep_labels, "keep_labels")
+        table = self._estimates.table
+        pairing = pair(argument, groups, keep_labels, table, origin, model.options.given)
+        values = apply_function(name, model, pairing)
+        result = with_labels(values, argument, pairing, origin.labels) if keep_labels else values
+        return float(result) if type(result) is np.ndarray and not result.ndim else result
+
+    def pdf(self, x: ArrayLike, *, groups: Groups = None, keep_labels: bool = False) -> Result:
+        """Return the density at `x`. Where there is a mass at zero, that is its value at 0."""
+        return self._apply("pdf", x, groups, keep_labels)
+
+    def logpdf(self, x: ArrayLike, *, groups: Groups = None, keep_labels: bool = False) -> Result:
+        """Return the log of `pdf`."""
+        return self._apply("logpdf", x, groups, keep_labels)
+
+    def cdf(self, x: ArrayLike, *, groups: Groups = None, keep_labels: bool = False) -> Result:
+        """Return the probability of a value no greater than `x`.
+
+        Parameters
+        ----------
+        x : array_like
+            It broadcasts against the batch's shape. A masked entry gives NaN.
+        groups : array_like, optional
+            For a fit by groups. `x` is then laid out as the fitted data were, with any length
+            along the fitted axis, and each value meets the fit of its own group.
+        keep_labels : bool
+            Return a Series, DataFrame or DataArray as one. Its axes are then matched with the
+            fit's by name and by label, in any order, and new dimensions broadcast as in xarray.
+
+        Returns
+        -------
+        float or array
+            Lazy if the fit or `x` is. The other nine distribution functions work alike.
+        """
+        return self._apply("cdf", x, groups, keep_labels)
+
+    def logcdf(self, x: ArrayLike, *, groups: Groups = None, keep_labels: bool = False) -> Result:
+        """Return the log of `cdf`, which stays finite where that underflows."""
+        return self._apply("logcdf", x, groups, keep_labels)
+
+    def sf(self, x: ArrayLike, *, groups: Groups = None, keep_labels: bool = False) -> Result:
+        """Return the probability of a value greater than `x`."""
+        return self._apply("sf", x, groups, keep_labels)
+
+    def logsf(self, x: ArrayLike, *, groups: Groups = None, keep_labels: bool = False) -> Result:
+        """Return the log of `sf`, which stays finite where that underflows."""
+        return self._apply("logsf", x, groups, keep_labels)
+
+    def hazard(self, x: ArrayLike, *, groups: Groups = None, keep_labels: bool = False) -> Result:
+        """Return `pdf` over `sf`, which stays finite where both underflow."""
+        return self._apply("hazard", x, groups, keep_labels)
+
+    def ppf(self, q: ArrayLike, *, groups: Groups = None, keep_labels: bool = False) -> Result:
+        """Return the quantile, the inverse of `cdf`."""
+        return self._apply("ppf", q, groups, keep_labels)
+
+    def isf(self, q: ArrayLike, *, groups: Groups = None, keep_labels: bool = False) -> Result:
+        """Return the inverse of `sf`."""
+        return self._apply("isf", q, groups, keep_labels)
+
+    def normal_score(
+        self, x: ArrayLike, at_zero: Literal["upper", "center"] = "upper", *, groups: Groups = None,
+        keep_labels: bool = False,
+    ) -> Result:  # fmt: skip
+        """Return the standard normal quantile of `cdf`, accurately in both tails.
+
+        Parameters
+        ----------
+        x, groups, keep_labels
+            As for `cdf`.
+        at_zero : {"upper", "center"}
+            Whether a zero gets the score of `p_zero` or of half that.
+
+        Returns
+        -------
+        float or array
+        """
+        centred = one_of(at_zero, "at_zero", ("upper", "center")) == "center"
+        name = "centred_normal_score" if centred else "normal_score"
+        return self._apply(name, x, groups, keep_labels)
+
+    def moment(self, order: float) -> Numbers:
+        """Return the mean of X to a power that is not negative, or infinity if there is none."""
+        if real_number(order, "order") < 0:
+            raise ValueError(f"order must not be negative, but is {order}")
+        return self._derived(moments.moment, order=float(order))
+
+    def mean(self) -> Numbers:
+        """Return the mean, which is infinite if there is none."""
+        return self.moment(1)
+
+    def var(self) -> Numbers:
+        """Return the variance, which is infinite if there is none."""
+        return self._derived(moments.variance)
+
+    def std(self) -> Numbers:
+        """Return the standard deviation, which is infinite if there is none."""
+        return self._derived(moments.standard_deviation)
+
+    def median(self) -> Numbers:
+        """Return the median."""
+        return presented(self.ppf(0.5))
+
+    def rvs(
+        self,
+        size: int | tuple[int, ...] | None = None,
+        random_state: Seed = None,
+        *,
+        seed: Seed = None,
+    ) -> Numbers:
+        """Draw from the fitted distribution.
+
+        Parameters
+        ----------
+        size : int or tuple of int, optional
+            The shape of the result, which must end in the batch's. By default it is the batch's.
+        random_state, seed : int or numpy.random.Generator, optional
+            SciPy's name and snapfit's for the same thing.
+
+        Returns
+        -------
+        float or numpy.ndarray
+        """
+        if seed is not None and random_state is not None:
+            raise TypeError("pass seed or random_state, not both")
+        table, seed = self._computed().table, random_state if seed is None else seed
+        draws = rvs(self._model, table, size, seed)
+        return draws if draws.ndim else float(draws)

@@ -1,0 +1,131 @@
+"""What `Fit.from_params` and `Fit.from_xarray` make a fit of."""
+
+from collections.abc import Mapping, Sequence
+from functools import partial
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._checks import optional_module
+from .._engine.lazy import table_lazily
+from .._engine.tasks import Estimates
+from .._errors import warn
+from .._inputs.alignment import axes_of, batch_axes, labels_agree
+from .._inputs.groups import check_labels, encode, keys_of
+from .._inputs.labels import Labels, unlabelled
+from .._inputs.origin import Origin
+from .._inputs.packages import is_instance, is_lazy
+from .._kernels.tables import Status
+from .._matching.parameters import origin_of_dataset, read_parameters
+from .._model.families import FAMILIES
+from .._model.family import Family
+from .._model.given import check_names, given_model, given_table
+from .._model.model import Model
+from .._model.names import find_family
+from .._types import FloatArray
+
+Parts: TypeAlias = tuple[Model, Estimates, Origin]
+
+_BESIDE_PARAMETERS = ("n", "status", "p_zero")
+
+
+def _refuse_invalid(name: str, values: FloatArray, invalid: np.ndarray, allowed: str) -> None:
+    if invalid.any():
+        raise ValueError(
+            f"{name} must be {allowed}, or NaN for a failed sample, but holds "
+            f"{np.broadcast_to(values, invalid.shape)[invalid][0]}"
+        )
+
+
+def _table_and_status(*arrays: FloatArray, names: Sequence[str], model: Model) -> FloatArray:
+    """Check some parameters, and return their table with the statuses as a last row."""
+    params = dict(zip(names, arrays, strict=True))
+    shape = np.broadcast_shapes(*(each.shape for each in arrays))
+    p_zero, n, stored = (
+        params.pop("p_zero"),
+        params.pop("n", np.zeros(())),
+        params.pop("status", None),
+    )
+    status = np.zeros(shape) + (0 if stored is None else stored)
+    for values in (p_zero, *params.values()):
+        status = np.where(np.isnan(values + status) & ~(status > 0), Status.MISSING, status)
+    for name, values in params.items():
+        invalid = ((values <= 0) | (values == np.inf)) & (status == Status.OK)
+        if stored is not None and invalid.any():
+            warn(f"some values of {name} were beyond the range of a double, so those fits are lost")
+            status = np.where(invalid, Status.NO_SOLUTION, status)
+        elif stored is None:
+            _refuse_invalid(name, values, invalid, "positive and finite")
+    invalid = (p_zero < 0) | (p_zero > 1) | ((p_zero == 1) & (status == Status.OK))
+    _refuse_invalid("p_zero", p_zero, invalid, "at least 0 and less than 1")
+    table = given_table(model, params, p_zero, np.nan_to_num(n), status != Status.OK)
+    return np.concatenate([table, status[None]])
+
+
+def _estimates(
+    family: Family, method: str, arrays: dict[str, FloatArray]
+) -> tuple[Model, Estimates]:
+    p_zero = arrays["p_zero"]
+    model = given_model(family, method, zero_mass=is_lazy(p_zero) or bool((p_zero > 0).any()))
+    make = partial(_table_and_status, names=tuple(arrays), model=model)
+    table = table_lazily(make, model.result_rows + 1, list(arrays.values()))
+    return model, Estimates(table if is_lazy(table) else table[:-1], table[-1, ...].astype(np.int8))
+
+
+def _with_groups(origin: Origin, groups: object, shape: tuple[int, ...]) -> Origin:
+    if not shape:
+        raise ValueError("groups labels the first axis of the parameters, but they are all scalars")
+    labels = origin.labels or unlabelled(len(shape))
+    own, first = axes_of(groups), batch_axes(labels, shape)[0]
+    if own and labels_agree(own[0], first) is False:
+        raise ValueError("groups and the parameters have different labels: align them")
+    distinct, codes = encode(check_labels(groups, shape, (0,)))
+    if len(distinct) < len(codes):
+        raise ValueError("groups has a label twice: give one for each entry of the first axis")
+    name, keys = getattr(groups, "name", None) or labels.names[0], keys_of(groups)
+    coords = {k: c for k, c in labels.coords.items() if labels.names[0] not in c[0]}
+    rest = Labels(labels.names[1:], labels.indexes[1:], coords)
+    return origin._replace(
+        groups=distinct[codes], labels=rest.with_groups(name, distinct[codes], keys)
+    )
+
+
+def parts_from_params(
+    family: str | Family, params: Mapping[str, ArrayLike], p_zero: ArrayLike, groups: object
+) -> Parts:
+    """Return the parts of a fit, from the arguments of `Fit.from_params`."""
+    family = find_family(family)
+    if not hasattr(params, "keys") or is_instance(params, "xarray", "DataArray"):
+        raise TypeError(f"params must map names to numbers, not be a {type(params).__name__}")
+    given = {name: params[name] for name in params.keys()}
+    check_names(family, given)
+    arrays, labels = read_parameters(given | {"p_zero": p_zero})
+    model, estimates = _estimates(family, "given", arrays)
+    origin = Origin(labels=labels)
+    if groups is not None:
+        origin = _with_groups(origin, groups, estimates.status.shape)
+    return model, estimates, origin
+
+
+def parts_from_dataset(dataset: object) -> Parts:
+    """Return the parts of a fit, from the argument of `Fit.from_xarray`."""
+    if not is_instance(dataset, "xarray", "Dataset"):
+        raise TypeError(f"from_xarray takes the Dataset of to_xarray, not {type(dataset).__name__}")
+    name, instead = dataset.attrs.get("family"), "pass the family to Fit.from_params instead"
+    if name not in FAMILIES:
+        found = "has lost its attribute 'family'" if name is None else f"is of the family {name!r}"
+        raise ValueError(
+            f"this Dataset {found}, so snapfit cannot tell its distribution: {instead}"
+        )
+    variables = (*FAMILIES[name].parameters, *_BESIDE_PARAMETERS)
+    for variable in variables:
+        if variable not in dataset.data_vars:
+            raise ValueError(f"this Dataset lacks the variable {variable!r}: {instead}")
+    whole = optional_module("xarray", "xarray").broadcast(dataset[list(variables)])[0]
+    if dataset.attrs.get("groups") in whole.dims:
+        whole = whole.transpose(dataset.attrs["groups"], ...)
+    template = whole[variables[0]]
+    arrays, _ = read_parameters({k: whole[k].transpose(*template.dims).data for k in variables})
+    model, estimates = _estimates(FAMILIES[name], str(dataset.attrs.get("method", "given")), arrays)
+    return model, estimates, origin_of_dataset(dataset, template, dataset["n"].dtype.kind == "f")

@@ -1,0 +1,142 @@
+"""Cuts the evaluation of a distribution function into tasks, and runs them."""
+
+import functools
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .._checks import require_memory
+from .._inputs.groups import Grouping
+from .._inputs.layout import Batch, workload_of
+from .._kernels.evaluate.block import Function
+from .._kernels.evaluate.functions import (
+    find_exponential_tails,
+    find_gamma_tails,
+    finish_density,
+    finish_hazard,
+    finish_log_probability,
+    finish_normal_score,
+    finish_probability,
+)
+from .._kernels.evaluate.quantiles import (
+    find_exponential_variates,
+    find_gamma_variates,
+    take_variates,
+)
+from .._kernels.evaluate.variates import from_variates, to_variates
+from .._kernels.evaluate.worker import Evaluation, evaluate_worker
+from .._kernels.runtime.jit import Stage
+from .._kernels.runtime.launch import launch
+from .._kernels.simd.kinds import WIDTH
+from .._kernels.sources.tiles import PANEL, TILE_ROWS, TILE_SIZE, Source
+from .._model.model import Model
+from .._types import FloatArray
+from .laws import laws_of
+
+_TASK_VALUES = 1 << 15
+_LONG = 256  # from this length on, adjacent values are best taken along their sample
+_VALUE_COST, _QUANTILE_COST = 4.0, 20.0  # rough nanoseconds on one core
+
+# The last step of each function, and its flags
+_FORWARD: dict[str, tuple[Stage | None, dict[str, bool]]] = {
+    "pdf": (finish_density, {"needs_density": True}),
+    "logpdf": (finish_density, {"needs_density": True, "in_logs": True}),
+    "cdf": (finish_probability, {}),
+    "sf": (finish_probability, {"upper": True}),
+    "logcdf": (finish_log_probability, {}),
+    "logsf": (finish_log_probability, {"upper": True}),
+    "hazard": (finish_hazard, {"needs_density": True}),
+    "normal_score": (finish_normal_score, {}),
+    "centred_normal_score": (finish_normal_score, {"centre_zeros": True}),
+    "tails": (None, {}),
+}
+
+
+@functools.lru_cache(maxsize=512)
+def function_of(name: str, model: Model) -> Function:
+    """Return the steps of a function, compiling those that have not been."""
+    form, exponential = type(model.generator), model.mu_is_one
+    tails, flags = find_exponential_tails if exponential else find_gamma_tails, {}
+    if name == "from_variates":
+        steps = [take_variates.address(), from_variates.address(form)]
+    elif name in ("ppf", "isf"):
+        find = find_exponential_variates if exponential else find_gamma_variates
+        steps = [find.address(), from_variates.address(form)]
+        flags = {"upper": name == "isf", "tails": 0 if exponential else tails.address()}
+    else:
+        finish, switches = _FORWARD[name]
+        later = [finish] if finish is finish_density else [tails, finish]
+        steps = [to_variates.address(form), *(each.address() for each in later if each)]
+        flags = dict(switches)
+    return Function(steps=np.array(steps, np.int64), step_count=len(steps), **flags)
+
+
+class Grouped(NamedTuple):
+    """Which of a fit's groups each position along one axis of an argument belongs to."""
+
+    axis: int
+    grouping: Grouping
+    places: np.ndarray  # of those groups among the fit's
+
+
+def _cut(source: Source, period: int, values: int) -> dict[str, int]:
+    """Return the sizes of the tasks."""
+    unit = 1 if source.along else min(PANEL, period)
+    segment = max(_TASK_VALUES // unit // TILE_ROWS, 1) * TILE_ROWS
+    typical = min(segment, values // source.samples) + WIDTH
+    share = max(_TASK_VALUES // typical // unit, 1) * (1 if source.along else PANEL)
+    return {
+        "share": share,
+        "shares": -(-period // share),
+        "segments": -(-source.length // segment),
+        "segment_length": segment,
+    }
+
+
+def evaluate(
+    name: str, model: Model, table: FloatArray, values: np.ndarray,
+    mask: np.ndarray | None = None, grouped: Grouped | None = None,
+) -> FloatArray:  # fmt: skip
+    """Return a distribution function of some values, with NaN where they are masked.
+
+    The table's samples broadcast against the values. If those are `grouped`, the table has the
+    groups on its second axis, and then every axis of the values.
+    """
+    lead = 1 if grouped is None else 2
+    shape = np.broadcast_shapes(table.shape[lead:], values.shape)
+    size = math.prod(shape)
+    require_memory(8 * size, "this evaluation", "take a part of the batch at a time")
+    if not size:
+        return np.empty(shape)
+    batch = (1,) * (len(shape) + lead - table.ndim) + table.shape[lead:]
+    axes = (grouped.axis,) if grouped else tuple(a for a, n in enumerate(batch) if n == 1)
+    table = table.reshape(table.shape[:lead] + batch).squeeze(tuple(lead + a for a in axes))
+    if grouped:
+        others = tuple(n for axis, n in enumerate(shape) if axis not in axes)
+        table = np.broadcast_to(table, table.shape[:lead] + others)
+    if values.size <= TILE_SIZE:  # too few to be worth compiling a reader for their dtype
+        values = values.astype(np.float64, copy=False)
+    mask = mask if mask is None else np.broadcast_to(mask, shape)
+    samples = Batch(
+        np.broadcast_to(values, shape), axes, mask=mask, grouping=grouped and grouped.grouping
+    )
+    workload, layout = workload_of(samples, presort=False)
+
+    period, length = layout.samples, layout.length
+    along = (period < WIDTH and length > period) or (length >= _LONG and not layout.interleaved)
+    source, out = workload.source.replace(along=along), np.empty(size)
+    sizes = _cut(source, period, size)
+    job = Evaluation(
+        source=source,
+        laws=laws_of(model, table, layout.order, None if grouped is None else grouped.places),
+        function=function_of(name, model),
+        out=out,
+        positions=length,
+        **sizes,
+    )
+    tasks = source.samples // period * sizes["shares"] * sizes["segments"]
+    cost = _QUANTILE_COST if name in ("ppf", "isf") else _VALUE_COST
+    launch(evaluate_worker.address(), job, tasks, cost * size)
+    in_memory = layout.across + layout.within if along else layout.within + layout.across
+    return out.reshape([shape[axis] for axis in in_memory]).transpose(np.argsort(in_memory))

@@ -1,0 +1,72 @@
+"""A table of results, described to the evaluate step without a copy."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from .._inputs.layout import axes_in_order, padded
+from .._kernels.evaluate.laws import Laws, prepare_law
+from .._kernels.runtime.jit import Stage
+from .._kernels.runtime.launch import launch
+from .._kernels.simd.kinds import WIDTH
+from .._kernels.simd.structs import Struct
+from .._model.model import Model
+from .._types import FloatArray
+
+_SAMPLE_COST = 5.0  # rough nanoseconds on one core
+
+
+def laws_of(
+    model: Model, table: FloatArray, order: Sequence[int], groups: np.ndarray | None = None
+) -> Laws:
+    """Return the laws of a table, whose samples are to be taken with their axes in this order.
+
+    `groups` are places on the table's second axis, which then comes before those axes.
+    """
+    if not table.flags.aligned:
+        table = table.copy()
+    lead = 1 if groups is None else 2
+    shape, strides = table.shape[lead:], tuple(each // table.itemsize for each in table.strides)
+    return Laws(
+        prepare=prepare_law.address(),
+        table=table,
+        stride=strides[0],
+        samples=axes_in_order(tuple(order), shape, strides[lead:]),
+        period=math.prod(shape),
+        groups=None if groups is None else groups.astype(np.int64) * strides[1],
+        generator=model.generator_rows,
+        searched=len(model.searched),
+        searched_fields=np.array(list(map(model.field_of, model.searched)), np.int64),
+        zero_mass=model.options.zero_mass,
+        increasing=model.family._increasing,
+        exponential=model.mu_is_one,
+        simple_power=model.is_power and not model.searched and model.generator.power in (1, 2, -1),
+    )
+
+
+class Columns:
+    """A table with its samples on one axis, in the order in which they lie in memory."""
+
+    def __init__(self, table: FloatArray) -> None:
+        self._order = sorted(range(table.ndim - 1), key=lambda axis: -abs(table.strides[axis + 1]))
+        self._shape = tuple(table.shape[axis + 1] for axis in self._order)
+        self.samples = math.prod(self._shape)
+        flat = table.transpose(0, *(axis + 1 for axis in self._order)).reshape(len(table), -1)
+        adjacent = self.samples <= 1 or flat.strides[1] == flat.itemsize
+        self.table = flat if adjacent and flat.flags.aligned else flat.copy()
+        self.stride = self.table.strides[0] // flat.itemsize
+
+    def empty(self, *rows: int) -> FloatArray:
+        """Return room for a kernel's output, which runs on to a whole bundle."""
+        return np.empty((*rows, padded(self.samples)))
+
+    def run(self, worker: Stage, job: Struct, cost: float = _SAMPLE_COST) -> None:
+        """Run a worker whose tasks are the bundles."""
+        launch(worker.address(), job, padded(self.samples) // WIDTH, cost * self.samples)
+
+    def restored(self, flat: FloatArray) -> FloatArray:
+        """Give the last axis, of samples, the shape of the batch again."""
+        lead = flat.ndim - 1
+        shaped = flat[..., : self.samples].reshape(flat.shape[:-1] + self._shape)
+        return shaped.transpose((*range(lead), *(lead + np.argsort(self._order))))

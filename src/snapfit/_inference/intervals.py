@@ -1,0 +1,91 @@
+"""Intervals for a quantile and for a survival probability, by the delta method.
+
+The change along each direction of error is a central difference of the distribution function
+itself, so all families are alike. That leaves a relative error of about 1e-8 in the width.
+"""
+
+from collections.abc import Callable, Iterator, Mapping
+
+import numpy as np
+
+from .._engine.evaluation import evaluate
+from .._kernels.tables import LOG_SIGMA, MU, T_SCALE, WEIGHT, ZEROS, searched_row
+from .._model.model import Model
+from .._types import FloatArray, Numbers
+from .uncertainty import errors_to_reach, log_changes
+
+_STEP = 1e-5  # the most that the log of mu or of a generator parameter is moved
+_MOST_ERRORS = 1e-2  # and the most in standard errors
+
+
+def _moved(model: Model, table: FloatArray, changes: Mapping[str, FloatArray]) -> FloatArray:
+    """Return a table in which the logs of mu, sigma and the searched parameters have changed."""
+    moved = table.copy()
+    moved[MU] *= np.exp(changes["mu"])
+    moved[LOG_SIGMA] += changes["sigma"]
+    moved[T_SCALE] *= np.exp(-changes["mu"] - changes["sigma"])
+    for index, name in enumerate(model.searched):
+        moved[searched_row(index)] *= np.exp(changes[name])
+    return moved
+
+
+def _neighbours(
+    model: Model, table: FloatArray
+) -> Iterator[tuple[FloatArray, FloatArray, Numbers]]:
+    """Yield the tables to each side along a direction of error, and how far in standard errors."""
+    directions = {n: log_changes(model, table, n) for n in ("mu", "sigma", *model.searched)}
+    for index in range(len(directions["mu"])):
+        changes = {name: each[index] for name, each in directions.items()}
+        sizes = [np.minimum(abs(c), 1) if n == "sigma" else abs(c) for n, c in changes.items()]
+        size = np.max(sizes, axis=0)
+        if np.any(size > 0):
+            step = np.minimum(_STEP / size, _MOST_ERRORS)
+            ahead, behind = ({n: s * c for n, c in changes.items()} for s in (step, -step))
+            yield _moved(model, table, ahead), _moved(model, table, behind), step
+    if model.options.zero_mass:  # the count of zeros is binomial, and independent of the rest
+        error = np.sqrt(table[ZEROS] * table[WEIGHT] / (table[ZEROS] + table[WEIGHT]))
+        ahead_table, behind_table = table.copy(), table.copy()
+        for moved, step in ((ahead_table, _STEP), (behind_table, -_STEP)):
+            moved[ZEROS] += step * error
+            moved[WEIGHT] -= step * error
+        yield ahead_table, behind_table, _STEP
+
+
+def _standard_error(
+    model: Model, table: FloatArray, quantity: Callable[[FloatArray], FloatArray]
+) -> FloatArray:
+    variance = 0.0 * table[MU]
+    for ahead, behind, step in _neighbours(model, table):
+        variance = variance + ((quantity(ahead) - quantity(behind)) / (2 * step)) ** 2
+    return np.sqrt(variance)
+
+
+@np.errstate(all="ignore")
+def quantile_interval(
+    model: Model, table: FloatArray, q: FloatArray, level: float
+) -> tuple[FloatArray, FloatArray, FloatArray, FloatArray]:
+    """Return the two ends of the interval of a quantile, the quantile, and its standard error."""
+    x = evaluate("ppf", model, table, q)
+    log_error = _standard_error(model, table, lambda at: np.log(evaluate("ppf", model, at, q)))
+    log_error = np.where((q == 0) | (q == 1), 0.0, log_error)
+    factor = np.exp(errors_to_reach(level) * log_error)
+    # A quantile within the mass at zero has no log, and so no upper end.
+    return np.where(x == 0, 0.0, x / factor), x * factor, x, x * log_error
+
+
+def ppf_interval(model: Model, table: FloatArray, q: FloatArray, level: float) -> FloatArray:
+    """Return the two ends of the interval of a quantile, on a first axis."""
+    return np.stack(quantile_interval(model, table, q, level)[:2])
+
+
+@np.errstate(all="ignore")
+def sf_interval(model: Model, table: FloatArray, x: FloatArray, level: float) -> FloatArray:
+    """Return the two ends of the interval of a survival probability, on a first axis."""
+
+    def log_hazard(at: FloatArray) -> FloatArray:
+        return np.log(-evaluate("logsf", model, at, x))
+
+    centre = log_hazard(table)
+    reach = errors_to_reach(level) * _standard_error(model, table, log_hazard)
+    reach = np.where(np.isinf(centre), 0.0, reach)
+    return np.exp(-np.exp(np.stack([centre + reach, centre - reach])))

@@ -1,0 +1,112 @@
+"""Moments, from a table of results: by a formula for a power generator, and else by quadrature."""
+
+import functools
+
+import numpy as np
+
+from .._engine.laws import Columns, laws_of
+from .._inputs.layout import padded
+from .._kernels.evaluate.moments import Expectation, integrate, moments_worker
+from .._kernels.generators import LogPower
+from .._kernels.tables import LOG_SIGMA, MU, T_SCALE
+from .._model.model import Model
+from .._model.parameters import generator_values, point_of
+from .._types import FloatArray, Numbers
+from .distribution import of_positive_values
+from .likelihood import zero_mass
+
+_QUADRATURE_COST = 5000.0  # rough nanoseconds a sample, on one core
+_MOST_CANCELLATION = 1e3  # in E[X^2] - E[X]^2, before quadrature takes over
+_FAR = (1e300, 1e100, 1e30, 1e10)  # where to look at the tail of a user's family
+
+
+def _tail_index(model: Model, table: FloatArray) -> Numbers:
+    """Return the order from which moments are infinite: the limit of x times the hazard."""
+    mu, generator = table[MU], model.family._generator_with(generator_values(model, table))
+    if model.family._recipe is not None:
+        far = np.array(_FAR).reshape(-1, *[1] * (table.ndim - 1))
+        indices = far * of_positive_values("hazard", model, table, far)
+        found = functools.reduce(lambda a, b: np.where(np.isnan(a), b, a), indices)
+        return np.where(np.isnan(found), np.inf, found * (1 - 1e-9))
+    if not model.family._increasing:  # T falls as a power of x, and P(T < t) is about t^mu
+        inner = getattr(generator, "inner", 1.0) + getattr(generator, "lead", 0.0)
+        return mu * abs(generator.power * inner)
+    if isinstance(generator, LogPower):  # the tail is about exp(-mu sigma (inner log x)^power)
+        borderline = mu * np.exp(table[LOG_SIGMA]) * generator.inner
+        return np.select([generator.power > 1, generator.power < 1], [np.inf, 0.0], borderline)
+    return np.inf
+
+
+def _by_quadrature(
+    model: Model, table: FloatArray, unit: FloatArray, order: float, central: bool = False
+) -> FloatArray:
+    """Return the mean of (X / unit)^order, or of (X / unit - 1)^2. A NaN unit skips a sample."""
+    columns = Columns(table)
+    log_units, out = np.full(padded(columns.samples), np.nan), columns.empty()
+    columns.restored(log_units)[...] = np.log(unit)
+    job = Expectation(
+        laws=laws_of(model, columns.table, (0,)), form=integrate.address(type(model.generator)),
+        order=order, central=central, log_units=log_units, out=out,
+    )  # fmt: skip
+    columns.run(moments_worker, job, _QUADRATURE_COST)
+    return columns.restored(out)
+
+
+def _power_moment(model: Model, table: FloatArray, order: float) -> FloatArray:
+    """Return E[T^s] = Gamma(mu + s) / Gamma(mu) * t_scale^s, where s = order / power."""
+    from scipy.special import gammaln, poch
+
+    mu, s = table[MU], order / point_of(model, table).power
+    value = np.asarray(poch(mu, s) * table[T_SCALE] ** s)
+    lost = ~((value > 1e-290) & (value < 1e290) & (table[T_SCALE] > 1e-290)) & (mu > 0)
+    if lost.any():  # a factor may be beyond a double where the product is not
+        log_scale = -np.log(mu) - table[LOG_SIGMA]
+        value = np.where(lost, np.exp(gammaln(mu + s) - gammaln(mu) + s * log_scale), value)
+    return value
+
+
+def _positive_moment(model: Model, table: FloatArray, order: float) -> FloatArray:
+    infinite = (order >= _tail_index(model, table) * (1 - 1e-14)) & (table[MU] > 0)
+    if model.is_power:
+        return np.where(infinite, np.inf, _power_moment(model, table, order))
+    unit = of_positive_values("ppf", model, table, 0.5).clip(1e-30, 1e30)
+    value = unit**order * _by_quadrature(model, table, np.where(infinite, np.nan, unit), order)
+    return np.where(infinite, np.inf, value)
+
+
+@np.errstate(all="ignore")
+def moment(model: Model, table: FloatArray, order: float) -> FloatArray:
+    """Return E[X^order]."""
+    if order == 0:
+        return np.asarray(1.0 + 0.0 * table[MU])
+    return (1 - zero_mass(model, table)) * _positive_moment(model, table, order)
+
+
+@np.errstate(all="ignore")
+def _relative_variance(model: Model, table: FloatArray, mean: FloatArray) -> FloatArray:
+    """Return the variance of the positive values over the square of their mean."""
+    infinite = (2 >= _tail_index(model, table) * (1 - 1e-14)) & (table[MU] > 0)
+    found = np.full(mean.shape, np.nan)
+    if model.is_power and np.all(model.generator.power == 1) and not model.searched:
+        found = np.asarray(1 / table[MU])
+    elif model.is_power:
+        found = _power_moment(model, table, 2.0) / mean**2 - 1
+        found = np.where((found > 1 / _MOST_CANCELLATION) & (found < np.inf), found, np.nan)
+    pending = np.isnan(found) & ~infinite & (mean < np.inf)
+    if pending.any():
+        units = np.where(pending, mean, np.nan)
+        found = np.where(pending, _by_quadrature(model, table, units, 2.0, central=True), found)
+    return np.where(infinite | (mean == np.inf), np.inf, found)
+
+
+@np.errstate(all="ignore")
+def standard_deviation(model: Model, table: FloatArray) -> FloatArray:
+    """Return the root of (1 - p) (v + p m^2), where m and v are those of the positive values."""
+    mean, p_zero = _positive_moment(model, table, 1.0), zero_mass(model, table)
+    return mean * np.sqrt((1 - p_zero) * (_relative_variance(model, table, mean) + p_zero))
+
+
+@np.errstate(all="ignore")
+def variance(model: Model, table: FloatArray) -> FloatArray:
+    """Return the variance."""
+    return standard_deviation(model, table) ** 2

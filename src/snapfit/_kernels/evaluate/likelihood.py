@@ -1,0 +1,57 @@
+"""The log-likelihood at the estimate, and the criteria that are made from it."""
+
+from ..maths.elementary import log, log_probability
+from ..maths.gamma import log_normaliser
+from ..runtime.jit import Stage, kernel
+from ..simd.kinds import WIDTH, Floats, Lanes
+from ..simd.lanes import fma, load, store, where
+from ..simd.pointers import advance, stack_floats
+from ..simd.structs import Struct
+from ..tables import LOGLIK_CORE, MU, WEIGHT, ZEROS
+
+
+class Criterion(Struct):
+    """`weight * loglik + penalty + per_log_size * log(size)`, for each column of a table."""
+
+    table: Floats
+    stride: int
+    samples: int
+    zero_mass: bool
+    weight: float
+    penalty: float
+    per_log_size: float
+    out: Floats
+
+
+@kernel
+def load_up_to(values: Floats, at: int, stop: int) -> Lanes:
+    """Load lanes from an array that ends at `stop`. Lanes beyond that repeat its last value."""
+    if at + WIDTH <= stop:
+        return load(values, at)
+    padded = stack_floats(WIDTH)
+    for index in range(WIDTH):
+        padded[index] = values[min(at + index, stop - 1)]
+    return load(padded, 0)
+
+
+@kernel
+def _row(job: Criterion, row: int, at: int) -> Lanes:
+    return load_up_to(advance(job.table, row * job.stride), at, job.samples)
+
+
+@Stage
+def criterion_worker(job: Criterion, first_task: int, last_task: int) -> None:
+    """Write the criterion of a bundle of samples. With a mass at zero, the zeros count too."""
+    for at in range(first_task * WIDTH, last_task * WIDTH, WIDTH):
+        size = _row(job, WEIGHT, at)
+        loglik = fma(size, log_normaliser(_row(job, MU, at)), _row(job, LOGLIK_CORE, at))
+        if job.zero_mass:
+            zeros, positive = _row(job, ZEROS, at), size
+            size = zeros + positive
+            p_zero, p_positive = zeros / size, positive / size
+            loglik += zeros * log_probability(where(zeros > 0.0, p_zero, 1.0), p_positive)
+            loglik += positive * log_probability(p_positive, p_zero)
+        value = fma(loglik, job.weight, job.penalty)
+        if job.per_log_size != 0.0:
+            value = fma(log(size), job.per_log_size, value)
+        store(job.out, at, value)

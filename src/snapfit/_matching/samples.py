@@ -1,0 +1,40 @@
+"""Whole samples to measure a fit against."""
+
+import numpy as np
+
+from .._inputs.alignment import batch_axes, require_batch_axes, require_same_points
+from .._inputs.data import read
+from .._inputs.groups import in_order_of
+from .._inputs.layout import Batch
+from .._inputs.origin import Origin
+from .._inputs.packages import is_instance
+from .lookup import find_groups
+
+
+def read_like(x: object, groups: object, origin: Origin, shape: tuple[int, ...]) -> Batch:
+    """Read data that must be laid out and labelled as those of a fit of this shape were."""
+    if (groups is None) != (origin.groups is None):
+        raise ValueError("pass groups= here if, and only if, the fit had groups")
+    labels, dims = origin.labels, None
+    if labels and is_instance(x, "xarray", "DataArray"):
+        kept = labels.names[groups is not None :]
+        if set(kept) <= set(x.dims):
+            x = x.transpose(..., *kept)
+            dims = x.dims[: x.ndim - len(kept)]
+    if labels and groups is not None:
+        groups = in_order_of(labels.keys, groups)
+    data = read(x, 0 if dims else (origin.axes or 0) if shape else None, dims, groups=groups)
+    batch = data.batch()
+    distinct = None if batch.grouping is None else batch.grouping.labels
+    found = tuple(n for axis, n in enumerate(batch.values.shape) if axis not in batch.axes)
+    found = found if distinct is None else (len(distinct), *found)
+    if found != shape:
+        raise ValueError(f"x holds a batch of shape {found}, but the fit has shape {shape}")
+    if origin.groups is not None and distinct is not None:
+        if not np.array_equal(find_groups(origin.groups, distinct), np.arange(len(distinct))):
+            raise ValueError("groups is labelled unlike the fit: sort the fit's groups")
+    if labels and data.labels:
+        ours = batch_axes(labels, shape)[groups is not None :]
+        require_batch_axes(batch_axes(data.labels, shape[groups is not None :]), ours, "x")
+        require_same_points(x, labels, "x")
+    return batch
