@@ -154,7 +154,7 @@ def test_batches_and_lazy_fits_give_the_answers_of_each_sample():
 def test_goodness_of_fit_at_any_length(n, axis):
     x = gammas((n, 19 if n < 1000 else 2))
     x[n // 2, 1] = np.nan if n > 1 else 1
-    law = fit(np.moveaxis(gammas(x.shape[::-1][:1] + (9,), 1), 1, axis), "gamma", axis=axis)
+    law = fit(np.moveaxis(gammas((x.shape[1], 9), 1), 1, axis), "gamma", axis=axis)
     found = law.goodness_of_fit(np.ma.masked_invalid(np.moveaxis(x, 0, axis)))
     for column in (0, 1, -1):
         values, theirs = np.sort(x[~np.isnan(x[:, column]), column]), law[column].to_scipy()

@@ -300,7 +300,8 @@ def test_bins_broadcast_against_a_table_of_counts():
     for x, weights, options in (
         (bins, counts, {}), (bins[:, None], counts.tolist(), {}), (bins, counts.T, {"axis": 1}),
         (da.from_array(bins, 4), counts, {}), (frame.index, frame, {}),
-        (grid.speed, grid.T, {"dim": "speed"}), (grid.speed, grid.T, {}), (bins, grid, {"dim": "speed"}),
+        (grid.speed, grid.T, {"dim": "speed"}), (grid.speed, grid.T, {}),
+        (bins, grid, {"dim": "speed"}),
     ):  # fmt: skip
         result = fit(x, "gamma", weights=weights, **options)
         assert_allclose(result.mu, expected)

@@ -14,6 +14,7 @@ from .._kernels.evaluate.functions import (
     find_exponential_tails,
     find_gamma_tails,
     finish_density,
+    finish_exponential_probability,
     finish_hazard,
     finish_log_probability,
     finish_normal_score,
@@ -29,6 +30,7 @@ from .._kernels.evaluate.worker import Evaluation, evaluate_worker
 from .._kernels.runtime.jit import Stage
 from .._kernels.runtime.launch import launch
 from .._kernels.simd.kinds import WIDTH
+from .._kernels.simd.pointers import data_address
 from .._kernels.sources.tiles import PANEL, TILE_ROWS, TILE_SIZE, Source
 from .._model.model import Model
 from .._types import FloatArray
@@ -66,7 +68,11 @@ def function_of(name: str, model: Model) -> Function:
         flags = {"upper": name == "isf", "tails": 0 if exponential else tails.address()}
     else:
         finish, switches = _FORWARD[name]
-        later = [finish] if finish is finish_density else [tails, finish]
+        later = [tails, finish]
+        if finish is finish_density:  # to_variates has done all of logpdf but the mass at zero
+            later = [] if name == "logpdf" and not model.options.zero_mass else [finish]
+        elif finish is finish_probability and exponential:
+            later = [finish_exponential_probability]
         steps = [to_variates.address(form), *(each.address() for each in later if each)]
         flags = dict(switches)
     return Function(steps=np.array(steps, np.int64), step_count=len(steps), **flags)
@@ -92,6 +98,13 @@ def _cut(source: Source, period: int, values: int) -> dict[str, int]:
         "segments": -(-source.length // segment),
         "segment_length": segment,
     }
+
+
+def _aligned_empty(size: int) -> FloatArray:
+    """Return an array that starts a cache line, so that no vector is stored across two."""
+    room = np.empty(size + WIDTH)
+    start = -data_address(room) % (8 * WIDTH) // 8
+    return room[start : start + size]
 
 
 def evaluate(
@@ -125,7 +138,7 @@ def evaluate(
 
     period, length = layout.samples, layout.length
     along = (period < WIDTH and length > period) or (length >= _LONG and not layout.interleaved)
-    source, out = workload.source.replace(along=along), np.empty(size)
+    source, out = workload.source.replace(along=along, breadth=PANEL), _aligned_empty(size)
     sizes = _cut(source, period, size)
     job = Evaluation(
         source=source,

@@ -6,22 +6,43 @@ With p the mass at zero, and F and S the tails of the positive values,
 """
 
 from ..maths.elementary import INF, LN2, exp, is_normal, log
-from ..maths.incomplete_gamma import exponential_tails, gamma_tails, has_underflowed, log_tail
+from ..maths.incomplete_gamma import (
+    SERIES_TERMS,
+    Tails,
+    exponential_tails,
+    gamma_factor,
+    gamma_tails,
+    has_underflowed,
+    log_tail,
+    prepare_series,
+)
 from ..maths.normal import normal_quantile
 from ..runtime.jit import Stage, kernel
 from ..simd.kinds import WIDTH, Lanes, Selector
 from ..simd.lanes import any_lane, fma, load, minimum, rarely, store, where
-from .block import Block, below_and_above, law_of, load_tails, load_variate, store_tails
+from ..simd.pointers import stack_floats
+from .block import BLOCK_SIZE, Block, below_and_above, load_tails, load_variate, store_tails
 from .laws import load_law_shape
+
+_SERIES_SIZE = SERIES_TERMS * WIDTH
 
 
 @Stage
 def find_gamma_tails(block: Block, form: Selector) -> None:
     """Work out both tails of each variate."""
+    shape, series = load_law_shape(block.law), stack_floats(_SERIES_SIZE)
+    factors, log_factors = stack_floats(BLOCK_SIZE), stack_floats(BLOCK_SIZE)
+    prepare_series(shape, series)
     for row in range(block.rows):
         if not block.skipped >> row & 1:
-            shape = load_law_shape(law_of(block, row))
-            store_tails(block, row, gamma_tails(shape, load_variate(block, row)))
+            factor, log_factor = gamma_factor(shape, load_variate(block, row))
+            store(factors, row * WIDTH, factor)
+            store(log_factors, row * WIDTH, log_factor)
+    for row in range(block.rows):
+        if not block.skipped >> row & 1:
+            factor, log_factor = load(factors, row * WIDTH), load(log_factors, row * WIDTH)
+            tails = gamma_tails(shape, series, load_variate(block, row), factor, log_factor)
+            store_tails(block, row, tails)
 
 
 @Stage
@@ -32,11 +53,11 @@ def find_exponential_tails(block: Block, form: Selector) -> None:
 
 
 @kernel
-def _cdf_and_sf(block: Block, row: int) -> tuple[Lanes, Lanes]:
-    below, above = below_and_above(block, load_tails(block, row))
+def _cdf_and_sf(block: Block, row: int, tails: Tails) -> tuple[Lanes, Lanes]:
+    below, above = below_and_above(block, tails)
     if block.laws.zero_mass:
         x = load(block.arguments, row * WIDTH)
-        p_zero = where(x >= 0.0, load(law_of(block, row).p_zero, 0), 0.0)
+        p_zero = where(x >= 0.0, load(block.law.p_zero, 0), 0.0)
         below, above = fma(1.0 - p_zero, below, p_zero), (1.0 - p_zero) * above
     return below, above
 
@@ -45,14 +66,22 @@ def _cdf_and_sf(block: Block, row: int) -> tuple[Lanes, Lanes]:
 def _log_of(block: Block, row: int, tail: Lanes, rest: Lanes) -> Lanes:
     """Return the log of the cdf or of the sf, given the other too."""
     found = log_tail(tail, rest, load_tails(block, row))
-    return where(has_underflowed(tail), found + load(law_of(block, row).log_p_positive, 0), found)
+    return where(has_underflowed(tail), found + load(block.law.log_p_positive, 0), found)
 
 
 @Stage
 def finish_probability(block: Block, form: Selector) -> None:
     """Write the cdf or the sf."""
     for row in range(block.rows):
-        cdf, sf = _cdf_and_sf(block, row)
+        cdf, sf = _cdf_and_sf(block, row, load_tails(block, row))
+        store(block.results, row * WIDTH, sf if block.function.upper else cdf)
+
+
+@Stage
+def finish_exponential_probability(block: Block, form: Selector) -> None:
+    """Write the cdf or the sf where mu is 1, whose tails cost too little to be worth storing."""
+    for row in range(block.rows):
+        cdf, sf = _cdf_and_sf(block, row, exponential_tails(load_variate(block, row)))
         store(block.results, row * WIDTH, sf if block.function.upper else cdf)
 
 
@@ -60,7 +89,7 @@ def finish_probability(block: Block, form: Selector) -> None:
 def finish_log_probability(block: Block, form: Selector) -> None:
     """Write the log of the cdf or of the sf."""
     for row in range(block.rows):
-        cdf, sf = _cdf_and_sf(block, row)
+        cdf, sf = _cdf_and_sf(block, row, load_tails(block, row))
         tail, rest = (sf, cdf) if block.function.upper else (cdf, sf)
         store(block.results, row * WIDTH, _log_of(block, row, tail, rest))
 
@@ -68,27 +97,28 @@ def finish_log_probability(block: Block, form: Selector) -> None:
 @Stage
 def finish_normal_score(block: Block, form: Selector) -> None:
     """Write the standard normal quantile of the cdf, from the smaller tail."""
+    smaller, log_smaller = stack_floats(BLOCK_SIZE), stack_floats(BLOCK_SIZE)
     for row in range(block.rows):
-        (cdf, sf), x = _cdf_and_sf(block, row), load(block.arguments, row * WIDTH)
+        (cdf, sf), at = _cdf_and_sf(block, row, load_tails(block, row)), row * WIDTH
         if block.function.centre_zeros:
-            cdf, sf = where(x == 0.0, 0.5 * cdf, cdf), where(x == 0.0, fma(cdf, 0.5, sf), sf)
+            zero = load(block.arguments, at) == 0.0
+            cdf, sf = where(zero, 0.5 * cdf, cdf), where(zero, fma(cdf, 0.5, sf), sf)
         tail = minimum(cdf, sf)
-        log_smaller = _log_of(block, row, tail, 1.0 - tail)
-        score = normal_quantile(tail, log_smaller)
-        if rarely(log_smaller == -INF):
-            # If mu sigma T has overflowed, the score is the root of twice that.
-            log_scaled, log_mu = (
-                load_variate(block, row).log_scaled,
-                load_law_shape(law_of(block, row)).log_a,
-            )
-            overflowed = (log_smaller == -INF) & (log_scaled > 0.0)
-            score = where(overflowed, exp(0.5 * (log_scaled + log_mu + LN2)), score)
-        store(block.results, row * WIDTH, where(cdf < sf, -score, score))
+        store(smaller, at, tail)
+        store(log_smaller, at, _log_of(block, row, tail, 1.0 - tail))
+        store(block.results, at, where(cdf < sf, -1.0, 1.0))
+    for row in range(block.rows):
+        at = row * WIDTH
+        score = normal_quantile(load(smaller, at), load(log_smaller, at))
+        if rarely(score == INF):  # if mu sigma T has overflowed, the score is the root of twice it
+            log_z = load_variate(block, row).log_scaled + load_law_shape(block.law).log_a
+            score = where((score == INF) & (log_z > 0.0), exp(0.5 * (log_z + LN2)), score)
+        store(block.results, at, score * load(block.results, at))
 
 
 @kernel
 def _log_pdf(block: Block, row: int) -> Lanes:
-    law, value = law_of(block, row), load(block.log_densities, row * WIDTH)
+    law, value = block.law, load(block.results, row * WIDTH)
     if block.laws.zero_mass:
         value += load(law.log_p_positive, 0)
         p_zero = load(law.p_zero, 0)
@@ -110,13 +140,13 @@ def finish_density(block: Block, form: Selector) -> None:
 def finish_hazard(block: Block, form: Selector) -> None:
     """Write pdf / sf."""
     for row in range(block.rows):
-        sf = _cdf_and_sf(block, row)[1]
+        sf = _cdf_and_sf(block, row, load_tails(block, row))[1]
         log_hazard = _log_pdf(block, row) - log(sf)
         if rarely(has_underflowed(sf)):
             # The density and the tail share their factor, which leaves mu |T'/T| / ratio.
             ratio, log_scaled = load_tails(block, row).ratio, load_variate(block, row).log_scaled
             log_ratio = where(is_normal(ratio), log(ratio), -log_scaled)  # its limit as T grows
-            log_mu = load_law_shape(law_of(block, row)).log_a
+            log_mu = load_law_shape(block.law).log_a
             far = log_mu + load(block.log_jacobians, row * WIDTH) - log_ratio
             log_hazard = where(has_underflowed(sf), far, log_hazard)
         store(block.results, row * WIDTH, exp(log_hazard))

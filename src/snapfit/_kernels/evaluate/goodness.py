@@ -11,25 +11,22 @@ from ..maths.elementary import INF, to_float
 from ..maths.incomplete_gamma import log_tail
 from ..runtime.jit import Stage, kernel
 from ..simd.kinds import WIDTH, Floats, Ints, Lanes
-from ..simd.lanes import (
-    everywhere,
-    fma,
-    lane_numbers,
-    lanes,
-    load,
-    maximum,
-    minimum,
-    store,
-    where,
-    words,
-)
-from ..simd.pointers import advance, call
+from ..simd.lanes import everywhere, fma, lane_numbers, lanes, load, maximum, minimum, store, where
+from ..simd.pointers import address_of, advance, call
 from ..simd.structs import Struct, on_stack
 from ..simd.tuples import store_tuple
-from ..sources.lookahead import first_piece, prefetch_piece
+from ..sources.lookahead import block_at, first_piece, prefetch_piece
 from ..sources.tiles import Scratch, Source, longest, row_of, tile_of
-from .block import BLOCK_ROWS, Block, Function, below_and_above, load_tails, run_steps
-from .laws import Laws
+from .block import (
+    BLOCK_ROWS,
+    Block,
+    Function,
+    below_and_above,
+    load_tails,
+    note_addresses,
+    run_steps,
+)
+from .laws import Law, Laws
 
 
 class Distances(NamedTuple):
@@ -99,7 +96,7 @@ def _assess_bundle(job: Assessment, first: int, block: Block, scratch: Scratch) 
     source, values, n = job.source, scratch.values.room, lanes(0.0)
     count = min(WIDTH, source.samples - first)
     rows = longest(source, first, count)
-    call(job.laws.prepare, job.laws, first, count, block.bundles)
+    call(job.laws.prepare, job.laws, first, count, block.law)
     call(source.fill, source, first, count, 0, rows, scratch)
     tile = tile_of(scratch, 0, rows, False)
     piece = first_piece(tile.ahead)
@@ -124,7 +121,7 @@ def _assess_segment(job: Assessment, task: int, block: Block, scratch: Scratch) 
     source, (sample, segment) = job.source, divmod(task, job.segments)
     start = segment * job.segment_length
     stop = min(start + job.segment_length, job.sizes[sample])
-    call(job.laws.prepare, job.laws, sample, 1, block.bundles)
+    call(job.laws.prepare, job.laws, sample, 1, block.law)
     found = Distances(lanes(0.0), lanes(0.0), lanes(job.sizes[sample]))
     for position in range(start, stop, BLOCK_ROWS * WIDTH):
         block.rows = min(BLOCK_ROWS, (stop - position + WIDTH - 1) // WIDTH)
@@ -139,8 +136,9 @@ def _assess_segment(job: Assessment, task: int, block: Block, scratch: Scratch) 
 def goodness_worker(job: Assessment, first_task: int, last_task: int) -> None:
     """Measure a bundle of short samples, or one segment of a long one."""
     scratch, block = on_stack(Scratch), on_stack(Block)
-    block.function, block.laws = job.function, job.laws
-    store(block.law_numbers, 0, words(0))
+    block.function, block.laws, block.law = job.function, job.laws, on_stack(Law)
+    for addresses in (block.later_arguments, block.later_results):  # nothing to prefetch
+        note_addresses(addresses, block_at(address_of(block), 0))
     for task in range(first_task, last_task):
         if job.source.along:
             found = _assess_segment(job, task, block, scratch)

@@ -1,27 +1,27 @@
 """The steps from probabilities to the logs of variates, which `from_variates` turns into x."""
 
-from ..maths.elementary import INF, NAN, log, log_probability
+from ..maths.elementary import INF, NAN, log_probability, quick_log
 from ..maths.incomplete_gamma import variate_of_log
 from ..maths.inverse_gamma import Target, start_of_inverse, step_of_inverse, target_of
 from ..runtime.jit import Stage, kernel
 from ..simd.kinds import WIDTH, Lanes, Selector
 from ..simd.lanes import any_lane, load, maximum, minimum, store, where
 from ..simd.pointers import call, stack_floats
-from .block import BLOCK_ROWS, Block, law_of, load_tails, load_variate, store_variate
+from .block import BLOCK_SIZE, Block, load_tails, load_variate, look_ahead, store_variate
 from .laws import load_law_shape
 
 _MOST_STEPS = 60
-_SIZE = BLOCK_ROWS * WIDTH
 
 
 @kernel
 def _lower_and_upper(block: Block, row: int) -> tuple[Lanes, Lanes]:
     """Return the two tails of T that an argument asks for, or NaN if it is no probability."""
+    look_ahead(block, row)
     q = load(block.arguments, row * WIDTH)
     q = where((q >= 0.0) & (q <= 1.0), q, NAN)
     below, above = (1.0 - q, q) if block.function.upper else (q, 1.0 - q)
     if block.laws.zero_mass:
-        p_zero = load(law_of(block, row).p_zero, 0)
+        p_zero = load(block.law.p_zero, 0)
         p_positive = 1.0 - p_zero
         below = maximum(p_positive - q if block.function.upper else q - p_zero, 0.0) / p_positive
         above = where(below == 0.0, 1.0, minimum(above / p_positive, 1.0))
@@ -35,17 +35,18 @@ def find_exponential_variates(block: Block, form: Selector) -> None:
         lower, upper = _lower_and_upper(block, row)
         store(block.results, row * WIDTH, -log_probability(upper, lower))
     for at in range(0, block.rows * WIDTH, WIDTH):
-        store(block.results, at, log(load(block.results, at)))
+        store(block.results, at, quick_log(load(block.results, at)))
 
 
 @Stage
 def find_gamma_variates(block: Block, form: Selector) -> None:
     """Write the log of the variate that has the tails, by iterating on those of the block."""
-    sought, log_sought, pending = stack_floats(_SIZE), stack_floats(_SIZE), stack_floats(_SIZE)
+    sought, log_sought = stack_floats(BLOCK_SIZE), stack_floats(BLOCK_SIZE)
+    shape, pending = load_law_shape(block.law), stack_floats(BLOCK_SIZE)
     for row in range(block.rows):
         at, (lower, upper) = row * WIDTH, _lower_and_upper(block, row)
         target = target_of(lower, upper)
-        start = start_of_inverse(load_law_shape(law_of(block, row)), lower, upper, target)
+        start = start_of_inverse(shape, lower, upper, target)
         store(block.results, at, start)
         store(sought, at, where(target.is_upper, -target.tail, target.tail))  # signed by its side
         store(log_sought, at, target.log_tail)
@@ -65,8 +66,7 @@ def find_gamma_variates(block: Block, form: Selector) -> None:
                 at, variate = row * WIDTH, load_variate(block, row)
                 signed, active = load(sought, at), load(pending, at) > 0.0
                 target = Target(abs(signed), load(log_sought, at), signed < 0.0)
-                mu = load_law_shape(law_of(block, row)).a
-                step, more = step_of_inverse(mu, variate, load_tails(block, row), target)
+                step, more = step_of_inverse(shape.a, variate, load_tails(block, row), target)
                 store(block.results, at, variate.log_scaled + where(active, step, 0.0))
                 store(pending, at, where(active & more, 1.0, 0.0))
     for at in range(0, block.rows * WIDTH, WIDTH):  # no answer is better than a wrong one

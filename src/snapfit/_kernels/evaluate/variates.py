@@ -11,13 +11,14 @@ from ..generators import (
     load_generator,
     log_generator,
 )
-from ..maths.elementary import INF, NAN, exp, is_normal, is_positive, log
+from ..maths.elementary import INF, NAN, exp, is_normal, is_positive, log, quick_log_of_normal
 from ..maths.incomplete_gamma import Variate, variate_of_log
 from ..runtime.jit import Stage, kernel
 from ..simd.kinds import WIDTH, Lanes, Mask, Selector
 from ..simd.lanes import any_lane, everywhere, fma, lanes, load, rarely, store, where
+from ..simd.pointers import stack_floats
 from ..simd.tuples import where_tuple
-from .block import Block, law_of, store_variate
+from .block import BLOCK_SIZE, Block, load_variate, look_ahead, store_variate
 from .laws import Law, load_law_shape
 
 # Two values of log x from which to tell the limit of the density at zero. The built-in forms work
@@ -26,29 +27,88 @@ _NEAR_ZERO, _NEAR_ZERO_FOR_USERS = (-2000.0, -1e100), (-460.0, -690.0)
 
 
 @kernel
-def _by_logs(
+def _in_logs(
     generator: GeneratorLanes, law: Law, x: Lanes, log_x: Lanes, needs_density: bool
-) -> tuple[Variate, Lanes]:
-    """Return the variate, and log |T'/T| if the density is needed."""
+) -> tuple[Lanes, Lanes]:
+    """Return log(sigma T), and log |T'/T| if the density is needed."""
     log_t, elasticity, _ = log_generator(generator, x, log_x)
     log_elasticity = load(law.log_power, 0)
     if needs_density and not is_power(generator):
         log_elasticity = log(abs(elasticity))
-    return variate_of_log(log_t + load(law.log_sigma, 0)), log_elasticity - log_x
+    return log_t + load(law.log_sigma, 0), log_elasticity - log_x
 
 
 @kernel
-def _by_product(power: float, law: Law, x: Lanes) -> tuple[Variate, Lanes, Mask]:
-    """As `_by_logs`, for a power of 1, 2 or -1. Also tell where it does not serve.
+def _inside(block: Block, row: int) -> tuple[Lanes, Mask]:
+    """Return a row of arguments with 1 for any that is not positive and finite, and those lanes."""
+    look_ahead(block, row)
+    x = load(block.arguments, row * WIDTH)
+    return where(is_positive(x), x, 1.0), ~is_positive(x)
 
-    It saves an exponential, and keeps the digits that a far upper tail needs.
+
+@kernel
+def _hand_on(block: Block, row: int, variate: Variate, log_jacobian: Lanes) -> None:
+    store_variate(block, row, variate)
+    if block.function.needs_density:
+        store(block.log_jacobians, row * WIDTH, log_jacobian)
+        store(block.results, row * WIDTH, _log_density(block.law, variate, log_jacobian))
+
+
+@kernel
+def _by_logs(block: Block, generator: GeneratorLanes, only_nans: bool) -> Mask:
+    """Work out every variate from its log, or only those that are NaN so far.
+
+    Return the lanes in which some x was outside (0, inf).
     """
-    t = x if power == 1.0 else x * x if power == 2.0 else 1.0 / x
-    scaled, log_sigma = t * load(law.sigma, 0), load(law.log_sigma, 0)
-    log_scaled = log(scaled)
-    log_jacobian = fma(log_sigma - log_scaled, 1.0 / power, load(law.log_power, 0))
-    out_of_range = ~(is_normal(scaled) & is_normal(t)) & (log_sigma == log_sigma)
-    return Variate(scaled, log_scaled, (scaled - 1.0) - log_scaled), log_jacobian, out_of_range
+    logs, log_jacobians = stack_floats(BLOCK_SIZE), stack_floats(BLOCK_SIZE)
+    needs_density, strayed = block.function.needs_density != 0, everywhere(False)
+    for row in range(block.rows):
+        x, outside = _inside(block, row)
+        log_scaled, log_jacobian = _in_logs(generator, block.law, x, log(x), needs_density)
+        store(logs, row * WIDTH, log_scaled)
+        if needs_density:
+            store(log_jacobians, row * WIDTH, log_jacobian)
+        strayed |= outside
+    for row in range(block.rows):
+        at = row * WIDTH
+        variate, log_jacobian = variate_of_log(load(logs, at)), load(log_jacobians, at)
+        if only_nans:
+            earlier = load_variate(block, row)
+            known = earlier.scaled == earlier.scaled
+            variate = where_tuple(known, earlier, variate)
+            log_jacobian = where(known, load(block.log_jacobians, at), log_jacobian)
+        _hand_on(block, row, variate, log_jacobian)
+    return strayed
+
+
+@kernel
+def _by_product(block: Block, power: float) -> tuple[Mask, bool]:
+    """As `_by_logs`, for a power of 1, 2 or -1. Also tell whether it left NaNs for that to fill.
+
+    This saves an exponential, and keeps the digits that a far upper tail needs.
+    """
+    law, lost, strayed = block.law, everywhere(False), everywhere(False)
+    sigma, log_sigma, log_power = load(law.sigma, 0), load(law.log_sigma, 0), load(law.log_power, 0)
+    for row in range(block.rows):
+        t, outside = _inside(block, row)
+        if rarely(everywhere(power != 1.0)):  # a branch, or the division would always be made
+            t = t * t if power == 2.0 else 1.0 / t
+            t = where(is_normal(t), t, NAN)
+        scaled = t * sigma
+        held, log_scaled = is_normal(scaled), quick_log_of_normal(scaled)
+        scaled, lost, strayed = where(held, scaled, NAN), lost | ~held, strayed | outside
+        variate = Variate(scaled, log_scaled, (scaled - 1.0) - log_scaled)
+        _hand_on(block, row, variate, fma(log_sigma - log_scaled, 1.0 / power, log_power))
+    return strayed, any_lane(lost & (log_sigma == log_sigma))
+
+
+@kernel
+def _at_an_end(block: Block, x: Lanes) -> Variate:
+    """Return the variate of an x that is not positive and finite."""
+    t_is_huge = (x > 0.0) ^ everywhere(not block.laws.increasing)
+    infinity = where(x == x, INF, NAN) * load_law_shape(block.law).a  # NaN for a failed sample
+    scaled = where(t_is_huge | (infinity != infinity), infinity, 0.0)
+    return Variate(scaled, where(t_is_huge, infinity, -infinity), infinity)
 
 
 @kernel
@@ -65,8 +125,8 @@ def _log_density_at_zero(generator: GeneratorLanes, law: Law) -> Lanes:
     places = _NEAR_ZERO if is_built_in(generator) else _NEAR_ZERO_FOR_USERS
     near = nearer = lanes(0.0)
     for log_x in places:
-        variate, log_jacobian = _by_logs(generator, law, exp(lanes(log_x)), lanes(log_x), True)
-        near, nearer = nearer, _log_density(law, variate, log_jacobian)
+        log_scaled, log_jacobian = _in_logs(generator, law, exp(lanes(log_x)), lanes(log_x), True)
+        near, nearer = nearer, _log_density(law, variate_of_log(log_scaled), log_jacobian)
     level = abs(nearer - near) < 1e-12 * (places[0] - places[1])
     return where(level, near, where(nearer > near, INF, -INF))
 
@@ -74,41 +134,37 @@ def _log_density_at_zero(generator: GeneratorLanes, law: Law) -> Lanes:
 @Stage
 def to_variates(block: Block, form: Selector) -> None:
     """Turn each argument x into its variate. An x outside (0, inf) goes to an end of the range."""
-    laws, needs_density = block.laws, block.function.needs_density != 0
-    for row in range(block.rows):
-        law, given = law_of(block, row), load(block.arguments, row * WIDTH)
-        generator, inside = load_generator(form, law.generator), is_positive(given)
-        x = where(inside, given, 1.0)
-        variate, log_jacobian, pending = Variate(x, x, x), x, everywhere(True)
-        if is_power(generator) and laws.simple_power:
-            variate, log_jacobian, pending = _by_product(laws.generator[0], law, x)
-        if any_lane(pending):
-            found, log_found = _by_logs(generator, law, x, log(x), needs_density)
-            variate = where_tuple(pending, found, variate)
-            log_jacobian = where(pending, log_found, log_jacobian)
-        if any_lane(~inside):
-            t_is_huge = (given > 0.0) ^ everywhere(not laws.increasing)
-            infinity = where(given == given, INF, NAN) * load_law_shape(law).a  # or NaN
-            scaled = where(t_is_huge, infinity, 1.0 / infinity)
-            end = Variate(scaled, where(t_is_huge, infinity, -infinity), infinity)
-            variate = where_tuple(inside, variate, end)
-        store_variate(block, row, variate)
-        if needs_density:
-            log_density = _log_density(law, variate, log_jacobian)
-            at_zero = (given == 0.0) & (load(law.p_zero, 0) == 0.0) & (log_density == log_density)
-            if rarely(at_zero):
-                log_density = where(at_zero, _log_density_at_zero(generator, law), log_density)
-            store(block.log_jacobians, row * WIDTH, where(inside, log_jacobian, NAN))
-            store(block.log_densities, row * WIDTH, log_density)
+    law, generator = block.law, load_generator(form, block.law.generator)
+    simple = is_power(generator) and block.laws.simple_power != 0
+    strayed, needs_logs = everywhere(False), True
+    if simple:
+        strayed, needs_logs = _by_product(block, block.laws.generator[0])
+    if needs_logs:
+        strayed = _by_logs(block, generator, simple)
+    for row in range(block.rows if any_lane(strayed) else 0):
+        at, x = row * WIDTH, load(block.arguments, row * WIDTH)
+        inside, end = is_positive(x), _at_an_end(block, x)
+        store_variate(block, row, where_tuple(inside, load_variate(block, row), end))
+        if block.function.needs_density:
+            value = where(inside, load(block.results, at), -end.deviance)
+            at_zero = (x == 0.0) & (load(law.p_zero, 0) == 0.0) & (value == value)
+            if any_lane(at_zero):
+                value = where(at_zero, _log_density_at_zero(generator, law), value)
+            store(block.results, at, value)
+            store(block.log_jacobians, at, where(inside, load(block.log_jacobians, at), NAN))
 
 
 @Stage
 def from_variates(block: Block, form: Selector) -> None:
     """Turn each result, which is the log of a variate, into its x."""
+    generator, log_sigma = load_generator(form, block.law.generator), load(block.law.log_sigma, 0)
     for row in range(block.rows):
-        law = law_of(block, row)
-        log_t = load(block.results, row * WIDTH) - load(law.log_sigma, 0)
-        at_end = abs(log_t) == INF
-        x = invert(load_generator(form, law.generator), where(at_end, 0.0, log_t))
-        x_is_huge = (log_t > 0.0) ^ everywhere(not block.laws.increasing)
-        store(block.results, row * WIDTH, where(at_end, where(x_is_huge, INF, 0.0), x))
+        log_t = load(block.results, row * WIDTH) - log_sigma
+        if is_power(generator):  # whose formula holds at the ends too
+            x = invert(generator, log_t)
+        else:
+            at_end = abs(log_t) == INF
+            x_is_huge = (log_t > 0.0) ^ everywhere(not block.laws.increasing)
+            x = invert(generator, where(at_end, 0.0, log_t))
+            x = where(at_end, where(x_is_huge, INF, 0.0), x)
+        store(block.results, row * WIDTH, x)

@@ -4,18 +4,35 @@ Across samples the output has a row for each position, and along them a row for 
 groups, a sample is a group at one place of the batch, and only the place counts in the output.
 """
 
-from ..runtime.jit import Stage, kernel
-from ..simd.kinds import WIDTH, Floats
-from ..simd.lanes import load, store, words
-from ..simd.pointers import address_of, advance, call
-from ..simd.structs import Struct, nth, on_stack
-from ..sources.lookahead import prefetch_vector
-from ..sources.tiles import PANEL, TILE_ROWS, Scratch, Source, longest
-from .block import BLOCK_ROWS, Block, Function, run_steps
-from .laws import Laws
+from typing import Annotated
 
-_FILL_ROWS = TILE_ROWS // BLOCK_ROWS  # so that a panel of tiles fits in the scratch
-_AHEAD = PANEL * 8  # bytes: the same row of the next panel
+from ..runtime.jit import Stage, kernel
+from ..simd.kinds import WIDTH, Address, Floats
+from ..simd.lanes import load, store
+from ..simd.pointers import address_of, advance, call, stack_ints
+from ..simd.structs import Inside, Struct, nth, on_stack
+from ..sources.lookahead import Lookahead, block_at
+from ..sources.tiles import (
+    PANEL,
+    TILE_ROWS,
+    Scratch,
+    Source,
+    longest,
+    lookahead_of,
+    row_of,
+    tile_of,
+)
+from .block import BLOCK_ROWS, Block, Function, note_addresses, run_steps
+from .laws import Law, Laws
+
+_TILE_BITS = 4
+_TILES, _ROW_BYTES = 1 << _TILE_BITS, 8 * WIDTH  # the tiles are those of a panel
+
+
+class _Panel(Struct):
+    """The laws of a panel, which last while all its rows go by."""
+
+    laws: Annotated[Law, Inside(_TILES)]
 
 
 class Evaluation(Struct):
@@ -47,39 +64,52 @@ def _position_in_output(source: Source, group: int, position: int) -> int:
 
 
 @kernel
+def _following_output(
+    job: Evaluation, group: int, first: int, position: int, start: int, stop: int
+) -> tuple[Address, int]:
+    """Return where the next fill's results go, and the bytes between their rows.
+
+    They are the next rows of this panel, or else the first of the next. The rows of a group are
+    taken to be evenly spaced, as months are.
+    """
+    if position >= stop:
+        position, first = start, first + PANEL
+    row = _position_in_output(job.source, group, position)
+    step = _position_in_output(job.source, group, min(position + 1, stop - 1)) - row
+    return address_of(advance(job.out, row * job.laws.period + first)), 8 * step * job.laws.period
+
+
+@kernel
 def _evaluate_across(
     job: Evaluation, group: int, first: int, count: int, start: int, stop: int, block: Block,
     scratch: Scratch,
 ) -> None:  # fmt: skip
-    """Take a panel of samples a row at a time, which reads and writes memory in long runs."""
+    """Take a panel of samples a few rows at a time, so that memory is used in long runs."""
     source, laws, tiles = job.source, job.laws, (count + WIDTH - 1) // WIDTH
-    sample, rows_per_block = group * laws.period + first, BLOCK_ROWS // tiles
+    sample, panel, outs = group * laws.period + first, on_stack(_Panel), stack_ints(BLOCK_ROWS)
     for tile in range(tiles):
         live = min(WIDTH, count - tile * WIDTH)
-        call(laws.prepare, laws, sample + tile * WIDTH, live, nth(block.bundles, tile))
-        for row in range(rows_per_block):
-            block.law_numbers[row * tiles + tile] = tile
-    for position in range(start, stop, _FILL_ROWS * rows_per_block):
-        rows = min(_FILL_ROWS * rows_per_block, stop - position)
+        call(laws.prepare, laws, sample + tile * WIDTH, live, nth(panel.laws, tile))
+    fills = (stop - start + BLOCK_ROWS - 1) // BLOCK_ROWS
+    most = (stop - start + fills - 1) // fills  # fills of one size each prefetch all of the next
+    for position in range(start, stop, most):
+        block.rows = rows = min(most, stop - position)
         call(source.fill, source, sample, count, position, rows, scratch)
-        filled = scratch.values
-        for first_row in range(0, rows, rows_per_block):
-            taken = min(rows_per_block, rows - first_row)
-            for row in range(taken):
-                values = advance(filled.tiles, (first_row + row) * filled.row_step)
-                for tile in range(tiles):
-                    x = advance(values, tile * filled.tile_step)
-                    prefetch_vector(address_of(x) + _AHEAD)
-                    store(block.arguments, (row * tiles + tile) * WIDTH, load(x, 0))
-            block.rows = taken * tiles
+        for row in range(rows):
+            outs[row] = _position_in_output(source, group, position + row) * laws.period + first
+        later, later_step = _following_output(job, group, first, position + rows, start, stop)
+        for index in range(tiles):
+            tile, out = tile_of(scratch, index, rows, False), advance(job.out, index * WIDTH)
+            note_addresses(block.later_arguments, tile.ahead)
+            ahead = Lookahead(later, index * rows, _ROW_BYTES, _TILE_BITS, later_step)
+            note_addresses(block.later_results, ahead)
+            for row in range(rows):
+                store(block.arguments, row * WIDTH, row_of(tile, row))
+            block.law = nth(panel.laws, index)
             run_steps(block)
-            for row in range(taken):
-                place = _position_in_output(source, group, position + first_row + row)
-                out = advance(job.out, place * laws.period + first)
-                results = advance(block.results, row * tiles * WIDTH)
-                for at in range(0, count, WIDTH):
-                    prefetch_vector(address_of(advance(out, at)) + _AHEAD)
-                    _store_some(advance(out, at), advance(results, at), count - at)
+            for row in range(rows):
+                results = advance(block.results, row * WIDTH)
+                _store_some(advance(out, outs[row]), results, count - index * WIDTH)
 
 
 @kernel
@@ -88,8 +118,8 @@ def _evaluate_along(
 ) -> None:
     source, laws, sample = job.source, job.laws, group * job.laws.period + place
     out = advance(job.out, place * job.positions)
-    call(laws.prepare, laws, sample, 1, block.bundles)
-    store(block.law_numbers, 0, words(0))
+    block.law = on_stack(Law)
+    call(laws.prepare, laws, sample, 1, block.law)
     position = start
     while position < stop:
         rows = max(min(TILE_ROWS, (stop - position) // WIDTH), 1)  # whole rows are read in place
@@ -99,6 +129,9 @@ def _evaluate_along(
             for row in range(block.rows):
                 x = load(scratch.values.tiles, (first_row + row) * WIDTH)
                 store(block.arguments, row * WIDTH, x)
+            note_addresses(block.later_arguments, lookahead_of(scratch.values, first_row))
+            later = address_of(advance(out, position + BLOCK_ROWS * WIDTH))
+            note_addresses(block.later_results, block_at(later, _ROW_BYTES))
             run_steps(block)
             count = min(block.rows * WIDTH, stop - position)
             if source.per_group:

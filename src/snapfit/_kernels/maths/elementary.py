@@ -124,17 +124,17 @@ def log(x: Lanes) -> Lanes:
 
 
 @kernel
+def log_of_normal(x: Lanes) -> Lanes:
+    """As `log`, with no branch, for an x that `is_normal`."""
+    mantissa, exponent = split_normal(x)
+    return log_of_parts(mantissa - 1.0, exponent)
+
+
+@kernel
 def log1p(x: Lanes) -> Lanes:
     """Return log(1 + x)."""
     mantissa, exponent = _split_any(1.0 + x)
     return log_of_parts(where(exponent == 0.0, x, mantissa - 1.0), exponent)
-
-
-@kernel
-def log_probability(p: Lanes, rest: Lanes) -> Lanes:
-    """Return log p, given 1 - p too, so that it is accurate near both 0 and 1."""
-    mantissa, exponent = _split_any(p)
-    return log_of_parts(where(exponent == 0.0, -rest, mantissa - 1.0), exponent)
 
 
 @kernel
@@ -160,6 +160,32 @@ def join_log_ratio(s: Lanes, octaves: Lanes, series: tuple[float, ...]) -> Lanes
     square, (c0, c1, c2, c3, c4, c5, c6) = s * s, series
     upper = fma(fma(fma(c6, square, c5), square, c4), square, c3)  # plain Horner is a step shorter
     return fma(s, fma(fma(fma(upper, square, c2), square, c1), square, c0), octaves)
+
+
+@kernel
+def quick_log_of_normal(x: Lanes) -> Lanes:
+    """As `log_of_normal`, to within 6 ulp, in about half the time."""
+    s, octaves = log_ratio_parts(x, lanes(1.0))
+    return join_log_ratio(s, octaves, LOG_RATIO_SERIES) * LOG_UNIT
+
+
+@kernel
+def quick_log(x: Lanes) -> Lanes:
+    """As `log`, to within 6 ulp."""
+    value = quick_log_of_normal(x)
+    return where(is_normal(x), value, log(x)) if rarely(~is_normal(x)) else value
+
+
+@kernel
+def log_probability(p: Lanes, rest: Lanes) -> Lanes:
+    """Return log p, given 1 - p too, so that it is within 6 ulp near both 0 and 1."""
+    octaves = (bits(p) - _SQRT_HALF_BITS) & ~MANTISSA
+    near = from_bits(bits(p) - octaves)
+    s = where(octaves == 0, -rest, near - 1.0) / (near + 1.0)
+    value = join_log_ratio(s, top_bits_to_float(octaves), LOG_RATIO_SERIES) * LOG_UNIT
+    if rarely(~is_normal(p)):
+        value = where(is_normal(p), value, log(p))
+    return value
 
 
 @kernel

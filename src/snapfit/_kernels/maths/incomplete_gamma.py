@@ -18,8 +18,9 @@ import math
 from typing import NamedTuple
 
 from ..runtime.jit import kernel
-from ..simd.kinds import Lanes, Mask
-from ..simd.lanes import any_lane, fma, lanes, maximum, rarely, sqrt, where
+from ..simd.kinds import WIDTH, Floats, Lanes, Mask
+from ..simd.lanes import any_lane, fma, lanes, load, maximum, rarely, sqrt, store, where
+from ..simd.pointers import advance
 from .coefficients import TEMME
 from .elementary import INF, exp, exp_and_expm1, log, log_probability
 from .gamma import log_gamma_1p, log_normaliser
@@ -28,7 +29,9 @@ from .normal import mills_ratio
 _SMALL_SHAPE, _SMALL_SHAPE_SWITCH = 0.4, 1.5
 _LARGE_SHAPE = 12.0
 _TEMME_DEVIANCE = 0.5  # eta^2 / 2: the series in eta holds up to 1
-_TERMS_PER_TEST, _MOST_TESTS = 8, 20
+SERIES_TERMS = 56
+_LEAST_TERMS = 32  # hardly any row needs fewer, so to test earlier would only cost time
+_TERMS_PER_TEST, _MOST_TESTS = 6, 25  # of the continued fraction
 _NEGLIGIBLE = 1e-16
 # (-1)^n / n!, from n = 1 on. The last is negligible for z up to 1.5.
 _ALTERNATING = tuple((-1) ** n / math.factorial(n) for n in range(1, 23))
@@ -80,25 +83,37 @@ def variate_of_log(log_scaled: Lanes) -> Variate:
 
 
 @kernel
-def _power_series(shape: GammaShape, z: Lanes, active: Mask) -> Lanes:
-    """Return P / factor = 1 + z / (a + 1) + z^2 / ((a + 1) (a + 2)) + ...
+def prepare_series(shape: GammaShape, coefficients: Floats) -> None:
+    """Write `SERIES_TERMS` rows, for the series of P / factor in powers of z / (a + 1).
 
-    The sum is kept as a fraction, so the loop has no division. Every factor in it is divided by
-    a + 1, so that neither part overflows.
+    It is 1 + z / (a + 1) + z^2 / ((a + 1) (a + 2)) + ... Every coefficient here is multiplied by
+    the last denominator, so that they are products and need no division.
     """
-    growth = where(active, z * shape.next_inverse, 0.0)
-    power = total = denominator = divisor = kept_total = kept_denominator = lanes(1.0)
-    for _ in range(_MOST_TESTS):
-        for _ in range(_TERMS_PER_TEST):
-            power *= growth
-            total, denominator = fma(total, divisor, power), denominator * divisor
-            divisor += shape.next_inverse
-        kept_total = where(active, total, kept_total)
-        kept_denominator = where(active, denominator, kept_denominator)
-        active &= power > _NEGLIGIBLE * total
-        if not any_lane(active):
+    product = lanes(1.0)
+    for k in range(SERIES_TERMS - 1, -1, -1):
+        store(coefficients, k * WIDTH, product)
+        product *= fma(shape.next_inverse, k - 1.0, 1.0)
+
+
+@kernel
+def _power_series(coefficients: Floats, x: Lanes) -> Lanes:
+    """Sum that series, eight terms at a time. Terms that only other lanes need round to nothing."""
+    square = x * x
+    fourth = square * square
+    total, power, eighth = lanes(0.0), lanes(1.0), fourth * fourth
+    for first in range(0, SERIES_TERMS, 8):
+        c = advance(coefficients, first * WIDTH)
+        if first >= _LEAST_TERMS and not any_lane(power * load(c, 0) > 2e-17 * total):
             break
-    return kept_total / kept_denominator
+        low = fma(
+            fma(load(c, 3 * WIDTH), x, load(c, 2 * WIDTH)),
+            square,
+            fma(load(c, WIDTH), x, load(c, 0)),
+        )
+        high = fma(load(c, 7 * WIDTH), x, load(c, 6 * WIDTH))
+        high = fma(high, square, fma(load(c, 5 * WIDTH), x, load(c, 4 * WIDTH)))
+        total, power = fma(fma(high, fourth, low), power, total), power * eighth
+    return total
 
 
 @kernel
@@ -158,14 +173,24 @@ def _small_shape_upper(shape: GammaShape, variate: Variate, z: Lanes) -> Lanes:
 
 
 @kernel
-def gamma_tails(shape: GammaShape, variate: Variate) -> Tails:
-    """Return both tails. A NaN gives NaNs."""
+def gamma_factor(shape: GammaShape, variate: Variate) -> tuple[Lanes, Lanes]:
+    """Return the factor and its log."""
+    log_factor = fma(-shape.a, variate.deviance, shape.log_peak)
+    at_end = log_factor == -INF  # as zeros are, which would send most rows down exp's slow path
+    return where(at_end, 0.0, exp(where(at_end, 0.0, log_factor))), log_factor
+
+
+@kernel
+def gamma_tails(
+    shape: GammaShape, series: Floats, variate: Variate, factor: Lanes, log_factor: Lanes
+) -> Tails:
+    """Return both tails, given `prepare_series` and `gamma_factor`. A NaN gives NaNs."""
     a, z = shape.a, shape.a * variate.scaled
-    log_factor = fma(-a, variate.deviance, shape.log_peak)
-    factor, is_upper, ratio = exp(log_factor), z > shape.switch, lanes(1.0)
+    is_upper, ratio = z > shape.switch, lanes(1.0)
     uniform = (a >= _LARGE_SHAPE) & (variate.deviance <= _TEMME_DEVIANCE)
     if any_lane(~is_upper & ~uniform):
-        ratio = _power_series(shape, z, ~is_upper & ~uniform)
+        x = where(~is_upper & ~uniform, z * shape.next_inverse, 0.0)
+        ratio = _power_series(series, x) * (1.0 / load(series, 0))
     if any_lane(is_upper & ~uniform):
         ratio = where(is_upper, _continued_fraction(a, z, is_upper & ~uniform), ratio)
     if any_lane(uniform):

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from ..runtime.jit import kernel
 from ..simd.kinds import Lanes, Mask
 from ..simd.lanes import fma, maximum, minimum, rarely, sqrt, where
-from .elementary import INF, exp, log, log_probability
+from .elementary import INF, exp, log, log_probability, quick_log
 from .incomplete_gamma import GammaShape, Tails, Variate, has_underflowed, log_tail
 from .normal import normal_quantile
 
@@ -29,7 +29,7 @@ class Target(NamedTuple):
 def target_of(lower: Lanes, upper: Lanes) -> Target:
     """Return the target of two tails that add up to 1."""
     tail = minimum(lower, upper)
-    return Target(tail, log(tail), upper < lower)
+    return Target(tail, quick_log(tail), upper < lower)
 
 
 @kernel
@@ -43,7 +43,7 @@ def start_of_inverse(shape: GammaShape, lower: Lanes, upper: Lanes, target: Targ
     a, inverse = shape.a, 1.0 / shape.a
     w = normal_quantile(target.tail, target.log_tail)
     base = fma(where(target.is_upper, w, -w), sqrt(inverse) * (1 / 3), fma(inverse, -1 / 9, 1.0))
-    cube = 3.0 * log(maximum(base, 1e-300))
+    cube = 3.0 * quick_log(maximum(base, 1e-300))
     leading = (log_probability(lower, upper) - shape.log_peak) * inverse - 1.0
     near = minimum(a * exp(minimum(leading, 700.0)) * shape.next_inverse, 0.7)
     leading += near * fma(near, 0.5, 1.0)  # from the next terms of the series
@@ -61,7 +61,7 @@ def start_of_inverse(shape: GammaShape, lower: Lanes, upper: Lanes, target: Targ
 def step_of_inverse(a: Lanes, variate: Variate, tails: Tails, target: Target) -> tuple[Lanes, Mask]:
     """Return the change to make in y, and where another may be needed after it."""
     tail = where(target.is_upper, tails.upper, tails.lower)
-    miss, per_factor = log(tail / target.tail), tail / exp(tails.log_factor)
+    miss, per_factor = quick_log(tail / target.tail), tail / exp(tails.log_factor)
     awkward = has_underflowed(tail) | has_underflowed(target.tail)
     if rarely(awkward):
         miss = where(awkward, log_tail(tail, 1.0 - tail, tails) - target.log_tail, miss)

@@ -3,7 +3,7 @@
 from ..runtime.jit import kernel
 from ..simd.kinds import Lanes, Words
 from ..simd.lanes import bits, fma, from_bits, sqrt, where
-from .elementary import ONE_BITS, log_of_parts, sin_cos_pi, split_normal
+from .elementary import ONE_BITS, log_of_normal, log_of_parts, sin_cos_pi, split_normal
 
 _LOW = 0xFFFF_FFFF
 _MULTIPLIERS = (0xD2511F53, 0xCD9E8D57)
@@ -34,8 +34,7 @@ def uniform(word: Words) -> Lanes:
 @kernel
 def log_uniform(word: Words) -> Lanes:
     """Return the log of `uniform`."""
-    mantissa, exponent = split_normal(uniform(word))
-    return log_of_parts(mantissa - 1.0, exponent)
+    return log_of_normal(uniform(word))
 
 
 @kernel
