@@ -60,6 +60,10 @@ def test_every_kind_of_job_runs_on_a_small_stack():
                 snapfit.fit(data, "gompertz", fixed={"delta": 1}).cdf(1)
             snapfit.fit(flat, "gamma", groups=np.arange(flat.size) % 7)
             snapfit.fit(few, "burr_xii", censored=few > 5, on_error="ignore")
+            fit = snapfit.fit(few, "gamma", zeros="mass")
+            fit.normal_score(few), fit.hazard(few), fit.ppf_interval(0.9), fit.aic
+            snapfit.fit(flat, "gamma").goodness_of_fit(flat)
+            snapfit.fit(few, "gompertz", fixed={"delta": 1}).var()
             snapfit.Accumulator("gamma").update(few).update(few).fit()
             snapfit.fit(few, "gamma").goodness_of_fit(few, resamples=9, seed=1)
             snapfit.fit(few, "weibull").conf_int(method="bootstrap", resamples=9, seed=1)
