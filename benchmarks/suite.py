@@ -42,7 +42,8 @@ class Fit(_OnCase):
         "gamma n=760 axis=0", "gamma, one long sample", "gamma ML n=30", "gamma MAP n=30",
         "study grid", "grid with zeros and NaNs", "unsorted groups", "weibull n=30", "burr_xii ML",
         "goodness of fit", "SPI", "gamma cdf", "gamma ppf", "gamma logpdf", "weibull cdf",
-        "KS and AD", "fit and conf_int", "bootstrap of a batch",
+        "KS and AD", "fit and conf_int", "bootstrap of a batch", "study with coverage",
+        "study of 500 cells",
     ]  # fmt: skip
 
     def setup(self, name):

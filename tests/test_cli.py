@@ -37,7 +37,10 @@ def test_study_writes_its_table_and_figures(tmp_path, capsys):
     rows = [row for row in _rows(folder / "study.csv") if row["parameter"] == "mu"]
     assert len(rows) == 7 * (4 + 3)
     assert all(0.03 < float(row["mare"]) < 0.045 for row in rows if row["n"] == "760")
-    assert "generalized_inverse_gamma" in capsys.readouterr().out
+    lines = capsys.readouterr().out.splitlines()
+    assert (
+        "generalized_inverse_gamma" in lines[1] and len(lines) < 50 and max(map(len, lines)) <= 100
+    )
 
 
 def test_simulate_writes_what_the_function_returns():

@@ -5,6 +5,7 @@ Pickles name `restore` in this module, so neither may ever move. When a state ch
 """
 
 import copyreg
+import math
 from collections.abc import Callable
 from dataclasses import astuple
 from typing import Any
@@ -35,10 +36,11 @@ from ._model.family import Family, user_family
 from ._model.model import Model, Options, cached_model
 from ._model.prior import Prior
 from ._model.user_functions import UserFunctions
-from ._simulation.simulate import Simulation
+from ._simulation.measures import Record
+from ._simulation.result import Simulation
 
-# Format 2 added fits from given parameters, the keys of groups and the names of fitted dimensions.
-# All have defaults, so format 1 needs no upgrade.
+# Format 2 added fits from given parameters, the keys of groups, the names of fitted dimensions,
+# and the level of a simulation, all with defaults. It also added two measures to each record.
 FORMAT = 2
 
 State = dict[str, Any]
@@ -148,7 +150,17 @@ def _store_simulation(simulation: Simulation) -> Reduced:
         seed=simulation.seed,
         records=simulation._records,
         fits=simulation._fits,
+        level=simulation._level,
     )
+
+
+def _restore_simulation(records: list[Record], **state: Any) -> Simulation:
+    for record in records:
+        if "rmse" not in record:  # as in format 1
+            record["rmse"] = math.sqrt(record["mse"])
+            variance = record["mse"] - record["bias"] * record["bias"] + record["bias_se"] ** 2
+            record["empirical_se"] = math.sqrt(max(variance, 0.0))
+    return Simulation(records=records, **state)
 
 
 def restore(version: int, kind: str, state: State) -> Any:
@@ -159,7 +171,7 @@ def restore(version: int, kind: str, state: State) -> Any:
         "family": _restore_family,
         "fit": _restore_fit,
         "accumulator": _restore_accumulator,
-        "simulation": Simulation,
+        "simulation": _restore_simulation,
     }
     return builders[kind](**state)
 

@@ -1,12 +1,10 @@
-"""Figures. matplotlib is imported on use."""
+"""The figure of one fit."""
 
-from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import optional_module
 from .._engine.tasks import Estimates
 from .._inference.distribution import of_positive_values
 from .._inference.likelihood import zero_mass
@@ -14,80 +12,14 @@ from .._inputs.data import read
 from .._kernels.tables import Status
 from .._model.model import Model
 from .._model.parameters import parameters
+from .figures import METHOD_NAMES, STYLES, new_panels
 
 if TYPE_CHECKING:
-    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 
-# Okabe and Ito's colours. The markers and dashes keep the curves apart in greyscale too.
-_STYLES = (
-    ("#0072B2", "o", "-"), ("#D55E00", "s", "--"), ("#009E73", "^", "-."), ("#CC79A7", "D", ":"),
-)  # fmt: skip
-_DATA, _MODEL = _STYLES[0][0], _STYLES[1][0]
-_SYMBOLS = {"mu": r"$\mu$", "sigma": r"$\sigma$"}
-_METHODS = {"closed_form": "closed form", "ml": "ML", "map": "MAP", "given": "given parameters"}
-_MEASURES = {"mare": "Mean absolute relative error", "mse": "Mean squared error"}
+_DATA, _MODEL = STYLES[0].colour, STYLES[1].colour
 _MOST_POINTS = 2000
-
-
-def _panels(
-    rows: int, columns: int, size: tuple[float, float], title: str
-) -> tuple["Figure", np.ndarray]:
-    pyplot = optional_module("matplotlib.pyplot", "plot")
-    figure, axes = pyplot.subplots(rows, columns, figsize=size, layout="constrained", squeeze=False)
-    figure.suptitle(title, fontsize=11, wrap=True)
-    for panel in axes.flat:
-        panel.spines[["top", "right"]].set_visible(False)
-        panel.grid(color="0.9", linewidth=0.6)
-        panel.set_axisbelow(True)
-    return figure, axes
-
-
-def _log_axis(panel: "Axes", values: list[float]) -> None:
-    if not any(0 < each < np.inf for each in values):
-        return
-    ticker = optional_module("matplotlib.ticker", "plot")
-    panel.set_yscale("log")
-    low, high = panel.get_ylim()
-    if high > 2.5 * low:
-        panel.yaxis.set_major_locator(
-            ticker.LogLocator(subs=(1, 2, 5) if high < 1e3 * low else (1,))
-        )
-    else:
-        panel.yaxis.set_major_locator(ticker.MaxNLocator(5))
-    panel.yaxis.set_major_formatter("{x:g}")
-    panel.minorticks_off()
-
-
-def plot_errors(records: Iterable[Mapping[str, Any]], by: str, title: str) -> "Figure":
-    """Draw the errors of mu and sigma against n, a curve for each value of the key `by`."""
-    records = sorted(records, key=lambda record: record["n"])
-    shown = [p for p in _SYMBOLS if any(r["mse"] != 0 for r in records if r["parameter"] == p)]
-    shown = shown or list(_SYMBOLS)
-    figure, axes = _panels(len(shown), 2, (8.0, 0.9 + 2.7 * len(shown)), title)
-    sizes = sorted({record["n"] for record in records})
-    for row, name in zip(axes, shown, strict=True):
-        ours = [record for record in records if record["parameter"] == name]
-        for panel, (measure, label) in zip(row, _MEASURES.items(), strict=True):
-            for index, key in enumerate(dict.fromkeys(record[by] for record in ours)):
-                colour, marker, dashes = _STYLES[index % len(_STYLES)]
-                n, value = np.array([(r["n"], r[measure]) for r in ours if r[by] == key]).T
-                panel.plot(
-                    n, value, color=colour, marker=marker, linestyle=dashes, linewidth=1.2,
-                    markersize=8 - 1.3 * index, markerfacecolor="none",
-                    label=_METHODS.get(key, key),
-                )  # fmt: skip
-            panel.set(xscale="log", xlabel="Sample size $n$", title=f"{label} of {_SYMBOLS[name]}")
-            panel.title.set_fontsize(10)
-            ticks = sizes[:: -(-len(sizes) // 8)]
-            panel.set_xticks(ticks, [f"{size:,}" for size in ticks])
-            _log_axis(panel, [record[measure] for record in ours])
-            panel.minorticks_off()
-    figure.legend(
-        *axes[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=4, frameon=False
-    )
-    return figure
 
 
 def _positive_values(estimates: Estimates, p_zero: float, x: ArrayLike) -> np.ndarray:
@@ -130,8 +62,8 @@ def plot_fit(model: Model, estimates: Estimates, x: ArrayLike) -> "Figure":
     size, params = len(values), parameters(model, table, model.family.parameters)
     shown = ", ".join(f"{name} = {value:.4g}" for name, value in params.items())
     zeros = f"; {p_zero:.1%} zeros not shown" if p_zero > 0 else ""
-    title = f"{model.family.name} by {_METHODS[model.method]}: {shown} (n = {size:,}{zeros})"
-    figure, ((density, cumulative, quantiles),) = _panels(1, 3, (11.0, 3.8), title)
+    title = f"{model.family.name} by {METHOD_NAMES[model.method]}: {shown} (n = {size:,}{zeros})"
+    figure, ((density, cumulative, quantiles),) = new_panels(1, 3, (11.0, 3.8), title)
 
     logarithmic = bool(values[-1] > 25 * np.median(values))  # else one bin would hold it all
     edges = _bin_edges(values, logarithmic)

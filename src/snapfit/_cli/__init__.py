@@ -7,98 +7,24 @@ import io
 import os
 import sys
 from collections.abc import Iterator, Sequence
+from concurrent.futures import Executor
 from importlib.util import find_spec
-from pathlib import Path
-from typing import Any, NoReturn
+from typing import Any
 
-from .. import __version__
 from .._checks import optional_module
 from .._engine.sampling import check_seed
+from .._files import write_whole
 from .._model.families import FAMILIES
-from .._model.model import METHODS
 from .._model.prior import Prior
-from .._simulation.simulate import Record, plan_simulation, run_simulation
-from .._simulation.study import REPLICATES, SIZES, Study, plan_studies
+from .._simulation.checkpoint import Checkpoint
+from .._simulation.measures import Record, estimated_in
+from .._simulation.plan import Plan, plan_simulation
+from .._simulation.simulate import run_simulation
 from . import report
+from .arguments import Parser, make_parser
+from .study import Study, plan_studies
 
 _CONNECT_SECONDS = 10
-
-
-class _Parser(argparse.ArgumentParser):
-    def error(self, message: str) -> NoReturn:
-        self.exit(2, f"snapfit: error: {' '.join(message.split())}\n")
-
-
-def _count(text: str) -> int:
-    with contextlib.suppress(ValueError):
-        if float(text).is_integer() and float(text) >= 1:
-            return int(float(text))
-    raise argparse.ArgumentTypeError(f"{text!r} is not a positive whole number")
-
-
-def _assignment(text: str) -> tuple[str, float]:
-    name, _, value = text.partition("=")
-    try:
-        return name, float(value)
-    except ValueError:
-        raise argparse.ArgumentTypeError(f"{text!r} is not of the form shape=2") from None
-
-
-def _parser() -> _Parser:
-    parser = _Parser(
-        prog="snapfit",
-        description="Monte Carlo studies of snapfit's estimators.",
-        allow_abbrev=False,
-    )
-    parser.add_argument("--version", action="version", version=f"snapfit {__version__}")
-    commands = parser.add_subparsers(dest="command", required=True)
-
-    def command(name: str, summary: str) -> Any:
-        return commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
-
-    study = command("study", "reproduce the two studies of Vila, Saulo and Nakano")
-    simulate = command("simulate", "measure the error of estimators for any family")
-    command("families", "list the families")
-    add = simulate.add_argument
-    add("family", help="a name from 'snapfit families'")
-    add("params", nargs="+", type=_assignment, metavar="NAME=VALUE", help="the true parameters")
-    add(
-        "-n",
-        "--n",
-        nargs="+",
-        type=_count,
-        default=SIZES,
-        help="sample sizes (default: the study's)",
-    )
-    add("--methods", nargs="+", choices=METHODS, default=["auto"], help="(default: auto)")
-    add(
-        "--prior", nargs=4, type=float, metavar=("MU_SHAPE", "MU_RATE", "SIGMA_SHAPE", "SIGMA_RATE")
-    )
-    add("--estimate", nargs="+", metavar="NAME", help="generator parameters to estimate too")
-    add("--bias-correction", action="store_true", help="remove the first-order bias of mu")
-    for each, seed in ((study, 1), (simulate, None)):
-        add = each.add_argument
-        add(
-            "--replicates",
-            type=_count,
-            default=REPLICATES,
-            help="for each size (default: %(default)s)",
-        )
-        add("--seed", type=int, default=seed, help=f"(default: {seed or 'a new one, printed'})")
-        add(
-            "--out",
-            type=Path,
-            default=Path("snapfit-results"),
-            help="folder (default: %(default)s)",
-        )
-        add(
-            "--format",
-            choices=("png", "pdf", "svg"),
-            default="png",
-            help="of figures (default: png)",
-        )
-        add("--scheduler", metavar="ADDRESS", help="run on the Dask cluster at this address")
-    return parser
 
 
 def _list_families() -> None:
@@ -111,20 +37,21 @@ def _list_families() -> None:
 
 def _plan(arguments: argparse.Namespace, seed: int) -> list[Study]:
     if arguments.command == "study":
-        return plan_studies(arguments.replicates, seed)
+        return plan_studies(arguments.replicates, seed, arguments.level, arguments.quantiles)
     params = dict(arguments.params)
     if len(params) < len(arguments.params):
         raise ValueError("a parameter is given twice")
     plan = plan_simulation(
-        arguments.family, params, arguments.n, arguments.replicates, arguments.methods,
-        arguments.prior and Prior(*arguments.prior), seed, False, arguments.estimate,
-        arguments.bias_correction,
+        arguments.family, params, arguments.n, arguments.replicates, methods=arguments.methods,
+        prior=arguments.prior and Prior(*arguments.prior), seed=seed, estimate=arguments.estimate,
+        bias_correction=arguments.bias_correction, level=arguments.level,
+        quantiles=arguments.quantiles,
     )  # fmt: skip
     return [Study("simulation", plan.title, "method", [plan])]
 
 
 @contextlib.contextmanager
-def _executor(address: str | None) -> Iterator[Any]:
+def _executor(address: str | None) -> Iterator[Executor | None]:
     if address is None:
         yield None
         return
@@ -137,54 +64,82 @@ def _executor(address: str | None) -> Iterator[Any]:
         yield client
 
 
-def _records(study: Study, executor: Any) -> list[Record]:
-    return [
-        {"study": study.name, "family": plan.design.truth.family.name, "seed": plan.design.seed}
-        | record
-        for plan in study.plans
-        for record in run_simulation(plan, executor, None).records()
-    ]
+def _starts(study: Study, arguments: argparse.Namespace) -> list[Plan | Checkpoint]:
+    """Return where each simulation of a study starts. Each has a checkpoint of its own."""
+    starts: list[Plan | Checkpoint] = []
+    for plan in study.plans:
+        path = arguments.checkpoint
+        if path is not None and arguments.command == "study":
+            path += f".{study.name}.{plan.design.family.name}"
+        starts.append(plan if path is None else Checkpoint(path, plan, arguments.seed is not None))
+    return starts
 
 
-def _run(parser: _Parser, arguments: argparse.Namespace) -> None:
-    folder, table = arguments.out, "study.csv" if arguments.command == "study" else "simulation.csv"
+def _records(
+    study: Study, starts: list[Plan | Checkpoint], executor: Executor | None
+) -> list[Record]:
+    records = []
+    for plan, start in zip(study.plans, starts, strict=True):
+        simulation = run_simulation(start, executor, None)
+        case = {"study": study.name, "family": plan.design.family.name, "seed": simulation.seed}
+        records += [case | record for record in simulation.records()]
+    return records
+
+
+def _print_study(study: Study, records: list[Record], of_the_paper: bool) -> None:
+    design, known = study.plans[0].design, study.plans[0].known
+    names, measures = estimated_in(records), ["bias", "mare", "mse"]
+    if of_the_paper:
+        names, measures = ["mu", "sigma", *design.names[len(design.parameters) :]], measures[1:]
+    measures += ["coverage", "width"] * (design.level is not None)
+    print(study.title)
+    if study.headings:
+        print("T =", ", ".join(f"{short}: {name}" for name, short in study.headings.items()))
+    if known:
+        flags = " ".join(known)
+        print(
+            f"The estimators were told the {' and '.join(known)}; --estimate {flags} changes that."
+        )
+    for table in report.error_tables(records, study, names, measures):
+        print(table, end="\n\n")
+
+
+def _run(parser: Parser, arguments: argparse.Namespace) -> None:
+    folder, table = (
+        arguments.out,
+        f"{'study' if arguments.command == 'study' else 'simulation'}.csv",
+    )
     with contextlib.ExitStack() as stack:
         try:
-            seed = check_seed(arguments.seed)
-            studies = _plan(arguments, seed)
+            studies = _plan(arguments, check_seed(arguments.seed))
             figures = [f"{study.name}.{arguments.format}" for study in studies]
             executor = stack.enter_context(_executor(arguments.scheduler))
             report.prepare_folder(folder, [table, *figures])
+            starts = [_starts(study, arguments) for study in studies]
         except (ValueError, TypeError, ImportError, MemoryError) as error:
             parser.error(str(error))
-        results = [_records(study, executor) for study in studies]
+        results = [_records(*pair, executor) for pair in zip(studies, starts, strict=True)]
 
     written = [table]
     try:
-        report.write_whole(folder / table, report.csv_bytes([r for each in results for r in each]))
+        write_whole(folder / table, report.csv_bytes([r for each in results for r in each]))
         if find_spec("matplotlib") is None:
             print("snapfit: figures need matplotlib, the 'plot' extra", file=sys.stderr)
         else:
             for name, study, records in zip(figures, studies, results, strict=True):
-                content = report.figure_bytes(records, study.by, study.title, arguments.format)
-                report.write_whole(folder / name, content)
+                write_whole(folder / name, report.figure_bytes(records, study, arguments.format))
                 written.append(name)
     finally:  # after a full disk the screen is all that is left of the run
         for study, records in zip(studies, results, strict=True):
-            shown = [
-                r
-                for r in records
-                if arguments.command != "study" or r["parameter"] in ("mu", "sigma")
-            ]
-            print(study.title, report.error_table(shown, study.by), "", sep="\n\n")
-    print("mare is the mean absolute relative error; the CSV adds the Monte Carlo errors.")
-    print(f"Seed {seed}. Wrote {', '.join(written)} to {folder}")
+            _print_study(study, records, arguments.command == "study")
+    print("mare is the mean absolute relative error. The CSV has more, with Monte Carlo errors.")
+    print(f"Seed {results[-1][0]['seed']}. Wrote {', '.join(written)} to {folder}")
 
 
 def _spell(error: Any) -> tuple[str, int]:
     """Write out a character that the output's encoding lacks, as many lack Greek letters."""
     character = error.object[error.start]
-    spelled = {"μ": "mu", "σ": "sigma"}.get(character, ascii(character)[1:-1])
+    spelled = {"μ": "mu", "σ": "sigma", "δ": "delta"}.get(character, ascii(character)[1:-1])
     return spelled, error.start + 1
 
 
@@ -193,7 +148,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         codecs.register_error("snapfit.spell", _spell)
         sys.stdout.reconfigure(errors="snapfit.spell")
-    parser = _parser()
+    parser = make_parser()
     arguments = parser.parse_args(argv)
     try:
         if arguments.command == "families":

@@ -2,36 +2,64 @@
 
 import csv
 import io
-import os
-import uuid
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
 
-from .._api.plots import plot_errors
 from .._checks import optional_module
 from .._kernels.runtime.cache import require_writable
-from .._simulation.simulate import Record
+from .._simulation.measures import Record, grid_of
+from .._simulation.plots import plot_records
+from .study import Study
+
+_SCREEN_WIDTH, _GAP = 88, "    "
 
 
-def format_table(rows: Sequence[Sequence[Any]]) -> str:
-    """Align the rows under the first, with numbers to the right."""
-    cells = [
-        [f"{each:#.4g}" if isinstance(each, float) else str(each) for each in row] for row in rows
+def format_table(rows: Sequence[Sequence[str]]) -> str:
+    """Align some rows of text under the first."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    ruled = [rows[0], ["-" * width for width in widths], *rows[1:]]
+    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in ruled)
+
+
+def _figure(value: float) -> str:
+    return f"{value:,}" if isinstance(value, int) else "-" if value != value else f"{value:#.3g}"
+
+
+def _block(title: str, columns: Mapping[str, Sequence[str]]) -> list[str]:
+    """Return the lines of some columns under one title."""
+    widths = [max(map(len, (heading, *cells))) for heading, cells in columns.items()]
+    rows = [list(columns), *zip(*columns.values(), strict=True)]
+    lines = ["  ".join(map(str.rjust, row, widths)) for row in rows]
+    width = max(len(lines[0]), len(title))
+    return [f"{title} ".ljust(width, "-")[:width] if title else " " * width] + [
+        line.rjust(width) for line in lines
     ]
-    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    sides = ["<" if isinstance(each, str) else ">" for each in rows[-1]]
-    cells.insert(1, ["-" * width for width in widths])
-    lines = (zip(row, sides, widths, strict=True) for row in cells)
-    return "\n".join("  ".join(f"{c:{s}{w}}" for c, s, w in line).rstrip() for line in lines)
 
 
-def error_table(records: list[Record], by: str) -> str:
-    """Return the errors of each parameter in turn."""
-    keys = ("parameter", "n", by, "bias", "mare", "mse", "failed")
-    order = list(dict.fromkeys(record["parameter"] for record in records))
-    ranked = sorted(records, key=lambda record: (order.index(record["parameter"]), record["n"]))
-    return format_table([keys, *([record[key] for key in keys] for record in ranked)])
+def error_tables(
+    records: list[Record], study: Study, parameters: Sequence[str], measures: Sequence[str]
+) -> list[str]:
+    """Return the tables of each parameter, with the cases down and the estimators across."""
+    keys, tables = [*grid_of(records), "n"], []
+    for parameter in parameters:
+        ours = [record for record in records if record["parameter"] == parameter]
+        curves: dict[str, list[Record]] = {}
+        for record in ours:
+            curves.setdefault(study.headings.get(record[study.by], record[study.by]), []).append(
+                record
+            )
+        cases = next(iter(curves.values()))
+        margin = _block(
+            "", {k.removeprefix("true_"): [f"{r[k]:.10g}" for r in cases] for k in keys}
+        )
+        tables.append(margin)
+        for measure in (*measures, *["failed"] * any(record["failed"] for record in ours)):
+            columns = {name: [_figure(r[measure]) for r in each] for name, each in curves.items()}
+            block = _block(f"{measure} of {parameter}", columns)
+            if tables[-1] is not margin and len(tables[-1][0] + _GAP + block[0]) > _SCREEN_WIDTH:
+                tables.append(margin)
+            tables[-1] = [_GAP.join(pair) for pair in zip(tables[-1], block, strict=True)]
+    return ["\n".join(lines) for lines in tables]
 
 
 def prepare_folder(folder: Path, names: list[str]) -> None:
@@ -47,19 +75,6 @@ def prepare_folder(folder: Path, names: list[str]) -> None:
             raise ValueError(f"{folder / name} is a folder: move it, or choose another --out")
 
 
-def write_whole(path: Path, content: bytes) -> None:
-    """Write a file so that an interruption leaves the old one, or none."""
-    draft = path.with_name(f".{path.name}.{uuid.uuid4().hex}")
-    try:
-        with draft.open("wb") as file:
-            file.write(content)
-            file.flush()
-            os.fsync(file.fileno())
-        os.replace(draft, path)
-    finally:
-        draft.unlink(missing_ok=True)
-
-
 def csv_bytes(records: list[Record]) -> bytes:
     """Return the records as CSV, with every digit."""
     text = io.StringIO()
@@ -69,11 +84,14 @@ def csv_bytes(records: list[Record]) -> bytes:
     return text.getvalue().encode()
 
 
-def figure_bytes(records: list[Record], by: str, title: str, file_format: str) -> bytes:
+def figure_bytes(records: list[Record], study: Study, file_format: str) -> bytes:
     """Return the figure of the errors as a file's content."""
     pyplot = optional_module("matplotlib.pyplot", "plot")
     pyplot.switch_backend("agg")
-    figure, content = plot_errors(records, by, title), io.BytesIO()
+    figure, content = (
+        plot_records(records, study.by, study.title, study.plans[0].design.level),
+        io.BytesIO(),
+    )
     figure.savefig(content, format=file_format, dpi=200)
     pyplot.close(figure)
     return content.getvalue()

@@ -2,34 +2,46 @@
 
 import itertools
 import os
+import pickle
 from collections import deque
-from collections.abc import Generator, Iterator
-from concurrent.futures import BrokenExecutor, Executor
+from collections.abc import Callable, Generator, Iterator
+from concurrent.futures import BrokenExecutor, Executor, Future, ProcessPoolExecutor
 from functools import partial
 from typing import Any
 
 from .._errors import warn
 from .._inputs.packages import is_instance
-from .replicates import Chunk, Design, Outcome, run_chunk, run_chunks
+from .pieces import Piece
+from .plan import Design, name_of
+from .replicates import Outcome, run_chunk, run_chunks
 
 _CHUNKS_PER_TASK = 4
 _RESUBMISSIONS = 3
 
 
-def _is_client(executor: Any) -> bool:
+def _is_client(executor: object) -> bool:
     return is_instance(executor, "distributed", "Client")
 
 
-def check_executor(executor: Any) -> None:
-    """Refuse anything that is not an executor."""
+def check_executor(executor: object, design: Design) -> None:
+    """Refuse anything that is not an executor, or that cannot be sent the user's functions."""
     if not (executor is None or isinstance(executor, Executor) or _is_client(executor)):
         raise TypeError(
             "executor must be a concurrent.futures.Executor or a dask.distributed.Client, "
             f"not {type(executor).__name__}"
         )
+    functions = filter(callable, (*design.methods, design.draw))
+    for function in functions if isinstance(executor, ProcessPoolExecutor) else ():
+        try:
+            pickle.dumps(function)
+        except (pickle.PicklingError, AttributeError, TypeError) as error:
+            raise TypeError(
+                f"{name_of(function)} cannot be sent to another process: define it at the top "
+                "level of a module, or use a Dask client"
+            ) from error
 
 
-def _result(future: Any, resubmit: Any) -> list[Outcome]:
+def _result(future: Future, resubmit: Callable[[], Future]) -> list[Outcome]:
     for _ in range(_RESUBMISSIONS):
         try:
             return list(future.result())
@@ -42,22 +54,27 @@ def _result(future: Any, resubmit: Any) -> list[Outcome]:
 
 
 def outcomes(
-    design: Design, chunks: Iterator[Chunk], executor: Any
+    design: Design, chunks: Iterator[list[Piece]], executor: Any
 ) -> Generator[Outcome, None, None]:
     """Yield the outcome of each chunk. Only a few are ever in flight, so memory is bounded."""
     if executor is not None:
+        options = {"pure": False} if _is_client(executor) else {}
+
+        def submit(task: list[list[Piece]]) -> Future:
+            # In a partial, as Dask would take a tuple that starts with a function for a task.
+            return executor.submit(partial(run_chunks, design, task), **options)
+
+        per_task = 1 if design.has_user_code else _CHUNKS_PER_TASK
         if _is_client(executor):
-            submit = partial(executor.submit, run_chunks, design, pure=False)
             workers = sum(executor.nthreads().values())
         else:
-            submit = partial(executor.submit, run_chunks, design)
             workers = getattr(executor, "_max_workers", None) or os.cpu_count() or 1
-        tasks: deque[list[Chunk]] = deque()
-        futures: deque[Any] = deque()
+        tasks: deque[list[list[Piece]]] = deque()
+        futures: deque[Future] = deque()
         try:
             while True:
                 while len(tasks) < 3 * max(workers, 2):
-                    task = list(itertools.islice(chunks, _CHUNKS_PER_TASK))
+                    task = list(itertools.islice(chunks, per_task))
                     if not task:
                         break
                     tasks.append(task)

@@ -1,102 +1,223 @@
-"""The work of a simulation, in chunks that are the same wherever they run."""
+"""Drawing, fitting and summing one chunk. That is the same wherever it runs."""
 
-from collections.abc import Iterator
+import time
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from .._engine.sampling import DRAW_COST, draw_workload, population_of
-from .._engine.tasks import Estimates, cost_of, estimate
-from .._inputs.layout import padded
-from .._kernels.tables import LOG_SIGMA, MU, SOLVE_ROWS, T_SCALE
-from .._model.model import Model
+from .._api.fitting import fit
+from .._api.result import Fit
+from .._engine.evaluation import evaluate
+from .._engine.laws import Columns
+from .._engine.sampling import Population, draw, draw_workload
+from .._engine.tasks import Estimates, estimate
+from .._inference.intervals import quantile_interval
+from .._inference.uncertainty import has_formula, wald_bounds
+from .._inputs.layout import Batch, Workload, workload_of
+from .._inputs.origin import Origin
+from .._kernels.tables import LOG_SIGMA
+from .._model.model import Model, Options
 from .._model.parameters import parameter
-
-_CHUNK_COST = 30e6  # rough nanoseconds on one core
-_MOST_REPLICATES = 1 << 15
-
-# With e the relative error of an estimate, a summary holds these sums.
-COUNT, ERROR, ABSOLUTE, SQUARE, FOURTH = range(5)
-
-
-class Design(NamedTuple):
-    """What is simulated."""
-
-    truth: Model
-    models: tuple[Model, ...]
-    seed: int
-    keep: bool
-
-    @property
-    def names(self) -> tuple[str, ...]:
-        """The parameters that are summarised."""
-        return tuple(dict.fromkeys(("mu", "sigma", *self.truth.family.parameters)))
-
-    def true_values(self) -> dict[str, float]:
-        """Return the value of each of those."""
-        _, mu, log_sigma = population_of(self.truth)
-        column = np.zeros(SOLVE_ROWS)
-        with np.errstate(over="ignore"):
-            column[[MU, T_SCALE, LOG_SIGMA]] = mu, np.exp(-log_sigma) / mu, log_sigma
-        return {name: float(parameter(self.truth, column, name)) for name in self.names}
+from .._types import FloatArray, Numbers
+from .measures import SUM_COUNT, Interval, add_up
+from .pieces import Piece
+from .plan import Design, Estimator, name_of
+from .user_code import Arguments, blaming, draw_piece, estimate_piece
 
 
-class Chunk(NamedTuple):
-    """Consecutive replicates of one size."""
+class Form(NamedTuple):
+    """What a user's functions have settled for a cell, which must not change within it."""
 
-    n: int
-    first: int
-    replicates: int
+    options: Options  # of the built-in fits
+    weighted: bool
+    estimated: tuple[tuple[str, ...], ...]  # the names that each method has estimates of
 
 
 class Outcome(NamedTuple):
-    """A chunk's summary by method and parameter, and its estimates if they are kept."""
+    """What is left of a chunk."""
 
-    chunk: Chunk
-    summary: np.ndarray
-    estimates: list[Estimates] | None
-
-
-def chunks_of(design: Design, sizes: tuple[int, ...], replicates: int) -> Iterator[Chunk]:
-    """Yield the chunks of a simulation in order."""
-    for n in sizes:
-        cost = cost_of(design.models[0], 1, n) + DRAW_COST * n
-        step = min(padded(int(_CHUNK_COST / cost) + 1), _MOST_REPLICATES)
-        for first in range(0, replicates, step):
-            yield Chunk(n, first, min(step, replicates - first))
+    pieces: list[Piece]
+    sums: FloatArray  # by piece, method and name
+    form: Form
+    estimates: list[Estimates]  # of each built-in method, by piece, if they are kept
+    seconds: float
 
 
-@np.errstate(all="ignore")
-def _summarise(design: Design, model: Model, estimates: Estimates) -> np.ndarray:
-    table, status = estimates.table, estimates.status
-    if np.count_nonzero(status):
-        table = table[:, status == 0]
-    summary = np.zeros((len(design.names), 5))
-    summary[:, COUNT] = table.shape[1]
-    for row, (name, truth) in zip(summary, design.true_values().items(), strict=True):
-        if name in model.fixed:
-            continue
-        if name == "sigma" and not 1e-290 < truth < 1e290:
-            error = np.expm1(table[LOG_SIGMA] - population_of(design.truth).log_sigma)
+class _Chunk:
+    """Pieces of one size. Flat arrays have the replicates of each in turn, with any padding."""
+
+    def __init__(self, design: Design, pieces: list[Piece]) -> None:
+        self.design, self.pieces = design, pieces
+        self.known, self.replicates = pieces[0].cell.known, pieces[0].replicates
+        columns = np.array([each.cell.truths for each in pieces]).T[..., None]
+        self.truths = dict(zip(design.names, columns, strict=True))
+
+    def by_piece(self, flat: Numbers) -> FloatArray:
+        """Give the last axis a row for each piece."""
+        return np.reshape(flat, (*np.shape(flat)[:-1], len(self.pieces), -1))[
+            ..., : self.replicates
+        ]
+
+    def workload(self) -> Workload:
+        """Return the source of the samples that `sample` gives."""
+        generators, mu, log_sigma = zip(*(p.cell.population for p in self.pieces), strict=True)
+        population = Population(type(generators[0])(*np.array(generators).T), mu, log_sigma)  # type: ignore[arg-type]
+        firsts = np.array([each.first for each in self.pieces])
+        return draw_workload(
+            population, self.design.seed, self.pieces[0].n, firsts, self.replicates
+        )
+
+    def relative_errors(self, name: str, estimates: FloatArray) -> FloatArray:
+        error = estimates - self.truths[name]
+        error /= self.truths[name]
+        return error
+
+    def no_sums(self) -> FloatArray:
+        return np.zeros((len(self.pieces), len(self.design.names), SUM_COUNT))
+
+
+def _parameter_errors(
+    chunk: _Chunk, model: Model, table: FloatArray, name: str
+) -> tuple[FloatArray, Interval | None]:
+    rows, truth = table.reshape(len(table), len(chunk.pieces), -1), chunk.truths[name]
+    values = np.reshape(parameter(model, table, name), rows.shape[1:])
+    error = chunk.relative_errors(name, values[:, : chunk.replicates])
+    if name == "sigma":  # which may be beyond a double, where its log is not
+        for row in np.flatnonzero(~((truth > 1e-290) & (truth < 1e290))):
+            log_ratio = rows[LOG_SIGMA, row] - chunk.pieces[row].cell.population.log_sigma
+            error[row], values[row] = np.expm1(log_ratio[: chunk.replicates]), np.exp(log_ratio)
+            truth = np.where(np.arange(len(truth))[:, None] == row, 1.0, truth)
+    if chunk.design.level is None or not has_formula(model):
+        return error, None
+    columns = Columns(table)
+    errors = columns.empty()
+    low, high = wald_bounds(
+        model, columns, name, (values / truth).ravel(), chunk.design.level, errors
+    )
+    return error, Interval(
+        *(chunk.by_piece(each[: columns.samples]) for each in (low, high, errors))
+    )
+
+
+def _quantile_errors(
+    chunk: _Chunk, model: Model, table: FloatArray, name: str, q: float
+) -> tuple[FloatArray, Interval | None]:
+    model, level = model.without_zero_mass(), chunk.design.level  # the truth has no zeros
+    if level is None or not has_formula(model):
+        quantiles = evaluate("ppf", model, table, np.asarray(q))
+        return chunk.relative_errors(name, chunk.by_piece(quantiles)), None
+    low, high, x, error = map(chunk.by_piece, quantile_interval(model, table, np.asarray(q), level))
+    interval = Interval(*(each / chunk.truths[name] for each in (low, high, error)))
+    return chunk.relative_errors(name, x), interval
+
+
+def _sum_fits(chunk: _Chunk, model: Model, estimates: Estimates) -> FloatArray:
+    design, table, sums = chunk.design, estimates.table, chunk.no_sums()
+    failed = chunk.by_piece(estimates.status != 0) if np.count_nonzero(estimates.status) else None
+    for column, name in enumerate(design.names):
+        if column < len(design.parameters):
+            error, interval = _parameter_errors(chunk, model, table, name)
         else:
-            error = parameter(model, table, name) - truth
-            error /= truth
-        row[ERROR] = error.sum()
-        row[ABSOLUTE] = np.abs(error, out=error).sum()
-        row[SQUARE] = np.square(error, out=error).sum()
-        row[FOURTH] = np.square(error, out=error).sum()
-    return summary
+            q = design.quantiles[column - len(design.parameters)]
+            error, interval = _quantile_errors(chunk, model, table, name, q)
+        sums[:, column] = add_up(error, failed, interval)
+    return sums
 
 
-def run_chunk(design: Design, chunk: Chunk) -> Outcome:
-    """Draw, fit and summarise a chunk."""
-    workload = draw_workload(population_of(design.truth), design.seed, *chunk)
-    estimates = estimate(workload, design.models)
-    pairs = zip(design.models, estimates, strict=True)
-    summary = np.stack([_summarise(design, *pair) for pair in pairs])
-    return Outcome(chunk, summary, estimates if design.keep else None)
+def _implied_quantiles(chunk: _Chunk, found: dict[str, FloatArray]) -> dict[str, FloatArray]:
+    """Return the quantiles of a user's estimates, if those make a whole distribution."""
+    design, given = chunk.design, dict(chunk.known) | found
+    names = design.family.parameters
+    if not design.quantiles or not set(names) <= given.keys():
+        return {}
+    valid = {k: np.where((given[k] > 0) & (given[k] < np.inf), given[k], np.nan) for k in names}
+    laws, keys = Fit.from_params(design.family, valid), design.names[len(design.parameters) :]
+    shape = (len(chunk.pieces), chunk.replicates)
+    quantiles = (np.broadcast_to(laws.ppf(q), shape) for q in design.quantiles)
+    return dict(zip(keys, quantiles, strict=True))
 
 
-def run_chunks(design: Design, chunks: list[Chunk]) -> list[Outcome]:
+def _sum_function(
+    chunk: _Chunk, estimator: Estimator, samples: Sequence[Arguments]
+) -> tuple[FloatArray, tuple[str, ...]]:
+    """Return the sums of a user's estimator, and the names that it has estimates of."""
+    design, pairs = chunk.design, zip(samples, chunk.pieces, strict=True)
+    returned = [estimate_piece(design, estimator, *each) for each in pairs]
+    if any(each.keys() != returned[0].keys() for each in returned):
+        raise changed_form(estimator, chunk.pieces[0])
+    found = {name: np.stack([each[name] for each in returned]) for name in returned[0]}
+    failed, sums = np.isnan(list(found.values())).any(axis=0), chunk.no_sums()
+    found = _implied_quantiles(chunk, found) | found
+    for name, values in found.items():
+        error = chunk.relative_errors(name, values)
+        sums[:, design.names.index(name)] = add_up(error, failed | np.isnan(values))
+    return sums, tuple(name for name in design.names if name in found)
+
+
+def changed_form(function: object, piece: Piece) -> ValueError:
+    """Return the error for a user's function that has changed what it returns."""
+    return ValueError(
+        f"{name_of(function)} must return the same keys in every call, and did not in {piece}"
+    )
+
+
+def _fit_drawn(chunk: _Chunk, method: str, samples: Sequence[Arguments]) -> Fit:
+    """Fit what a user's sampler gave, through `fit` itself."""
+    design = chunk.design
+    with blaming(design.draw, chunk.pieces[0]):
+        fits = [
+            fit(
+                family=design.family, fixed=dict(chunk.known), method=method,  # type: ignore[arg-type]
+                prior=design.prior_for(method), axis=1, on_error="ignore",
+                bias_correction=design.bias_correction, **arguments,
+            ).compute()
+            for arguments in samples
+        ]  # fmt: skip
+    if len({(each._model.options, each._origin.weighted) for each in fits}) > 1:
+        raise changed_form(design.draw, chunk.pieces[0])
+    table = np.hstack([each._estimates.table for each in fits])
+    status = np.hstack([each._estimates.status for each in fits])
+    return Fit(fits[0]._model, Estimates(table, status), fits[0]._origin)
+
+
+def _samples_and_fits(chunk: _Chunk) -> tuple[list[Arguments], list[Fit]]:
+    """Return each piece's samples if any function needs them, and the built-in methods' fits."""
+    design = chunk.design
+    if design.draw is not None:
+        samples = [draw_piece(design.draw, design.seed, piece) for piece in chunk.pieces]
+        return samples, [_fit_drawn(chunk, method, samples) for method in design.built_in]
+    workload, models, samples = chunk.workload(), design.models(chunk.known), []
+    if design.has_user_code:
+        x = draw(workload)
+        samples = [{"x": rows[: chunk.replicates]} for rows in np.split(x, len(chunk.pieces))]
+        workload = workload_of(Batch(x, (1,)))[0]
+    found = estimate(workload, models) if models else []
+    return samples, [Fit(*pair, Origin()) for pair in zip(models, found, strict=True)]
+
+
+def run_chunk(design: Design, pieces: list[Piece]) -> Outcome:
+    """Draw, fit and sum a chunk."""
+    start, chunk = time.perf_counter(), _Chunk(design, pieces)
+    samples, fits = _samples_and_fits(chunk)
+    built_in, sums, estimated = iter(fits), [], []
+    with np.errstate(all="ignore"):
+        for method in design.methods:
+            if isinstance(method, str):
+                each = next(built_in)
+                found, names = _sum_fits(chunk, each._model, each._estimates), design.names
+            else:
+                found, names = _sum_function(chunk, method, samples)
+            sums.append(found)
+            estimated.append(names)
+    options, weighted = (
+        (fits[0]._model.options, fits[0]._origin.weighted) if fits else (Options(), False)
+    )
+    kept = [each._estimates.arranged(chunk.by_piece) for each in fits if design.keep]
+    form = Form(options, weighted, tuple(estimated))
+    return Outcome(pieces, np.stack(sums, axis=1), form, kept, time.perf_counter() - start)
+
+
+def run_chunks(design: Design, chunks: list[list[Piece]]) -> list[Outcome]:
     """Run several chunks as one task of an executor."""
     return [run_chunk(design, chunk) for chunk in chunks]

@@ -87,9 +87,9 @@ def _evaluate_across(
     """Take a panel of samples a few rows at a time, so that memory is used in long runs."""
     source, laws, tiles = job.source, job.laws, (count + WIDTH - 1) // WIDTH
     sample, panel, outs = group * laws.period + first, on_stack(_Panel), stack_ints(BLOCK_ROWS)
-    for tile in range(tiles):
-        live = min(WIDTH, count - tile * WIDTH)
-        call(laws.prepare, laws, sample + tile * WIDTH, live, nth(panel.laws, tile))
+    for index in range(tiles):
+        live = min(WIDTH, count - index * WIDTH)
+        call(laws.prepare, laws, sample + index * WIDTH, live, nth(panel.laws, index))
     fills = (stop - start + BLOCK_ROWS - 1) // BLOCK_ROWS
     most = (stop - start + fills - 1) // fills  # fills of one size each prefetch all of the next
     for position in range(start, stop, most):

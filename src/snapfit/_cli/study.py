@@ -1,9 +1,10 @@
 """The two Monte Carlo studies of Vila, Saulo and Nakano."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 from .._model.prior import Prior
-from .simulate import Plan, plan_simulation
+from .._simulation.plan import Plan, plan_simulation
 
 SIZES = (15, 30, 60, 120, 240, 480, 760)
 REPLICATES = 10_000
@@ -16,6 +17,7 @@ _GENERATORS = {
     "generalized_gamma": _DELTA,
     "generalized_inverse_gamma": _DELTA,
 }
+_HEADINGS = dict(zip(_GENERATORS, ("x", "1/x", "x^1.5", "x^-1.5"), strict=True))
 
 
 class Study(NamedTuple):
@@ -25,14 +27,27 @@ class Study(NamedTuple):
     title: str
     by: str
     plans: list[Plan]
+    headings: Mapping[str, str] = {}  # short names of the curves, for the tables
 
 
-def plan_studies(replicates: int, seed: int) -> list[Study]:
+def plan_studies(
+    replicates: int, seed: int, level: float | None, quantiles: list[float] | None
+) -> list[Study]:
     """Return the paper's studies."""
 
     def plan(family: str, methods: list[str], offset: int) -> Plan:
         params = _TRUTH | _GENERATORS[family]
-        return plan_simulation(family, params, SIZES, replicates, methods, _PRIOR, seed + offset)
+        return plan_simulation(
+            family,
+            params,
+            SIZES,
+            replicates,
+            methods=methods,
+            prior=_PRIOR,
+            seed=seed + offset,
+            level=level,
+            quantiles=quantiles,
+        )
 
     setting = f"μ = 2, σ = 1, {replicates:,} replicates"
     # On one seed the four generators would give the very same curve.
@@ -40,7 +55,11 @@ def plan_studies(replicates: int, seed: int) -> list[Study]:
     methods = [plan("gamma", ["closed_form", "map", "ml"], 0)]
     return [
         Study(
-            "generators", f"The closed form for four generators ({setting})", "family", generators
+            "generators",
+            f"The closed form for four generators ({setting}, δ known)",
+            "family",
+            generators,
+            _HEADINGS,
         ),
         Study("methods", f"Three estimators of the gamma ({setting})", "method", methods),
     ]

@@ -1,0 +1,102 @@
+"""The measures of Morris, White and Crowther (2019), from sums over the replicates.
+
+Every sum is of an estimate over its true value, so that no unit of measurement overflows.
+"""
+
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+
+from .._types import FloatArray
+
+# With e the relative error: the count of the estimates, and the sums of e, |e|, e^2 and e^4.
+# Then the count of the intervals that cover, and the sums of their widths and of the variances.
+COUNT, ERROR, ABSOLUTE, SQUARE, FOURTH, COVERED, WIDTH_SUM, VARIANCE = range(8)
+SUM_COUNT = 8
+
+Record: TypeAlias = dict[str, Any]
+
+
+class Interval(NamedTuple):
+    """The ends of a confidence interval and the standard error, each over the true value."""
+
+    low: FloatArray
+    high: FloatArray
+    error: FloatArray
+
+
+def add_up(
+    error: FloatArray, failed: np.ndarray | None, interval: Interval | None = None
+) -> FloatArray:
+    """Return the sums of each row of relative errors, which are written over.
+
+    The sums of a row do not depend on the other rows, even in the last bit.
+    """
+    sums = np.full((len(error), SUM_COUNT), np.nan)
+    spoiled = {} if failed is None else {r: ~failed[r] for r in np.flatnonzero(failed.any(axis=1))}
+
+    def total(values: np.ndarray) -> np.ndarray:
+        found: np.ndarray = values.sum(axis=1)
+        for row, usable in spoiled.items():
+            found[row] = values[row][usable].sum()
+        return found
+
+    sums[:, COUNT] = error.shape[1] - (0 if failed is None else failed.sum(axis=1))
+    sums[:, ERROR] = total(error)
+    sums[:, ABSOLUTE] = total(np.abs(error, out=error))
+    sums[:, SQUARE] = total(np.square(error, out=error))
+    sums[:, FOURTH] = total(np.square(error, out=error))
+    if interval is not None:
+        covers = (interval.low <= 1) & (interval.high >= 1)  # false for a failure, which is NaN
+        sums[:, COVERED] = list(map(np.count_nonzero, covers))
+        sums[:, WIDTH_SUM] = total(np.subtract(interval.high, interval.low, out=error))
+        sums[:, VARIANCE] = total(np.square(interval.error, out=error))
+    return sums
+
+
+@np.errstate(all="ignore")
+def measures(
+    sums: FloatArray, truth: FloatArray, replicates: int, intervals: bool
+) -> dict[str, np.ndarray]:
+    """Return each measure by name, for sums that are on a last axis."""
+    count = sums[..., COUNT]
+    means = np.moveaxis(sums, -1, 0) / count
+    mean, absolute, square = means[ERROR], means[ABSOLUTE], means[SQUARE]
+
+    def monte_carlo_error(of_squares: FloatArray, of_values: FloatArray) -> FloatArray:
+        return np.sqrt(np.maximum(of_squares - of_values**2, 0) / (count - 1))
+
+    found = {
+        "truth": truth,
+        "bias": mean * truth,
+        "mare": absolute,
+        "mse": square * truth * truth,
+        "bias_se": monte_carlo_error(square, mean) * truth,
+        "mare_se": monte_carlo_error(square, absolute),
+        "mse_se": monte_carlo_error(means[FOURTH], square) * truth * truth,
+        "failed": replicates - count.astype(np.int64),
+        "rmse": np.sqrt(square) * truth,
+        "empirical_se": monte_carlo_error(square, mean) * np.sqrt(count) * truth,
+    }
+    if not intervals:
+        return found
+    return found | {
+        "coverage": means[COVERED],
+        "coverage_se": np.sqrt(means[COVERED] * (1 - means[COVERED]) / count),
+        "width": means[WIDTH_SUM] * truth,
+        "model_se": np.sqrt(means[VARIANCE]) * truth,
+    }
+
+
+def grid_of(records: list[Record]) -> dict[str, list[float]]:
+    """Return the values of each ``true_<name>`` in some records."""
+    keys = [key for key in records[0] if key.startswith("true_")]
+    return {key: list(dict.fromkeys(record[key] for record in records)) for key in keys}
+
+
+def estimated_in(records: list[Record]) -> list[str]:
+    """Return the parameters in some records, but for those that are known and so have no error."""
+    names = list(dict.fromkeys(record["parameter"] for record in records))
+    return [
+        k for k in names if any(r["mare"] != 0 for r in records if r["parameter"] == k)
+    ] or names

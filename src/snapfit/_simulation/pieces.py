@@ -1,0 +1,85 @@
+"""How the replicates are cut up.
+
+A *piece* is consecutive replicates of one cell and size. Each is summed alone, and they are added
+in order, so the cuts decide the last bits of a result. They depend on nothing but the cell.
+
+A *chunk* is the pieces that run together. It has no effect on any result.
+"""
+
+import itertools
+import math
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
+
+from .._engine.sampling import DRAW_COST
+from .._engine.tasks import cost_of
+from .._inputs.layout import padded, runs_along
+from .plan import Cell, Design, Plan
+
+_CHUNK_COST = 30e6  # rough nanoseconds on one core
+_MOST_REPLICATES = 1 << 15
+# A user's function may be slow, and its samples are stored, so its pieces are small.
+_USERS_REPLICATES, _USERS_VALUES, _USERS_SECONDS = 1 << 11, 1 << 18, 0.2
+_STORED_VALUES = 1 << 20  # in a chunk
+
+
+class Piece(NamedTuple):
+    """Consecutive replicates of one cell and size."""
+
+    place: int  # of the cell in the plan
+    cell: Cell
+    n: int
+    first: int
+    replicates: int
+
+    def __str__(self) -> str:
+        return f"the cell {self.cell}, n = {self.n}"
+
+
+def _piece_size(design: Design, cell: Cell, n: int) -> int:
+    if design.has_user_code:
+        return max(min(_USERS_REPLICATES, _USERS_VALUES // n), 1)
+    cost = cost_of(design.models(cell.known)[0], 1, n) + DRAW_COST * n
+    return min(padded(int(_CHUNK_COST / cost) + 1), _MOST_REPLICATES)
+
+
+def _company(design: Design, place: int, cell: Cell) -> object:
+    """Return what is equal for cells that one job can fit."""
+    return place if design.has_user_code else cell.known
+
+
+def pieces_of(plan: Plan) -> Iterator[Piece]:
+    """Yield the pieces of a simulation, in an order that puts together those that can share."""
+    companies: dict[object, list[int]] = {}
+    for place, cell in enumerate(plan.cells):
+        companies.setdefault(_company(plan.design, place, cell), []).append(place)
+    for n in plan.sizes:
+        step = _piece_size(plan.design, plan.cells[0], n)
+        for places in companies.values():
+            for first in range(0, plan.replicates, step):
+                count = min(step, plan.replicates - first)
+                for place in places:
+                    yield Piece(place, plan.cells[place], n, first, count)
+
+
+def _chunk_size(design: Design, piece: Piece, seconds: float) -> int:
+    if runs_along(piece.replicates, piece.n):  # in company it would be summed in another order
+        return 1
+    if design.has_user_code:
+        room = min(_STORED_VALUES // piece.n, _MOST_REPLICATES)
+        return min(int(_USERS_SECONDS / max(seconds, 1e-6)), room // padded(piece.replicates))
+    return _piece_size(design, piece.cell, piece.n) // padded(piece.replicates)
+
+
+def chunks_of(
+    design: Design, pieces: Iterator[Piece], pace: Mapping[int, float]
+) -> Iterator[list[Piece]]:
+    """Yield the chunks in order. `pace` has the seconds that a replicate of each n last took."""
+
+    def likeness(piece: Piece) -> object:
+        return piece.n, piece.replicates, _company(design, piece.place, piece.cell)
+
+    for _, alike in itertools.groupby(pieces, likeness):
+        for piece in alike:
+            size = _chunk_size(design, piece, pace.get(piece.n, math.inf) * piece.replicates)
+            yield [piece, *itertools.islice(alike, max(size - 1, 0))]  # noqa: B031

@@ -1,0 +1,235 @@
+"""What a simulation is to do, checked before any work."""
+
+import itertools
+import math
+from collections import Counter
+from collections.abc import Callable, Iterable, Mapping
+from functools import partial
+from typing import Any, NamedTuple, TypeAlias, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._api.result import Fit
+from .._checks import (
+    flag,
+    one_of,
+    positive_number,
+    real_number,
+    require_memory,
+    suggestion,
+    whole_number,
+)
+from .._engine.sampling import Population, check_seed, true_model
+from .._inference.uncertainty import check_level
+from .._model.family import Family
+from .._model.known import Fixed, find_known
+from .._model.model import METHODS, Model, Options, cached_model
+from .._model.parameters import role_of
+from .._model.prior import Prior, check_prior
+from .._model.roles import Point
+
+Item = TypeVar("Item")
+Estimator: TypeAlias = Callable[..., Mapping[str, ArrayLike]]
+Sampler: TypeAlias = Callable[
+    [np.random.Generator, dict[str, float], tuple[int, int]], ArrayLike | Mapping[str, Any]
+]
+
+_BYTES_PER_RECORD = 1500
+
+
+def name_of(method: object) -> str:
+    """Return the name of a method, or of a user's function."""
+    function = getattr(method, "func", method)  # within a `functools.partial`
+    if isinstance(method, str):
+        return method
+    return str(getattr(method, "__name__", getattr(function, "__name__", type(method).__name__)))
+
+
+class Cell(NamedTuple):
+    """One point of the grid of true values."""
+
+    params: dict[str, float]  # as the user gave them
+    population: Population
+    known: Fixed  # the generator parameters that the estimators are told
+    truths: tuple[float, ...]  # of `Design.names`
+
+    def __str__(self) -> str:
+        return ", ".join(f"{name} = {value:.6g}" for name, value in self.params.items())
+
+
+class Design(NamedTuple):
+    """What is the same in every cell."""
+
+    family: Family
+    methods: tuple[str | Estimator, ...]
+    prior: Prior | None
+    bias_correction: bool
+    seed: int
+    keep: bool
+    level: float | None
+    quantiles: tuple[float, ...]
+    draw: Sampler | None
+
+    @property
+    def parameters(self) -> tuple[str, ...]:
+        """The paper's two, and then the family's own."""
+        return tuple(dict.fromkeys(("mu", "sigma", *self.family.parameters)))
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """All that is estimated: the parameters, and then the quantiles."""
+        return (*self.parameters, *(f"ppf({q})" for q in self.quantiles))
+
+    @property
+    def built_in(self) -> tuple[str, ...]:
+        """The methods that are snapfit's own."""
+        return tuple(each for each in self.methods if isinstance(each, str))
+
+    @property
+    def has_user_code(self) -> bool:
+        return self.draw is not None or self.built_in != self.methods
+
+    def prior_for(self, method: str) -> Prior | None:
+        return None if method == "ml" else self.prior
+
+    def models(self, known: Fixed, options: Options | None = None) -> tuple[Model, ...]:
+        """Return the model of each built-in method."""
+        options = options or Options(bias_correction=self.bias_correction)
+        return tuple(
+            cached_model(self.family, known, method, self.prior_for(method), options)
+            for method in self.built_in
+        )
+
+
+class Plan(NamedTuple):
+    """A simulation whose arguments have all been checked."""
+
+    design: Design
+    cells: tuple[Cell, ...]
+    grid: dict[str, list[float]]  # the parameters that were given as lists
+    sizes: tuple[int, ...]
+    replicates: int
+
+    @property
+    def known(self) -> list[str]:
+        """The parameters that the estimators are told."""
+        return [name for name, _ in self.cells[0].known]
+
+    @property
+    def title(self) -> str:
+        """What is simulated, in a line."""
+        design, first = self.design, self.cells[0]
+        truths = dict(zip(design.names, first.truths, strict=True))
+        shown = []
+        for name in first.params if self.grid else design.family.parameters:
+            values = [f"{each:.6g}" for each in self.grid.get(name, [truths[name]])]
+            values = values if len(values) <= 5 else [*values[:2], "...", values[-1]]
+            shown.append(f"{name} = {', '.join(values)}")
+        title = f"{design.family.name} ({('; ' if self.grid else ', ').join(shown)})"
+        title += f", {self.replicates:,} replicates"
+        title += f" from {name_of(design.draw)}" if design.draw else ""
+        return title + (f", {' and '.join(self.known)} known" if self.known else "")
+
+
+def _is_single(values: object) -> bool:
+    return isinstance(values, str) or not np.iterable(values)
+
+
+def _distinct(values: Any, name: str, check: Callable[[Any], Item]) -> list[Item]:
+    """Return one value or several as a list, each of them checked."""
+    items = [check(each) for each in ([values] if _is_single(values) else values)]
+    if not items:
+        raise ValueError(f"{name} is empty: give at least one")
+    for key, count in Counter(name_of(e) if callable(e) else e for e in items).items():
+        if count > 1:
+            raise ValueError(f"{name} holds {key!r} twice")
+    return items
+
+
+def _check_method(method: str | Estimator) -> str | Estimator:
+    return method if callable(method) else one_of(method, "method", METHODS)
+
+
+def _check_quantile(q: float) -> float:
+    if not 0 < real_number(q, "each of quantiles") < 1:
+        raise ValueError(f"quantiles must lie between 0 and 1, such as 0.99, not {q}")
+    return float(q)
+
+
+@np.errstate(over="ignore")
+def _cell(design: Design, params: dict[str, float], estimated: list[str]) -> Cell:
+    family, known = design.family, find_known(design.family, params)
+    in_generator = {name: params[name] for name in family.generator_parameters}
+    generator, mu, log_sigma = family._generator_with(in_generator), known.mu, known.other.constant
+    coupled = params.get(family._coupled or "", 1.0)
+    point = Point(mu, np.exp(-log_sigma) / mu, log_sigma, generator.power, coupled)
+    truths = (
+        params[name] if name in params else float(role_of(family, name).value(point))  # type: ignore[union-attr]
+        for name in design.parameters
+    )
+    told = tuple(sorted(each for each in in_generator.items() if each[0] not in estimated))
+    return Cell(params, Population(generator, mu, log_sigma), told, tuple(truths))
+
+
+def _with_quantiles(design: Design, cells: list[Cell]) -> list[Cell]:
+    truths = dict(zip(design.parameters, np.array([c.truths for c in cells]).T, strict=True))
+    laws = Fit.from_params(design.family, {k: truths[k] for k in design.family.parameters})
+    quantiles = np.transpose(laws.ppf(np.array(design.quantiles)[:, None])).tolist()
+    return [c._replace(truths=(*c.truths, *q)) for c, q in zip(cells, quantiles, strict=True)]
+
+
+def _check_estimated(family: Family, estimate: Iterable[str] | None) -> list[str]:
+    names = [estimate] if isinstance(estimate, str) else list(() if estimate is None else estimate)
+    for name in names:
+        if name not in family.generator_parameters:
+            raise ValueError(
+                f"estimate takes parameters of the generator, and {name!r} is not one of "
+                f"{family.name}'s{suggestion(name, family.generator_parameters)}"
+            )
+    return names
+
+
+def plan_simulation(
+    family: str | Family, params: Mapping[str, ArrayLike], n: int | Iterable[int], replicates: int,
+    *, methods: Iterable[str | Estimator], prior: Prior | None, seed: int | None,
+    keep: bool = False, estimate: Iterable[str] | None = None, bias_correction: bool = False,
+    level: float | None = None, quantiles: Iterable[float] | None = None,
+    draw: Sampler | None = None,
+) -> Plan:  # fmt: skip
+    """Check the arguments of `simulate`."""
+    if not isinstance(params, Mapping):
+        raise TypeError(f"params must map names to numbers, not be a {type(params).__name__}")
+    lists = {k: _distinct(v, k, partial(positive_number, name=k)) for k, v in params.items()}
+    family = true_model(family, {name: values[0] for name, values in lists.items()}).family
+    sizes = tuple(_distinct(n, "n", lambda each: whole_number(each, "n", 1)))
+    replicates = whole_number(replicates, "replicates", 1)
+    if draw is not None and not callable(draw):
+        raise TypeError(f"draw must be a function f(rng, params, size), not {type(draw).__name__}")
+    if quantiles is not None and not _is_single(quantiles):
+        quantiles = list(quantiles) or None
+    design = Design(
+        family, tuple(_distinct(methods, "methods", _check_method)), check_prior(prior),
+        flag(bias_correction, "bias_correction"), check_seed(seed), flag(keep, "keep"),
+        None if level is None else check_level(level),
+        () if quantiles is None else tuple(_distinct(quantiles, "quantiles", _check_quantile)),
+        draw,
+    )  # fmt: skip
+    if prior is not None and design.built_in in ((), ("ml",)):
+        raise ValueError(
+            "these methods take no prior: add 'map' to methods, or leave the prior out"
+        )
+    cases = math.prod(map(len, lists.values())) * len(sizes) * len(design.methods)
+    require_memory(cases * len(design.names) * _BYTES_PER_RECORD, "this grid", "make it coarser")
+
+    estimated = _check_estimated(family, estimate)
+    cells = [
+        _cell(design, dict(zip(lists, values, strict=True)), estimated)
+        for values in itertools.product(*lists.values())
+    ]
+    for model in design.models(cells[0].known) if keep or draw is None else ():
+        size = keep * cases * replicates * (8 * model.result_rows + 1)
+        require_memory(size, "keeping every fit", "use keep=False, whose memory does not grow")
+    cells = _with_quantiles(design, cells) if design.quantiles else cells
+    grid = {name: lists[name] for name, values in params.items() if not _is_single(values)}
+    return Plan(design, tuple(cells), grid, sizes, replicates)
