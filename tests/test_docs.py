@@ -51,7 +51,7 @@ def test_links(page):
         r"\]\((?!https)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")
     ):
         path = page.parent / target if target else page
-        headings = re.findall(r"^#+ (.*)", path.read_text(encoding="utf-8"), re.M)
+        headings = re.findall(r"^#+ (.*)", path.read_text("utf-8", errors="replace"), re.M)
         assert not anchor or anchor in [each.lower().replace(" ", "-") for each in headings]
 
 

@@ -88,9 +88,9 @@ def _records(
 
 def _print_study(study: Study, records: list[Record], of_the_paper: bool) -> None:
     design, known = study.plans[0].design, study.plans[0].known
-    names, measures = estimated_in(records), ["bias", "mare", "mse"]
-    if of_the_paper:
-        names, measures = ["mu", "sigma", *design.names[len(design.parameters) :]], measures[1:]
+    asked = {*study.plans[0].cells[0].params, *design.names[len(design.parameters) :]}
+    names = [name for name in estimated_in(records) if name in asked]
+    measures = ["mare", "mse"] if of_the_paper else ["bias", "mare", "mse"]
     measures += ["coverage", "width"] * (design.level is not None)
     print(study.title)
     if study.headings:

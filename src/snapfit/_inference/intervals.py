@@ -61,21 +61,19 @@ def _standard_error(
 
 
 @np.errstate(all="ignore")
-def quantile_interval(
-    model: Model, table: FloatArray, q: FloatArray, level: float
-) -> tuple[FloatArray, FloatArray, FloatArray, FloatArray]:
-    """Return the two ends of the interval of a quantile, the quantile, and its standard error."""
-    x = evaluate("ppf", model, table, q)
-    log_error = _standard_error(model, table, lambda at: np.log(evaluate("ppf", model, at, q)))
-    log_error = np.where((q == 0) | (q == 1), 0.0, log_error)
-    factor = np.exp(errors_to_reach(level) * log_error)
-    # A quantile within the mass at zero has no log, and so no upper end.
-    return np.where(x == 0, 0.0, x / factor), x * factor, x, x * log_error
+def quantile_log_error(model: Model, table: FloatArray, q: FloatArray) -> FloatArray:
+    """Return the standard error of the log of a quantile."""
+    error = _standard_error(model, table, lambda at: np.log(evaluate("ppf", model, at, q)))
+    return np.where((q == 0) | (q == 1), 0.0, error)
 
 
+@np.errstate(all="ignore")
 def ppf_interval(model: Model, table: FloatArray, q: FloatArray, level: float) -> FloatArray:
     """Return the two ends of the interval of a quantile, on a first axis."""
-    return np.stack(quantile_interval(model, table, q, level)[:2])
+    x = evaluate("ppf", model, table, q)
+    factor = np.exp(errors_to_reach(level) * quantile_log_error(model, table, q))
+    # A quantile within the mass at zero has no log, and so no upper end.
+    return np.stack([np.where(x == 0, 0.0, x / factor), x * factor])
 
 
 @np.errstate(all="ignore")

@@ -81,22 +81,21 @@ def standard_error(model: Model, table: FloatArray, name: str) -> FloatArray:
     return columns.restored(error)
 
 
-def wald_bounds(
-    model: Model, columns: Columns, name: str, value: Numbers, level: float,
-    error: FloatArray | None = None,
-) -> FloatArray:  # fmt: skip
-    """Return the two ends of the interval about some estimates, and fill in `error` if given."""
-    ends = columns.empty(2)
-    outputs = {"low": ends[0], "high": ends[1]} | ({} if error is None else {"error": error})
-    _propagate(model, columns, name, value, normal_quantile=errors_to_reach(level), **outputs)
-    return ends
+def log_error(model: Model, table: FloatArray, name: str) -> FloatArray:
+    """Return the standard error of the log of a parameter."""
+    columns = Columns(table)
+    error = columns.empty()
+    _propagate(model, columns, name, 1.0, error=error)
+    return columns.restored(error)
 
 
 def wald_interval(model: Model, table: FloatArray, name: str, level: float) -> FloatArray:
     """Return the lower and the upper end of a parameter's interval, on a first axis."""
     columns = Columns(table)
-    value = checked_parameter(model, columns.table, name)
-    return columns.restored(wald_bounds(model, columns, name, value, level))
+    value, ends = checked_parameter(model, columns.table, name), columns.empty(2)
+    reach = errors_to_reach(level)
+    _propagate(model, columns, name, value, normal_quantile=reach, low=ends[0], high=ends[1])
+    return columns.restored(ends)
 
 
 def log_changes(model: Model, table: FloatArray, name: str) -> FloatArray:

@@ -13,9 +13,8 @@ from .._errors import warn
 from .._inputs.packages import is_instance
 from .pieces import Piece
 from .plan import Design, name_of
-from .replicates import Outcome, run_chunk, run_chunks
+from .replicates import Outcome, run_chunk
 
-_CHUNKS_PER_TASK = 4
 _RESUBMISSIONS = 3
 
 
@@ -41,16 +40,16 @@ def check_executor(executor: object, design: Design) -> None:
             ) from error
 
 
-def _result(future: Future, resubmit: Callable[[], Future]) -> list[Outcome]:
+def _result(future: Future[Outcome], resubmit: Callable[[], Future[Outcome]]) -> Outcome:
     for _ in range(_RESUBMISSIONS):
         try:
-            return list(future.result())
+            return future.result()
         except Exception as error:
             # Dask gives up on a task that was running on several workers when they were lost.
             if not is_instance(error, "distributed", "KilledWorker"):
                 raise
             future = resubmit()
-    return list(future.result())
+    return future.result()
 
 
 def outcomes(
@@ -58,35 +57,30 @@ def outcomes(
 ) -> Generator[Outcome, None, None]:
     """Yield the outcome of each chunk. Only a few are ever in flight, so memory is bounded."""
     if executor is not None:
-        options = {"pure": False} if _is_client(executor) else {}
-
-        def submit(task: list[list[Piece]]) -> Future:
-            # In a partial, as Dask would take a tuple that starts with a function for a task.
-            return executor.submit(partial(run_chunks, design, task), **options)
-
-        per_task = 1 if design.has_user_code else _CHUNKS_PER_TASK
         if _is_client(executor):
-            workers = sum(executor.nthreads().values())
+            workers, options = sum(executor.nthreads().values()), {"pure": False}
         else:
-            workers = getattr(executor, "_max_workers", None) or os.cpu_count() or 1
-        tasks: deque[list[list[Piece]]] = deque()
-        futures: deque[Future] = deque()
+            workers, options = getattr(executor, "_max_workers", None) or os.cpu_count() or 1, {}
+
+        def submit(chunk: list[Piece]) -> Future[Outcome]:
+            # In a partial, as Dask would take a tuple that starts with a function for a task.
+            return executor.submit(partial(run_chunk, design, chunk), **options)
+
+        sent: deque[list[Piece]] = deque()
+        futures: deque[Future[Outcome]] = deque()
         try:
             while True:
-                while len(tasks) < 3 * max(workers, 2):
-                    task = list(itertools.islice(chunks, per_task))
-                    if not task:
-                        break
-                    tasks.append(task)
-                    futures.append(submit(task))
-                if not tasks:
+                for chunk in itertools.islice(chunks, 3 * max(workers, 2) - len(sent)):
+                    sent.append(chunk)
+                    futures.append(submit(chunk))
+                if not sent:
                     return
-                yield from _result(futures[0], partial(submit, tasks[0]))
-                tasks.popleft()
+                yield _result(futures[0], partial(submit, sent[0]))
+                sent.popleft()
                 futures.popleft()
         except BrokenExecutor:
             warn("the executor lost a worker and stopped, so this process finishes the simulation")
-            chunks = itertools.chain(*tasks, chunks)
+            chunks = itertools.chain(sent, chunks)
         finally:
             for future in futures:
                 future.cancel()

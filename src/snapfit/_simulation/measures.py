@@ -3,10 +3,14 @@
 Every sum is of an estimate over its true value, so that no unit of measurement overflows.
 """
 
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
+from .._inference.uncertainty import errors_to_reach
+from .._kernels.evaluate.errors import Coverage, coverage_worker
+from .._kernels.runtime.launch import launch
+from .._kernels.simd.kinds import WIDTH
 from .._types import FloatArray
 
 # With e the relative error: the count of the estimates, and the sums of e, |e|, e^2 and e^4.
@@ -17,17 +21,7 @@ SUM_COUNT = 8
 Record: TypeAlias = dict[str, Any]
 
 
-class Interval(NamedTuple):
-    """The ends of a confidence interval and the standard error, each over the true value."""
-
-    low: FloatArray
-    high: FloatArray
-    error: FloatArray
-
-
-def add_up(
-    error: FloatArray, failed: np.ndarray | None, interval: Interval | None = None
-) -> FloatArray:
+def add_up(error: FloatArray, failed: np.ndarray | None) -> FloatArray:
     """Return the sums of each row of relative errors, which are written over.
 
     The sums of a row do not depend on the other rows, even in the last bit.
@@ -46,12 +40,21 @@ def add_up(
     sums[:, ABSOLUTE] = total(np.abs(error, out=error))
     sums[:, SQUARE] = total(np.square(error, out=error))
     sums[:, FOURTH] = total(np.square(error, out=error))
-    if interval is not None:
-        covers = (interval.low <= 1) & (interval.high >= 1)  # false for a failure, which is NaN
-        sums[:, COVERED] = list(map(np.count_nonzero, covers))
-        sums[:, WIDTH_SUM] = total(np.subtract(interval.high, interval.low, out=error))
-        sums[:, VARIANCE] = total(np.square(interval.error, out=error))
     return sums
+
+
+def add_up_intervals(
+    values: FloatArray, log_errors: FloatArray, truths: FloatArray, replicates: int, level: float
+) -> FloatArray:
+    """Return the last three sums, of the first `replicates` estimates in each row."""
+    out = np.empty((len(values), SUM_COUNT - COVERED, WIDTH))
+    job = Coverage(
+        values=np.ascontiguousarray(values), log_errors=np.ascontiguousarray(log_errors),
+        truths=np.ascontiguousarray(truths), stride=values.shape[1], length=replicates,
+        normal_quantile=errors_to_reach(level), out=out,
+    )  # fmt: skip
+    launch(coverage_worker.address(), job, len(values), values.size)
+    return out.sum(axis=2)
 
 
 @np.errstate(all="ignore")

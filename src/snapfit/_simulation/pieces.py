@@ -16,7 +16,8 @@ from .._engine.tasks import cost_of
 from .._inputs.layout import padded, runs_along
 from .plan import Cell, Design, Plan
 
-_CHUNK_COST = 30e6  # rough nanoseconds on one core
+_PIECE_COST = 30e6  # rough nanoseconds on one core
+_WHOLE_PIECES = 4  # in a chunk, which makes Python's share of the time small
 _MOST_REPLICATES = 1 << 15
 # A user's function may be slow, and its samples are stored, so its pieces are small.
 _USERS_REPLICATES, _USERS_VALUES, _USERS_SECONDS = 1 << 11, 1 << 18, 0.2
@@ -40,7 +41,7 @@ def _piece_size(design: Design, cell: Cell, n: int) -> int:
     if design.has_user_code:
         return max(min(_USERS_REPLICATES, _USERS_VALUES // n), 1)
     cost = cost_of(design.models(cell.known)[0], 1, n) + DRAW_COST * n
-    return min(padded(int(_CHUNK_COST / cost) + 1), _MOST_REPLICATES)
+    return min(padded(int(_PIECE_COST / cost) + 1), _MOST_REPLICATES)
 
 
 def _company(design: Design, place: int, cell: Cell) -> object:
@@ -68,7 +69,7 @@ def _chunk_size(design: Design, piece: Piece, seconds: float) -> int:
     if design.has_user_code:
         room = min(_STORED_VALUES // piece.n, _MOST_REPLICATES)
         return min(int(_USERS_SECONDS / max(seconds, 1e-6)), room // padded(piece.replicates))
-    return _piece_size(design, piece.cell, piece.n) // padded(piece.replicates)
+    return _WHOLE_PIECES * _piece_size(design, piece.cell, piece.n) // padded(piece.replicates)
 
 
 def chunks_of(

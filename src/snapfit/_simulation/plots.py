@@ -102,7 +102,7 @@ def _log_axis(panel: "Axes", values: list[float]) -> None:
     ticker = optional_module("matplotlib.ticker", "plot")
     panel.set_yscale("log")
     low, high = panel.get_ylim()
-    if high > 2.5 * low:
+    if high > 8 * low:
         panel.yaxis.set_major_locator(
             ticker.LogLocator(subs=(1, 2, 5) if high < 1e3 * low else (1,))
         )

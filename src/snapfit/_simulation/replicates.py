@@ -9,18 +9,18 @@ import numpy as np
 from .._api.fitting import fit
 from .._api.result import Fit
 from .._engine.evaluation import evaluate
-from .._engine.laws import Columns
 from .._engine.sampling import Population, draw, draw_workload
 from .._engine.tasks import Estimates, estimate
-from .._inference.intervals import quantile_interval
-from .._inference.uncertainty import has_formula, wald_bounds
+from .._inference.intervals import quantile_log_error
+from .._inference.uncertainty import has_formula, log_error
 from .._inputs.layout import Batch, Workload, workload_of
 from .._inputs.origin import Origin
 from .._kernels.tables import LOG_SIGMA
 from .._model.model import Model, Options
-from .._model.parameters import parameter
+from .._model.parameters import parameter, role_of
+from .._model.roles import Shape
 from .._types import FloatArray, Numbers
-from .measures import SUM_COUNT, Interval, add_up
+from .measures import COVERED, SUM_COUNT, add_up, add_up_intervals
 from .pieces import Piece
 from .plan import Design, Estimator, name_of
 from .user_code import Arguments, blaming, draw_piece, estimate_piece
@@ -77,51 +77,43 @@ class _Chunk:
         return np.zeros((len(self.pieces), len(self.design.names), SUM_COUNT))
 
 
-def _parameter_errors(
-    chunk: _Chunk, model: Model, table: FloatArray, name: str
-) -> tuple[FloatArray, Interval | None]:
-    rows, truth = table.reshape(len(table), len(chunk.pieces), -1), chunk.truths[name]
-    values = np.reshape(parameter(model, table, name), rows.shape[1:])
-    error = chunk.relative_errors(name, values[:, : chunk.replicates])
+def _sum_estimates(
+    chunk: _Chunk, name: str, table: FloatArray, values: Numbers, log_errors: FloatArray | None,
+    failed: np.ndarray | None,
+) -> FloatArray:  # fmt: skip
+    """Return the sums of one quantity, given the standard errors of its log if there are any."""
+    rows, truths = np.reshape(values, (len(chunk.pieces), -1)), chunk.truths[name].copy()
+    error = chunk.relative_errors(name, rows[:, : chunk.replicates])
     if name == "sigma":  # which may be beyond a double, where its log is not
-        for row in np.flatnonzero(~((truth > 1e-290) & (truth < 1e290))):
-            log_ratio = rows[LOG_SIGMA, row] - chunk.pieces[row].cell.population.log_sigma
-            error[row], values[row] = np.expm1(log_ratio[: chunk.replicates]), np.exp(log_ratio)
-            truth = np.where(np.arange(len(truth))[:, None] == row, 1.0, truth)
-    if chunk.design.level is None or not has_formula(model):
-        return error, None
-    columns = Columns(table)
-    errors = columns.empty()
-    low, high = wald_bounds(
-        model, columns, name, (values / truth).ravel(), chunk.design.level, errors
-    )
-    return error, Interval(
-        *(chunk.by_piece(each[: columns.samples]) for each in (low, high, errors))
-    )
-
-
-def _quantile_errors(
-    chunk: _Chunk, model: Model, table: FloatArray, name: str, q: float
-) -> tuple[FloatArray, Interval | None]:
-    model, level = model.without_zero_mass(), chunk.design.level  # the truth has no zeros
-    if level is None or not has_formula(model):
-        quantiles = evaluate("ppf", model, table, np.asarray(q))
-        return chunk.relative_errors(name, chunk.by_piece(quantiles)), None
-    low, high, x, error = map(chunk.by_piece, quantile_interval(model, table, np.asarray(q), level))
-    interval = Interval(*(each / chunk.truths[name] for each in (low, high, error)))
-    return chunk.relative_errors(name, x), interval
+        for row in np.flatnonzero(~((truths > 1e-290) & (truths < 1e290))):
+            true_log = chunk.pieces[row].cell.population.log_sigma
+            log_ratio = table[LOG_SIGMA].reshape(rows.shape)[row] - true_log
+            error[row] = np.expm1(log_ratio[: chunk.replicates])
+            rows[row], truths[row] = np.exp(log_ratio), 1.0
+    sums, level = add_up(error, failed), chunk.design.level
+    if log_errors is not None and level is not None:
+        sums[:, COVERED:] = add_up_intervals(rows, log_errors, truths, chunk.replicates, level)
+    return sums
 
 
 def _sum_fits(chunk: _Chunk, model: Model, estimates: Estimates) -> FloatArray:
     design, table, sums = chunk.design, estimates.table, chunk.no_sums()
     failed = chunk.by_piece(estimates.status != 0) if np.count_nonzero(estimates.status) else None
-    for column, name in enumerate(design.names):
-        if column < len(design.parameters):
-            error, interval = _parameter_errors(chunk, model, table, name)
-        else:
-            q = design.quantiles[column - len(design.parameters)]
-            error, interval = _quantile_errors(chunk, model, table, name, q)
-        sums[:, column] = add_up(error, failed, interval)
+    with_errors = design.level is not None and has_formula(model)
+    for column, name in enumerate(design.parameters):
+        role = role_of(design.family, name)
+        if column and isinstance(role, Shape) and role == Shape():  # it is mu by another name
+            sums[:, column] = sums[:, 0]
+            continue
+        errors = log_error(model, table, name) if with_errors else None
+        sums[:, column] = _sum_estimates(
+            chunk, name, table, parameter(model, table, name), errors, failed
+        )
+    positive = model.without_zero_mass()  # the truth has no zeros
+    for column, q in enumerate(map(np.asarray, design.quantiles), len(design.parameters)):
+        x = evaluate("ppf", positive, table, q)
+        errors = quantile_log_error(positive, table, q) if with_errors else None
+        sums[:, column] = _sum_estimates(chunk, design.names[column], table, x, errors, failed)
     return sums
 
 
@@ -216,8 +208,3 @@ def run_chunk(design: Design, pieces: list[Piece]) -> Outcome:
     kept = [each._estimates.arranged(chunk.by_piece) for each in fits if design.keep]
     form = Form(options, weighted, tuple(estimated))
     return Outcome(pieces, np.stack(sums, axis=1), form, kept, time.perf_counter() - start)
-
-
-def run_chunks(design: Design, chunks: list[list[Piece]]) -> list[Outcome]:
-    """Run several chunks as one task of an executor."""
-    return [run_chunk(design, chunk) for chunk in chunks]

@@ -10,7 +10,7 @@ from ..maths.elementary import exp
 from ..maths.gamma import log_minus_digamma
 from ..runtime.jit import Stage, kernel
 from ..simd.kinds import WIDTH, Floats, Lanes
-from ..simd.lanes import fma, lanes, sqrt, store
+from ..simd.lanes import fma, lane_numbers, lanes, sqrt, store, where
 from ..simd.pointers import address_of, advance
 from ..simd.structs import Struct
 from ..simd.tuples import store_tuple
@@ -121,3 +121,36 @@ def propagate_worker(job: Propagation, first_task: int, last_task: int) -> None:
             factor = exp(job.normal_quantile * log_error)
             store(job.low, at, value / factor)
             store(job.high, at, value * factor)
+
+
+class Coverage(Struct):
+    """Rows of estimates, with the standard errors of their logs and a true value for each row."""
+
+    values: Floats
+    log_errors: Floats
+    truths: Floats
+    stride: int
+    length: int
+    normal_quantile: float
+    out: Floats  # for each row: the intervals that cover, their widths and the variances, by lane
+
+
+@Stage
+def coverage_worker(job: Coverage, first_task: int, last_task: int) -> None:
+    """Add up the Wald intervals of a row, but for NaN estimates. Sums are over the true value."""
+    for row in range(first_task, last_task):
+        values = advance(job.values, row * job.stride)
+        log_errors, truth = advance(job.log_errors, row * job.stride), job.truths[row]
+        covered = widths = variances = lanes(0.0)
+        for at in range(0, job.length, WIDTH):
+            value, log_error = (
+                load_up_to(values, at, job.length),
+                load_up_to(log_errors, at, job.length),
+            )
+            counts = (value == value) & (lane_numbers() < job.length - at)
+            factor, per_truth = exp(job.normal_quantile * log_error), 1.0 / truth
+            low, high, error = value / factor, value * factor, value * per_truth * log_error
+            covered = where(counts & (low <= truth) & (high >= truth), covered + 1.0, covered)
+            widths = where(counts, fma(high - low, per_truth, widths), widths)
+            variances = where(counts, fma(error, error, variances), variances)
+        store_tuple(advance(job.out, 3 * WIDTH * row), WIDTH, (covered, widths, variances))
