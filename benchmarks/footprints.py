@@ -8,6 +8,18 @@ import time
 
 FIRST_FIT = "import snapfit; snapfit.fit([1.2, 3.4, 0.7, 5.1, 2.2], 'gamma').params"
 
+PLAIN_KERNEL = """
+import math, numba, numpy as np
+@numba.njit(parallel=True)
+def mean_logs(x):
+    out = np.zeros(len(x))
+    for row in numba.prange(len(x)):
+        for value in x[row]:
+            out[row] += math.log(value) / x.shape[1]
+    return out
+mean_logs(np.ones((3, 5)))
+"""
+
 _MEASURE = """
 import pathlib, re, numpy as np, snapfit
 def megabytes(field):
@@ -24,9 +36,8 @@ x = snapfit.sample("gamma", {"mu": 2, "sigma": 1}, (4_200_000, 30), seed=1)
 snapfit.fit(x[:99_999], "gamma", axis=1), snapfit.fit(x[:99_999], "gamma", axis=None)
 """
 _WINDOWS = """
-image = snapfit.sample("nakagami", {"m": 2, "omega": 1}, (2000, 2000), seed=1)
-x = np.lib.stride_tricks.sliding_window_view(image, (7, 7))
-snapfit.fit(x[:9], "nakagami", axis=(2, 3))
+x = snapfit.sample("nakagami", {"m": 2, "omega": 1}, (2000, 2000), seed=1)
+snapfit.fit(x[:99], "nakagami", axis=(0, 1), window=7)
 """
 _DASK = """
 import dask.array as da
@@ -51,7 +62,7 @@ _MEMORY = {
     ),
     "7 × 7 windows of 2000 × 2000, with the results": (
         _WINDOWS,
-        'snapfit.fit(x, "nakagami", axis=(2, 3))',
+        'snapfit.fit(x, "nakagami", axis=(0, 1), window=7)',
         "before",
     ),
     "8 GB Dask array, whole process": (_DASK, 'snapfit.fit(x, "gamma").compute()', "0"),
@@ -85,10 +96,15 @@ def process_seconds(code: str, **environment: str) -> float:
     return time.perf_counter() - start
 
 
-def cold_start_seconds() -> float:
-    """Return the time of a first fit with an empty cache."""
-    with tempfile.TemporaryDirectory() as folder:
-        return process_seconds(FIRST_FIT, NUMBA_CACHE_DIR=folder)
+def cold_start_seconds(rounds: int = 5) -> tuple[float, float]:
+    """Return the time of a first fit with an empty cache, and that of a small parallel kernel."""
+    pairs = []
+    for _ in range(rounds):
+        with tempfile.TemporaryDirectory() as folder:
+            ours = process_seconds(FIRST_FIT, NUMBA_CACHE_DIR=folder)
+        pairs.append((ours, process_seconds(PLAIN_KERNEL)))
+    ours, theirs = zip(*pairs, strict=True)
+    return min(ours), min(theirs)
 
 
 def warm_start_seconds(rounds: int = 7) -> tuple[float, float]:

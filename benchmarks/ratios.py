@@ -63,7 +63,9 @@ def main() -> None:
     if chosen("start-up"):
         ours, theirs = footprints.warm_start_seconds()
         print("\n| Start-up | Seconds |\n|---|--:|")
-        print(f"| import and one fit, empty cache | {footprints.cold_start_seconds():.1f} |")
+        cold, plain = footprints.cold_start_seconds()
+        print(f"| import and one fit, empty cache | {cold:.1f} |")
+        print(f"| import and first call of a small parallel kernel | {plain:.1f} |")
         print(f"| import and one fit, warm cache | {ours:.2f} |")
         print(f"| `import scipy.stats` | {theirs:.2f} |")
 

@@ -9,7 +9,7 @@ import numba
 
 import snapfit
 
-from . import cases, footprints
+from . import backend, cases, footprints
 from .populations import known_generator
 from .stopwatch import race
 
@@ -43,7 +43,7 @@ class Fit(_OnCase):
         "study grid", "grid with zeros and NaNs", "unsorted groups", "weibull n=30", "burr_xii ML",
         "goodness of fit", "SPI", "gamma cdf", "gamma ppf", "gamma logpdf", "weibull cdf",
         "KS and AD", "fit and conf_int", "bootstrap of a batch", "study with coverage",
-        "study of 500 cells",
+        "study of 500 cells", *backend.CASES,
     ]  # fmt: skip
 
     def setup(self, name):
@@ -115,7 +115,7 @@ class StartUp:
     unit = "seconds"
 
     def track_cold(self):
-        return footprints.cold_start_seconds()
+        return footprints.cold_start_seconds(1)[0]
 
     def track_warm(self):
         return footprints.warm_start_seconds(2)[0]

@@ -152,3 +152,90 @@ def test_a_decreasing_generator_with_an_inverse():
 def test_a_bad_generator_is_refused_when_declared(functions, error, message):
     with pytest.raises(error, match=message):
         Family.from_generator("bad", *functions)
+
+
+@pytest.mark.parametrize("n", [0, 1, 2, 15, 16, 17, 120, 4096, 4097])
+@pytest.mark.parametrize("family", ["gamma", "nakagami", "inverse_gamma"])
+def test_one_sample_of_any_size_and_any_values(family, n):
+    x = gammas((8, n))
+    if n:
+        x[1, 0], x[2, -1], x[3], x[4, 0], x[5, -1], x[6] = (
+            1e200,
+            1e-310,
+            2.5,
+            -1,
+            np.inf,
+            x[6] + 1e7,
+        )
+    generator, expected = (
+        snapfit.FAMILIES[family].generator(),
+        fit(x, family, axis=1, on_error="ignore"),
+    )
+    found = np.transpose([compiled.closed_form(generator, row) for row in x])
+    assert_array_equal(found[2], expected.status)
+    assert_allclose(found[:2], [expected.mu, expected.sigma], rtol=1e-7)
+
+
+@numba.njit(parallel=True)
+def _weibulls(x):
+    out = np.empty((4, len(x)))
+    for row in numba.prange(len(x)):
+        found = compiled.weibull(x[row], omit_nan=row == 1)
+        out[0, row], out[1, row], out[2, row], out[3, row] = found
+    return out
+
+
+@pytest.mark.parametrize("n", [1, 15, 5000])
+def test_the_weibull(n):
+    x = gammas((6, n))
+    x[1, 0], x[2, -1], x[3], x[4, 0] = np.nan, 0, 2.5, np.nan
+    shape, scale, status, count = _weibulls(x)
+    expected = fit(x, "weibull", axis=1, nan_policy="omit", on_error="ignore")
+    usable = np.arange(6) != 4
+    assert_array_equal(status, np.where(usable, expected.status, Status.MISSING))
+    assert_array_equal(count, expected.n)
+    assert_allclose([shape, scale], np.where(usable, list(expected.params.values()), np.nan), 1e-10)
+
+
+@numba.njit
+def _functions(generator, mu, sigma, value):
+    at = (generator, mu, sigma, value)
+    return compiled.logpdf(*at), compiled.cdf(*at), compiled.sf(*at), compiled.ppf(*at)
+
+
+@pytest.mark.parametrize(
+    ("family", "params"),
+    [
+        ("gamma", {"shape": 0.3, "scale": 2}),
+        ("nakagami", {"m": 40, "omega": 0.5}),
+        ("frechet", {"shape": 3, "scale": 0.4}),
+        ("dagum", {"c": 3, "k": 2, "scale": 0.4}),
+    ],
+)
+def test_the_distribution_functions(family, params):
+    given = snapfit.Fit.from_params(family, params)
+    names, theirs = given.family.generator_parameters, given.to_scipy()
+    generator = given.family.generator(**{name: params[name] for name in names})
+    for value in (-1.0, 0.2, 0.7, 1.0, 30.0, np.nan):
+        with np.errstate(all="ignore"):
+            expected = [each(value) for each in (theirs.logpdf, theirs.cdf, theirs.sf, theirs.ppf)]
+        assert_allclose(_functions(generator, given.mu, given.sigma, value), expected, rtol=1e-9)
+    for mu, sigma in ((-1.0, 1.0), (1.0, 0.0), (np.nan, 1.0)):
+        assert np.isnan([_functions(generator, mu, sigma, value) for value in (0.0, 0.5)]).all()
+
+
+@numba.njit(parallel=True)
+def _draws(stream, generator, mu, sigma, out):
+    for replicate in numba.prange(len(out)):
+        compiled.draw(stream, replicate, generator, mu, sigma, out[replicate])
+    return out
+
+
+@pytest.mark.parametrize("n", [1, 15, 33, 5001])
+@pytest.mark.parametrize("mu", [0.3, 2.0])
+def test_the_draws_are_those_of_sample(mu, n):
+    expected = snapfit.sample("nakagami", {"mu": mu, "sigma": 3}, (40, n), seed=5)
+    stream, power = compiled.stream(5, n), compiled.Power(2.0)
+    assert_array_equal(_draws(stream, power, mu, 3.0, np.empty((40, n))), expected)
+    assert np.isnan(_draws(stream, power, mu, 3.0, np.zeros((2, n + 1)))).all()
+    assert np.isnan(_draws(stream, power, -mu, 3.0, np.zeros((2, n)))).all()

@@ -10,6 +10,8 @@ import pytest
 
 import snapfit
 from snapfit import _cli
+from snapfit._kernels.reduce.step import reduce_tiles
+from snapfit._kernels.runtime import notice
 from tests.support import B, run_python, ye_chen
 
 BIG = """
@@ -64,6 +66,7 @@ def test_every_kind_of_job_runs_on_a_small_stack():
             fit.normal_score(few), fit.hazard(few), fit.ppf_interval(0.9), fit.aic
             snapfit.fit(flat, "gamma").goodness_of_fit(flat)
             snapfit.fit(few, "gompertz", fixed={"delta": 1}).var()
+            snapfit.fit(few, "gamma", window=(13, 3), axis=(0, 1), weights=few)
             snapfit.Accumulator("gamma").update(few).update(few).fit()
             snapfit.fit(few, "gamma").goodness_of_fit(few, resamples=9, seed=1)
             snapfit.fit(few, "weibull").conf_int(method="bootstrap", resamples=9, seed=1)
@@ -133,3 +136,48 @@ def test_greek_letters_are_spelled_where_the_output_lacks_them(tmp_path, monkeyp
     assert _cli.main(["study", "--replicates", "20", "--out", str(tmp_path), "--format=svg"]) == 0
     text = piped.buffer.getvalue()
     assert b"mu = 2, sigma = 1" in text and b"?" not in text
+
+
+def test_a_warmed_cache_serves_a_process_that_cannot_write_it(capsys):
+    assert _cli.main(["warm", "gamma", "Weibull"]) == 0 and "weibull" in capsys.readouterr().out
+    code = """
+        import pathlib, numba.core.compiler, snapfit
+        def refuse(*arguments, **options):
+            raise PermissionError(30, "Read-only file system")
+        pathlib.Path.touch = pathlib.Path.write_bytes = refuse
+        numba.core.compiler.CompilerBase.compile_extra = None  # so that a compile would fail
+        for family in ("gamma", "weibull"):
+            for data in (x, x.T, x[:, 0], x.ravel(), x.astype("f4"), x - 0.01, x[:, 0].tolist()):
+                snapfit.fit(data, family, on_error="ignore").cdf(1)
+            snapfit.fit(x, family, method="ml").cdf(x)
+            snapfit.simulate(family, {"shape": [1, 2], "scale": 1}, [9, 999], 999, level=0.9)
+        print("done")
+    """
+    assert run_python(BIG + code) == "done"
+
+
+def test_a_rare_path_is_taken_in_a_process_that_has_not_needed_it():
+    code = """
+        import snapfit
+        x[0, -1], x[0, -2] = -1, 5e-324
+        found = snapfit.fit(x, "gamma", on_error="ignore")
+        print(found.status[-1], found.mu[-2], *x[:, -2])
+    """
+    status, mu, *values = map(float, run_python(BIG + code).split())
+    assert status == snapfit.Status.OUTSIDE_SUPPORT and mu == pytest.approx(ye_chen(values))
+
+
+@pytest.mark.parametrize("terminal", [True, False])
+def test_a_long_compile_says_so_once_on_a_terminal(terminal, monkeypatch):
+    screen = io.StringIO()
+    monkeypatch.setattr(screen, "isatty", lambda: terminal)
+    monkeypatch.setattr(sys, "stderr", screen)
+    monkeypatch.setattr(notice._State, "told", False)
+    monkeypatch.setattr(notice._State, "spent", 0.0)
+    with notice.compiling():
+        pass
+    assert screen.getvalue() == ""
+    notice._State.spent = 5.0
+    for _ in range(2):
+        reduce_tiles.compile(snapfit.compiled.Power, cached=False)
+    assert screen.getvalue().count("snapfit is compiling") == terminal

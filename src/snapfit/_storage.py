@@ -16,8 +16,8 @@ from ._api.accumulator import Accumulator
 from ._api.result import Fit
 from ._engine.tasks import Estimates
 from ._inputs.labels import Labels
+from ._inputs.optional.packages import is_lazy
 from ._inputs.origin import Origin
-from ._inputs.packages import is_lazy
 from ._kernels.reduce.sums import Sums
 from ._kernels.tables import (
     EVENT_WEIGHT,

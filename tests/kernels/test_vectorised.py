@@ -7,13 +7,17 @@ import pytest
 
 from snapfit._kernels import generators
 from snapfit._kernels.evaluate import functions, quantiles, variates
+from snapfit._kernels.reduce import power
 from snapfit._kernels.reduce import step as reduce
 from snapfit._kernels.search import weibull
 from snapfit._kernels.solve import step as solve
 from snapfit._kernels.sources import draw
 
 FORMS = (generators.Power, generators.ExpPower, generators.LogPower, generators.ExpDifference)
-STAGES = [(reduce.reduce_tiles, form) for form in FORMS] + [
+STAGES = [(reduce.sweep_pending, form) for form in FORMS] + [
+    (reduce.reduce_tiles, generators.Power),
+    (reduce.sweep_powers, power.WithCovariance),
+    (reduce.sweep_powers, power.WithoutCovariance),
     (solve.solve_table, solve.ClosedForm),
     (solve.solve_table, solve.Exact),
     (draw.fill_from_draws, None),

@@ -14,8 +14,8 @@ from .._engine.lazy import derive
 from .._engine.tasks import Estimates
 from .._inference import moments
 from .._inference.distribution import apply_function, rvs
+from .._inputs.optional.packages import is_lazy
 from .._inputs.origin import Origin
-from .._inputs.packages import is_lazy
 from .._matching.pairing import pair, with_labels
 from .._model.model import Model
 from .._types import Numbers, Seed

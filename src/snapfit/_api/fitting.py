@@ -9,10 +9,11 @@ from numpy.typing import ArrayLike
 from .._engine.failures import check_on_error, report
 from .._engine.lazy import estimate_lazily
 from .._engine.single import estimate_single
-from .._engine.tasks import estimate
+from .._engine.tasks import estimate_batch
+from .._engine.windows import estimate_windows
 from .._inputs.data import read
-from .._inputs.layout import workload_of
 from .._inputs.origin import Origin
+from .._inputs.windows import check_window, window_labels
 from .._model.family import Family
 from .._model.model import fit_model
 from .._model.prior import Prior
@@ -38,6 +39,7 @@ def fit(
     dim: Hashable | Sequence[Hashable] = None,
     censored: ArrayLike | None = None,
     bias_correction: bool = False,
+    window: int | tuple[int, ...] | None = None,
 ) -> Fit:
     """Fit a family to one sample, or to each sample of a batch.
 
@@ -76,6 +78,9 @@ def fit(
         increasing generator. A unit that is censored at zero is left out.
     bias_correction : bool
         Remove the first-order bias of mu, for the closed form and ML.
+    window : int or tuple of int, optional
+        Fit every run of this many values along `axis`, which stays in place and becomes shorter.
+        Several widths go with several axes. A window bears the label of its last position.
 
     Returns
     -------
@@ -98,26 +103,30 @@ def fit(
         family, fixed, method, prior, nan_policy, zeros, censored is not None, bias_correction
     )
     check_on_error(on_error)
-    if weights is groups is censored is dim is None:
+    if weights is groups is censored is dim is window is None:
         single = estimate_single(x, axis, model)
         if single is not None:
             return Fit(model, single, _PLAIN)
     data = read(x, axis, dim, weights, censored, groups)
+    widths = {} if window is None else check_window(window, data, axis, dim)
+    if widths:
+        data = data._replace(labels=window_labels(x, widths))
     refuse_nan = nan_policy == "raise"
     if type(data.values) is not np.ndarray:
         on_chunk = partial(
             report, model=model, on_error=on_error or "ignore", refuse_nan=refuse_nan, located=False
         )
-        estimates, distinct = estimate_lazily(data, model, on_chunk)
+        estimates, distinct = estimate_lazily(data, widths, model, on_chunk)
         labels = data.result_labels(distinct)
     else:
         batch = data.batch()
-        workload, layout = workload_of(batch)
-        grouping, flat = batch.grouping, estimate(workload, (model,))[0]
-        estimates = flat.arranged(partial(layout.arrange, grouping=grouping))
-        distinct = None if grouping is None else grouping.labels
+        estimates = (
+            estimate_windows(batch, widths, model) if widths else estimate_batch(batch, model)
+        )
+        distinct = None if batch.grouping is None else batch.grouping.labels
         labels = data.result_labels(distinct)
-        report(estimates, model, on_error, refuse_nan, batch, labels)
-    return Fit(
-        model, estimates, Origin(data.axes, weights is not None, distinct, labels, data.dims)
+        report(estimates, model, on_error, refuse_nan, batch, labels, widths=widths)
+    origin = Origin(
+        data.axes, weights is not None, distinct, labels, data.dims, (*widths.values(),)
     )
+    return Fit(model, estimates, origin)

@@ -14,8 +14,8 @@ from .._errors import warn
 from .._inputs.alignment import axes_of, batch_axes, labels_agree
 from .._inputs.groups import check_labels, encode, keys_of
 from .._inputs.labels import Labels, unlabelled
+from .._inputs.optional.packages import is_instance, is_lazy
 from .._inputs.origin import Origin
-from .._inputs.packages import is_instance, is_lazy
 from .._kernels.tables import Status
 from .._matching.parameters import origin_of_dataset, read_parameters
 from .._model.families import FAMILIES

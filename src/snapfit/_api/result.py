@@ -24,8 +24,8 @@ from .._inference.goodness import GoodnessOfFit, assess
 from .._inputs.alignment import axes_of, batch_axes, require_batch_axes
 from .._inputs.arrays import with_nan_for_masked
 from .._inputs.labels import Labels, to_dataset, to_frame, unlabelled
+from .._inputs.optional.packages import is_lazy
 from .._inputs.origin import Origin
-from .._inputs.packages import is_lazy
 from .._kernels.tables import WEIGHT, Status
 from .._matching.pairing import pair
 from .._matching.parameters import attributes_of

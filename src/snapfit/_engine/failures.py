@@ -6,6 +6,7 @@ from .._checks import one_of
 from .._errors import FitError, warn
 from .._inputs.labels import Labels
 from .._inputs.layout import Batch
+from .._inputs.windows import Widths
 from .._kernels.tables import BEYOND_RANGE, EVENT_WEIGHT, LOWER_PEAK, WEIGHT, Status
 from .._model.model import Model
 from .._types import OnError
@@ -19,13 +20,18 @@ def check_on_error(on_error: OnError) -> OnError:
     return on_error
 
 
-def _culprit(batch: Batch, index: tuple[int, ...], status: Status, model: Model) -> str | None:
+def _culprit(
+    batch: Batch, index: tuple[int, ...], status: Status, model: Model, widths: Widths | None
+) -> str | None:
     """Describe the first value that spoils a sample."""
     members = None if batch.grouping is None else batch.grouping.members(index[0])
     kept = iter(index if members is None else index[1:])
     key: list[slice | int | np.integer | np.ndarray] = [
-        slice(None) if a in batch.axes else next(kept) for a in range(batch.values.ndim)
+        slice(None) if a in batch.axes and not widths else next(kept)
+        for a in range(batch.values.ndim)
     ]
+    for axis, width in (widths or {}).items():
+        key[axis] = slice(index[axis], index[axis] + width)
     if members is not None:
         key[batch.axes[0]] = members
     x = batch.values[tuple(key)]
@@ -43,7 +49,8 @@ def _culprit(batch: Batch, index: tuple[int, ...], status: Status, model: Model)
         return None
     place = np.unravel_index(np.argmax(bad), bad.shape)
     for axis, position in zip(batch.axes, place, strict=True):
-        key[axis] = position if members is None else members[position]
+        start = index[axis] if widths else 0
+        key[axis] = start + position if members is None else members[position]
     value, where = x[place], f"x[{', '.join(map(str, key))}]"
     if np.isnan(value):
         return f"{where} is NaN; pass nan_policy='omit' to leave NaNs out"
@@ -113,6 +120,7 @@ def _name(index: tuple[int, ...], labels: Labels | None) -> str:
 def report(
     estimates: Estimates, model: Model, on_error: str | None, refuse_nan: bool = False,
     batch: Batch | None = None, labels: Labels | None = None, located: bool = True,
+    widths: Widths | None = None,
 ) -> None:  # fmt: skip
     """Raise or warn, as `on_error` asks, if any status is not OK."""
     status = estimates.status
@@ -127,7 +135,7 @@ def report(
     first = Status(int(status[index]))
     cause = None
     if first in (Status.MISSING, Status.OUTSIDE_SUPPORT):
-        cause = batch and _culprit(batch, index, first, model)
+        cause = batch and _culprit(batch, index, first, model, widths)
     elif estimates.table.size:
         cause = _particular_cause(estimates, index, model)
     cause = cause or _cause(first, model)

@@ -15,11 +15,13 @@ import numpy as np
 from .._inputs.data import Data, read
 from .._inputs.groups import encode, group_codes
 from .._inputs.layout import Batch, workload_of
-from .._inputs.packages import is_lazy
+from .._inputs.optional.packages import is_lazy
+from .._inputs.windows import Widths
 from .._kernels.reduce.sums import SUM_ROWS
 from .._model.model import Model
 from .._types import FloatArray, Numbers
 from .tasks import Estimates, estimate, merge_sums, reduce_to_sums, solve_sums
+from .windows import estimate_windows
 
 if TYPE_CHECKING:
     import dask.array as da
@@ -89,15 +91,11 @@ def _rechunked(x: da.Array, axes: tuple[int, ...], whole: bool) -> da.Array:
     return x.rechunk({axis: joined if axis in axes else "auto" for axis in range(x.ndim)})
 
 
-def estimate_lazily(
-    data: Data, model: Model, report: Report
-) -> tuple[Estimates, np.ndarray | None]:
-    """Return lazy estimates and the distinct groups. `report` sees each chunk's statuses."""
+def _chunked_like(x: da.Array, data: Data) -> dict[str, da.Array]:
+    """Return x and its companions by name, all in the same chunks."""
     import dask.array as da
 
-    axes, x = data.axes, _rechunked(data.values, data.axes, whole=bool(model.searched))
-    index = tuple(range(x.ndim))
-    operands = {"x": (x, index)}
+    arrays = {"x": x}
     for name, value in (("weights", data.weights), ("censored", data.censored)):
         if value is not None:
             if not is_lazy(value):  # a broadcast view must not be copied out in full
@@ -106,7 +104,48 @@ def estimate_lazily(
                     c if size > 1 else -1 for c, size in zip(x.chunks, compact.shape, strict=True)
                 ]
                 value = da.broadcast_to(da.from_array(compact, tuple(chunks)), x.shape, x.chunks)
-            operands[name] = (da.rechunk(value, x.chunks), index)
+            arrays[name] = da.rechunk(value, x.chunks)
+    return arrays
+
+
+def _fit_windows_of_chunk(
+    *chunks: np.ndarray, names: tuple[str, ...], widths: Widths, model: Model, report: Report
+) -> np.ndarray:
+    batch = _batch(dict(zip(names, chunks, strict=True)), tuple(widths), None)
+    return _with_status(estimate_windows(batch, widths, model), report)
+
+
+def _windows_lazily(data: Data, widths: Widths, model: Model, report: Report) -> da.Array:
+    """Give each chunk the start of the next, and fit the windows that begin in it."""
+    import dask.array as da
+    from dask.array.overlap import ensure_minimum_chunksize, overlap
+
+    x: da.Array = data.values
+    x = x.rechunk({a: ensure_minimum_chunksize(w, x.chunks[a]) for a, w in widths.items()})
+    depth, index = {a: (0, widths.get(a, 1) - 1) for a in range(x.ndim)}, tuple(range(x.ndim))
+    arrays = {k: overlap(v, depth, "none") for k, v in _chunked_like(x, data).items()}
+    options = {"names": tuple(arrays), "widths": widths, "model": model, "report": report}
+    shorter = {a: tuple(c - w + 1 for c in arrays["x"].chunks[a]) for a, w in widths.items()}
+    return da.blockwise(
+        partial(_fit_windows_of_chunk, **options),  # type: ignore[arg-type]
+        (_ROW, *index), *(each for array in arrays.values() for each in (array, index)),
+        new_axes={_ROW: model.result_rows + 1}, token="snapfit", meta=np.empty((0,) * (1 + x.ndim)),
+        adjust_chunks=shorter,
+    )  # fmt: skip
+
+
+def estimate_lazily(
+    data: Data, widths: Widths, model: Model, report: Report
+) -> tuple[Estimates, np.ndarray | None]:
+    """Return lazy estimates and the distinct groups. `report` sees each chunk's statuses."""
+    import dask.array as da
+
+    if widths:
+        table = _windows_lazily(data, widths, model, report)
+        return Estimates(table, table[-1].astype(np.int8)), None
+    axes, x = data.axes, _rechunked(data.values, data.axes, whole=bool(model.searched))
+    index = tuple(range(x.ndim))
+    operands = {name: (array, index) for name, array in _chunked_like(x, data).items()}
     labels = None
     if data.groups is not None:
         labels, codes = encode(data.groups)

@@ -59,7 +59,8 @@ def check_seed(seed: int | None) -> int:
 
 
 @functools.lru_cache(maxsize=256)
-def _key(seed: int, n: int) -> int:
+def key_of(seed: int, n: int) -> int:
+    """Return the key of Philox for the samples of one size."""
     state = np.random.SeedSequence(seed, spawn_key=(n,)).generate_state(1, np.uint64)
     return int(state.view(np.int64)[0])
 
@@ -78,7 +79,7 @@ def draw_workload(
         fields[:, field] = values
     firsts[:], per_population = first, padded(count) if populations > 1 else count
     plan = DrawPlan(
-        key=_key(seed, n), per_population=per_population, first_replicates=firsts,
+        key=key_of(seed, n), per_population=per_population, first_replicates=firsts,
         mu=np.array(mu, np.float64), log_sigma=np.array(log_sigma, np.float64), generators=fields,
         invert=invert_values.address(type(generator)),
     )  # fmt: skip

@@ -2,15 +2,18 @@
 
 import functools
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from .._checks import require_memory
-from .._inputs.layout import Workload, padded
+from .._inputs.layout import Batch, Workload, padded, workload_of
 from .._kernels.drivers.pipeline import Job, Stages, finish_worker, fit_worker, reduce_worker
-from .._kernels.reduce.step import reduce_tiles
+from .._kernels.reduce.power import WithCovariance, WithoutCovariance
+from .._kernels.reduce.step import Sweeps, reduce_tiles, sweep_pending, sweep_powers
 from .._kernels.reduce.sums import SUM_ROWS, merge_tables
+from .._kernels.runtime.jit import OnDemand, Stage
 from .._kernels.runtime.launch import call_stage, launch
 from .._kernels.search.general import search_worker
 from .._kernels.search.weibull import weibull_worker
@@ -25,6 +28,7 @@ from .._types import FloatArray
 from .starts import search_plan
 
 _TASK_VALUES = 1 << 15
+_TOO_COSTLY_TO_REPEAT = 2e8  # rough nanoseconds on one core
 _SEGMENT_ACROSS, _SEGMENT_ALONG = 1 << 13, 1 << 16
 
 
@@ -54,14 +58,45 @@ def _reads_covariance(solving: tuple[Model, ...]) -> bool:
     return not solving or any(each.method == "closed_form" or each.searched for each in solving)
 
 
+_careful_sweeps: dict[type, OnDemand] = {}
+
+
+def careful_sweep(model: Model) -> OnDemand:
+    """Return the sweep that takes any values. A power needs it only for weights and oddities."""
+    form = type(model.generator)
+    return _careful_sweeps.get(form) or _careful_sweeps.setdefault(
+        form, OnDemand(sweep_pending, form)
+    )
+
+
+def _sweeps(model: Model, solving: tuple[Model, ...], weighted: bool) -> Sweeps:
+    quick = model.is_power and not weighted
+    if model.searched or not quick:
+        careful_sweep(model).prepare()
+    sums = WithCovariance if _reads_covariance(solving) else WithoutCovariance
+    return Sweeps(
+        powers=sweep_powers.address(sums) if quick else None, careful=careful_sweep(model).cell
+    )
+
+
+def _launch_reduction(worker: Stage, job: Job, model: Model, tasks: int, cost: float) -> None:
+    if cost > _TOO_COSTLY_TO_REPEAT:
+        careful_sweep(model).prepare()
+    careful_sweep(model).around(launch, worker.address(), job, tasks, cost)
+
+
 @functools.lru_cache(maxsize=512)
-def _stages(model: Model, solving: tuple[Model, ...], merges: bool) -> Stages:
+def _stages(
+    model: Model, solving: tuple[Model, ...], merges: bool, weighted: bool | None
+) -> Stages:
+    """Return the stages of a job. `weighted` is None if it has no values to reduce."""
     rules = [each.rule for each in solving]  # which live as long as this cache's key
     weibull = model.is_weibull_search
+    reduces = weighted is not None and not weibull
     return Stages(
         generator=model.generator_rows,
-        reduce=None if weibull else reduce_tiles.address(type(model.generator)),
-        covariance=_reads_covariance(solving),
+        reduce=reduce_tiles.address(type(model.generator)) if reduces else None,
+        sweeps=_sweeps(model, solving, bool(weighted)) if reduces else None,
         merge=merge_tables.address() if merges and not weibull else None,
         rules=np.array([rule.address for rule in rules], np.int64),
         rule_count=len(rules),
@@ -93,7 +128,7 @@ def _reduce_segments(workload: Workload, model: Model, solving: tuple[Model, ...
     stride = padded(source.samples)
     require_memory(segments * SUM_ROWS * stride * 8, "the sums", "take fewer samples at a time")
     sums = np.zeros((segments, SUM_ROWS, stride))
-    stages = _stages(model, solving, source.along or source.length > TILE_ROWS)
+    stages = _stages(model, solving, source.along or source.length > TILE_ROWS, source.weighted)
     job = Job(
         source=source,
         stages=stages,
@@ -105,7 +140,7 @@ def _reduce_segments(workload: Workload, model: Model, solving: tuple[Model, ...
     )
     cost = workload.values * (workload.fill_cost + (0.5 if model.is_power else 3.0))
     tasks = -(-source.samples // share) * segments
-    launch(reduce_worker.address(), job, tasks, cost)
+    _launch_reduction(reduce_worker, job, model, tasks, cost)
     return sums
 
 
@@ -115,7 +150,7 @@ def _finish(
     """Merge a stack of tables of sums into its first, and solve that."""
     segments, _, stride = sums.shape
     results, statuses = _allocate(len(solving), SOLVE_ROWS, stride)
-    stages = _stages(model, solving, segments > 1)
+    stages = _stages(model, solving, segments > 1, None)
     job = Job(
         results=results,
         statuses=statuses,
@@ -180,7 +215,7 @@ def _search(workload: Workload, model: Model) -> Estimates:
     share = unit * max(int(50_000 * source.samples / max(cost, 1) / unit), 1)
     stride = padded(source.samples)
     results, statuses = _allocate(1, model.result_rows, stride)
-    stages = _stages(model, (model,), True)
+    stages = _stages(model, (model,), True, source.weighted)
     job = Job(
         source=source, results=results, statuses=statuses, stages=stages, share=share, stride=stride
     )
@@ -202,7 +237,7 @@ def whole_samples_job(
     statuses: np.ndarray | None = None,
 ) -> Job:
     """Return the job of `fit_worker`."""
-    stages = _stages(models[0], models, source.length > TILE_ROWS)
+    stages = _stages(models[0], models, source.length > TILE_ROWS, source.weighted)
     return Job(
         source=source,
         results=results,
@@ -226,5 +261,13 @@ def estimate(workload: Workload, models: tuple[Model, ...]) -> list[Estimates]:
         results, statuses = _allocate(len(models), SOLVE_ROWS, padded(samples))
         job = whole_samples_job(source, models, share, results, statuses)
         cost = cost_of(model, samples, workload.values) + workload.values * workload.fill_cost
-        launch(fit_worker.address(), job, -(-samples // share), cost)
+        _launch_reduction(fit_worker, job, model, -(-samples // share), cost)
     return [Estimates(results[i, :, :samples], statuses[i, :samples]) for i in range(len(models))]
+
+
+def estimate_batch(batch: Batch, model: Model) -> Estimates:
+    """Fit some arrays, with the results in the shape of the batch."""
+    workload, layout = workload_of(batch)
+    return estimate(workload, (model,))[0].arranged(
+        partial(layout.arrange, grouping=batch.grouping)
+    )

@@ -10,7 +10,7 @@ from .._engine.evaluation import Grouped, evaluate
 from .._engine.lazy import derive
 from .._inputs.arrays import real_array
 from .._inputs.groups import encode, group, group_codes
-from .._inputs.packages import is_lazy
+from .._inputs.optional.packages import is_lazy
 from .._kernels.tables import MU
 from .._matching.lookup import find_groups
 from .._matching.pairing import Pairing

@@ -13,9 +13,11 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from .groups import keys_of
 from .labelled import coordinates_of, index_of
 from .labels import Coordinates, Labels
-from .packages import is_instance, is_lazy
+from .optional.columnar import column_labels
+from .optional.packages import is_instance, is_lazy
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -50,6 +52,8 @@ def axes_of(value: object) -> list[Axis] | None:
     """Return the axes of a pandas or xarray object, and None for anything else."""
     if is_instance(value, "pandas", "Series", "DataFrame"):
         return [Axis(len(index), index.name, index) for index in value.axes]
+    if (columns := column_labels(value)) is not None:
+        return [Axis(len(value)), Axis(len(columns), None, columns)]  # type: ignore[arg-type]
     if is_instance(value, "xarray", "DataArray", "Variable"):
         return [Axis(size, dim, index_of(value, dim)) for dim, size in value.sizes.items()]
     return None
@@ -144,7 +148,7 @@ def place_companion(
     That is None if either has no labels, so that they pair by position.
     """
     theirs, ours = axes_of(value), axes_of(x)
-    if theirs and name == "groups" and is_instance(value, "pandas", "DataFrame"):
+    if theirs and name == "groups" and keys_of(value):
         theirs = theirs[:1]  # its columns are keys
     if theirs is None or ours is None:
         return None

@@ -8,7 +8,7 @@ from .._checks import optional_module
 from .alignment import place_companion
 from .arrays import check_axes, real_array
 from .labelled import from_xarray, values_of
-from .packages import is_instance, is_lazy
+from .optional.packages import is_instance, is_lazy
 
 
 def _stretched(values: object, key: tuple[slice | None, ...], shape: tuple[int, ...]) -> np.ndarray:

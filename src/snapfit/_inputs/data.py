@@ -12,7 +12,8 @@ from .groups import GroupLabels, check_labels, group, keys_of
 from .labelled import from_pandas, from_xarray, values_of
 from .labels import Labels, unlabelled
 from .layout import Batch
-from .packages import is_instance, is_lazy
+from .optional.columnar import column_labels
+from .optional.packages import is_instance, is_lazy
 
 
 class Data(NamedTuple):
@@ -63,6 +64,8 @@ def _read_values(x: object, axis: object, dim: object) -> Data:
     else:
         array, mask = real_array(values, "x")
     axes = check_axes(axis, array.ndim) if axes is None else axes
+    if (columns := column_labels(x)) is not None and 1 not in axes:
+        labels = unlabelled(2 - len(axes))._replace(indexes=(None, columns)[len(axes) :])
     dims = tuple(x.dims[each] for each in axes) if is_instance(x, "xarray", "DataArray") else ()
     return Data(array, axes, labels, mask, dims=dims)
 
@@ -120,4 +123,5 @@ def read(
         return data
     checked = read_groups(groups, x, data.values.shape, data.axes)
     name = None if keys_of(groups) else getattr(groups, "name", None)
+    name = None if name == "" else name  # as polars has for none
     return data._replace(groups=checked, group_name=name)

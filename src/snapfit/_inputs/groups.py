@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import sys
 from collections.abc import Hashable, Sequence
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numba
 import numpy as np
@@ -13,13 +13,16 @@ import numpy as np
 from .._kernels.runtime.launch import launch
 from .._kernels.sources.sort import Sorting, count_worker, extremes_worker, place_worker
 from .._kernels.sources.tiles import TILE_ROWS
-from .masks import split_mask
-from .packages import is_instance
+from .optional.columnar import CodedKey, coded_key
+from .optional.masks import split_mask
+from .optional.packages import is_instance
 
 if TYPE_CHECKING:
     import pandas as pd
 
-GroupLabels: TypeAlias = "np.ndarray | pd.Series | pd.Index | pd.Categorical | pd.DataFrame"
+GroupLabels: TypeAlias = (
+    "np.ndarray | CodedKey | pd.Series | pd.Index | pd.Categorical | pd.DataFrame"
+)
 
 _PART_SIZE = 1 << 18
 _MISSING = "groups has a missing label: give those rows a label, or drop them"
@@ -82,9 +85,11 @@ class Grouping:
 
 def keys_of(groups: object) -> tuple[Hashable, ...]:
     """Return the names of the keys if the groups are a DataFrame of them, and else nothing."""
-    if not is_instance(groups, "pandas", "DataFrame"):
+    if not (
+        is_instance(groups, "pandas", "DataFrame") or is_instance(groups, "polars", "DataFrame")
+    ):
         return ()
-    if not groups.columns.is_unique or not len(groups.columns):
+    if not 0 < len(set(groups.columns)) == len(groups.columns):
         raise ValueError("groups must have one or more columns, each with a name of its own")
     return tuple(groups.columns)
 
@@ -113,8 +118,8 @@ def tuples_of(columns: Sequence[np.ndarray]) -> np.ndarray:
 def _encode_keys(frame: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
     """As `encode`, for the combinations of several keys that occur."""
     codes, columns = np.zeros(len(frame), np.int64), list[np.ndarray]()
-    for _, key in frame.items():
-        distinct, ranks = encode(key)
+    for key in frame.columns:
+        distinct, ranks = encode(check_labels(frame[key], (len(frame),), (0,)))
         pairs, codes = np.unique(codes * len(distinct) + ranks, return_inverse=True)
         earlier, last = np.divmod(pairs, max(len(distinct), 1))
         columns = [*(each[earlier] for each in columns), distinct[last]]
@@ -127,8 +132,11 @@ def check_labels(groups: object, shape: tuple[int, ...], axes: tuple[int, ...]) 
         raise ValueError("groups needs a single axis to lie along")
     if isinstance(groups, list | tuple) and len({isinstance(each, str) for each in groups}) > 1:
         groups = np.array(groups, object)  # NumPy would turn 1 and nan into text
-    if is_instance(groups, "pandas", "Series", "Index", "Categorical", "DataFrame"):
+    labels: Any
+    if keys_of(groups) or is_instance(groups, "pandas", "Series", "Index", "Categorical"):
         labels = groups
+    elif (coded := coded_key(groups)) is not None:
+        labels = coded
     else:
         labels, mask = split_mask(groups)
         if mask is not None and mask.any():
@@ -158,6 +166,13 @@ def encode(labels: GroupLabels) -> tuple[np.ndarray, np.ndarray]:
     """Return the sorted distinct labels, and the place of each label among them."""
     if keys_of(labels):
         return _encode_keys(labels)
+    if isinstance(labels, CodedKey):
+        integers = labels.codes.astype(np.intp)
+        used = np.flatnonzero(np.bincount(integers))
+        distinct, ranks = encode(labels.labels_of(used))
+        places = np.empty(used[-1] + 1, np.int64)
+        places[used] = ranks
+        return distinct, places[integers]
     codes = None
     try:
         if not isinstance(labels, np.ndarray):

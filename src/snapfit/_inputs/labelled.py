@@ -10,7 +10,7 @@ import numpy as np
 from .._checks import suggestion
 from .arrays import check_axes, real_array
 from .labels import Coordinates, Labels
-from .packages import is_instance
+from .optional.packages import is_instance
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 import numpy as np
 
 from .._checks import optional_module
-from .packages import is_instance
+from .optional.packages import is_instance
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -2,12 +2,13 @@
 
 import functools
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from .._kernels.simd.kinds import WIDTH
-from .._kernels.sources.gather import ArrayPlan, Axes, Operand, fill_from_arrays, gather
+from .._kernels.sources.gather import ArrayPlan, Axes, Operand, fill_from_arrays, gather, transpose
 from .._kernels.sources.tiles import PANEL, TILE_ROWS, Source
 from .groups import Grouping
 
@@ -42,6 +43,11 @@ class Batch(NamedTuple):
     mask: np.ndarray | None = None
     censored: np.ndarray | None = None
     grouping: Grouping | None = None
+
+    def mapped(self, change: Callable[[np.ndarray], np.ndarray]) -> "Batch":
+        """Return the batch with the same change made to each of its arrays."""
+        arrays = {k: v for k, v in self._asdict().items() if isinstance(v, np.ndarray)}
+        return self._replace(**{name: change(each) for name, each in arrays.items()})  # type: ignore[arg-type]
 
 
 class Layout(NamedTuple):
@@ -90,10 +96,12 @@ def axes_in_order(order: tuple[int, ...], shape: tuple[int, ...], strides: tuple
     return _coalesce(list(order), shape, np.array([strides], np.int64))[0]
 
 
-def operand_of(dtype: np.dtype, batch: Axes, sample: Axes) -> Operand:
-    """Return how to read an array."""
-    reader = gather.address(dtype.str)
-    return Operand(gather=reader, itemsize=dtype.itemsize, batch=batch, sample=sample)
+def operand_of(dtype: np.dtype, batch: Axes, sample: Axes, large: bool) -> Operand:
+    """Return how to read an array. The quickest way is compiled only for a `large` one."""
+    return Operand(
+        gather=gather.address(dtype.str), transpose=transpose.address(dtype.str) if large else None,
+        itemsize=dtype.itemsize, batch=batch, sample=sample,
+    )  # fmt: skip
 
 
 @functools.lru_cache(maxsize=256)
@@ -104,7 +112,8 @@ def _layout(shape: tuple[int, ...], axes: tuple[int, ...], *arrays: _Memory) -> 
     across, within = [a for a in order if a not in axes], [a for a in order if a in axes]
     pairs = zip(_coalesce(across, shape, strides), _coalesce(within, shape, strides), strict=True)
     values, weights, mask, censored = (
-        each and operand_of(each[1], *pair) for each, pair in zip(arrays, pairs, strict=True)
+        each and operand_of(each[1], *pair, math.prod(shape) > TILE_ROWS)
+        for each, pair in zip(arrays, pairs, strict=True)
     )
     spread = [axis for axis in order if shape[axis] > 1]
     return Layout(

@@ -16,3 +16,4 @@ class Origin(NamedTuple):
     groups: np.ndarray | None = None
     labels: Labels | None = None
     dims: tuple[Hashable, ...] = ()  # the names of `axes`, if the data were a DataArray
+    window: tuple[int, ...] = ()  # its widths along `axes`

@@ -15,8 +15,8 @@ from llvmlite import ir
 
 from .maths.elementary import HUGE, INF, exp, exp_and_expm1, expm1, log, log1p, log_of_parameter
 from .runtime.jit import ONLY_COMPILED, chosen_by_type, kernel
-from .simd.instructions import INT64, Emitter, instruction
-from .simd.kinds import LANES, WIDTH, Floats, Lanes, Mask, Selector
+from .simd.instructions import BYTE_POINTER, INT64, Emitter, instruction
+from .simd.kinds import LANES, WIDTH, Floats, Lanes, Mask, PointerTo, Selector
 from .simd.lanes import any_lane, everywhere, fma, lanes, maximum, minimum, sqrt, where
 from .simd.tuples import emit_rows, tuple_of_lanes
 
@@ -251,6 +251,12 @@ def in_every_lane(emit: Emitter, generator: Generator) -> GeneratorLanes:
     """Repeat each field of a generator across the lanes."""
     fields = zip(emit.unpack(generator), emit.given["generator"], strict=True)
     return emit.pack([emit.widen(*each, LANES) for each in fields])
+
+
+@instruction(lambda generator: PointerTo(generator.instance_class))
+def form_of(emit: Emitter, generator: Generator) -> Selector:
+    """Return the selector of a generator's class."""
+    return BYTE_POINTER(None)
 
 
 @kernel

@@ -5,9 +5,11 @@ import itertools
 from collections.abc import Callable, Sequence
 from typing import Any, TypeAlias
 
+import numba
+
 from .generators import Generator, GeneratorLanes
 from .maths.elementary import INF, NAN, exp, log
-from .runtime.jit import kernel
+from .runtime.jit import ARITHMETIC, kernel
 from .simd.kinds import WIDTH, Lanes, Mask
 from .simd.lanes import everywhere, lanes, load, store, where
 from .simd.pointers import stack_floats
@@ -19,7 +21,7 @@ _serial_numbers = itertools.count()
 
 
 def _lane_by_lane(function: ScalarFunction) -> Callable[[Lanes], Lanes]:
-    @kernel
+    @numba.njit(**ARITHMETIC)
     def guarded(x: float) -> float:
         try:  # an exception would leave a stage with its output unwritten
             return float(function(x))

@@ -26,8 +26,8 @@ from .._inputs.data import read_groups
 from .._inputs.groups import GroupLabels, in_order_of
 from .._inputs.labelled import values_of
 from .._inputs.labels import Labels, to_dataset, unlabelled
+from .._inputs.optional.packages import is_instance, is_lazy
 from .._inputs.origin import Origin
-from .._inputs.packages import is_instance, is_lazy
 from .._types import FloatArray
 from .lookup import match_axes, samples_for
 
@@ -94,7 +94,7 @@ def _pair_by_label(
     """Match the fit's axes, which are the table's last, with all of the argument's but `taken`."""
     lead, can_grow = (
         table.ndim - len(ours),
-        not is_instance(argument, "pandas", "Series", "DataFrame"),
+        is_instance(argument, "xarray", "DataArray", "Variable"),
     )
     places, new_axes = match_axes(theirs, ours, taken, can_grow), []
     for number, (axis, place) in enumerate(zip(ours, places, strict=True)):
@@ -224,6 +224,8 @@ def with_labels(
         if argument.ndim == 1:
             return pandas.Series(values, argument.index, name=argument.name, copy=False)
         return pandas.DataFrame(values, argument.index, argument.columns, copy=False)
+    if is_instance(argument, "polars", "DataFrame") and result.shape == argument.shape:
+        return type(argument)(np.asarray(result), argument.columns, orient="row")
     if not is_instance(argument, "xarray", "DataArray"):
         return result
     names = [axis.name for axis in pairing.new_axes]

@@ -14,8 +14,8 @@ from .._inputs.arrays import with_nan_for_masked
 from .._inputs.groups import tuples_of
 from .._inputs.labelled import coordinates_of, index_of, values_of
 from .._inputs.labels import Labels
+from .._inputs.optional.packages import is_instance
 from .._inputs.origin import Origin
-from .._inputs.packages import is_instance
 from .._types import FloatArray
 
 if TYPE_CHECKING:
@@ -93,6 +93,8 @@ def origin_of_dataset(dataset: xr.Dataset, template: xr.DataArray, weighted: boo
 
 def attributes_of(origin: Origin, dims: Sequence[Hashable]) -> dict[str, object]:
     """Return what `origin_of_dataset` needs, for a Dataset with these dimensions."""
+    if origin.window:  # the axes of a window are still there
+        return {}
     notes: dict[str, Sequence[object]] = {"fitted_dims": list(map(str, origin.dims))}
     if origin.axes != (0,) or origin.groups is not None:
         notes |= {"fitted_axes": list(origin.axes), "batch_dims": list(map(str, dims))}

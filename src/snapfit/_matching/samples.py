@@ -6,9 +6,21 @@ from .._inputs.alignment import batch_axes, require_batch_axes, require_same_poi
 from .._inputs.data import read
 from .._inputs.groups import in_order_of
 from .._inputs.layout import Batch
+from .._inputs.optional.packages import is_instance
 from .._inputs.origin import Origin
-from .._inputs.packages import is_instance
+from .._inputs.windows import as_windows, check_window, window_labels
 from .lookup import find_groups
+
+
+def _windows_like(x: object, origin: Origin, shape: tuple[int, ...]) -> Batch:
+    data = read(x, origin.axes)
+    widths = check_window(origin.window, data, origin.axes, None)
+    windows, theirs = as_windows(data.batch(), widths), window_labels(x, widths)
+    if (found := windows.values.shape[: data.values.ndim]) != shape:
+        raise ValueError(f"x has windows of shape {found}, but the fit has shape {shape}")
+    if theirs and origin.labels:
+        require_batch_axes(batch_axes(theirs, shape), batch_axes(origin.labels, shape), "x")
+    return windows
 
 
 def read_like(x: object, groups: object, origin: Origin, shape: tuple[int, ...]) -> Batch:
@@ -16,6 +28,8 @@ def read_like(x: object, groups: object, origin: Origin, shape: tuple[int, ...])
     if (groups is None) != (origin.groups is None):
         raise ValueError("pass groups= here if, and only if, the fit had groups")
     labels, dims = origin.labels, None
+    if origin.window:
+        return _windows_like(x, origin, shape)
     if labels and is_instance(x, "xarray", "DataArray"):
         kept = labels.names[groups is not None :]
         if set(kept) <= set(x.dims):

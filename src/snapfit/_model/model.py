@@ -8,7 +8,7 @@ from typing import NamedTuple
 from .._checks import flag, one_of
 from .._kernels.generators import Power, rows_of
 from .._kernels.solve.rule import BOTH_KNOWN, MU_KNOWN, NOTHING_KNOWN, Rule, unknowns
-from .._kernels.solve.step import ClosedForm, Exact, solve_table
+from .._kernels.solve.step import ClosedForm, Exact, PlainClosedForm, solve_table
 from .._kernels.tables import row_count
 from .._types import FloatArray
 from .family import Family
@@ -117,8 +117,9 @@ class Model:
         if coupled in self.searched and known.case != NOTHING_KNOWN:
             field = self.field_of(coupled)
         sign = math.copysign(1.0, self.generator[field])
+        closed_form = PlainClosedForm if self.plain else ClosedForm
         rule = Rule(
-            solve=solve_table.address(ClosedForm if self.method == "closed_form" else Exact),
+            solve=solve_table.address(closed_form if self.method == "closed_form" else Exact),
             case=known.case,
             mu=known.mu,
             log_known=known.other.constant,

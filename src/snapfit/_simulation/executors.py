@@ -5,12 +5,12 @@ import os
 import pickle
 from collections import deque
 from collections.abc import Callable, Generator, Iterator
-from concurrent.futures import BrokenExecutor, Executor, Future, ProcessPoolExecutor
+from concurrent.futures import BrokenExecutor, Executor, Future
 from functools import partial
 from typing import Any
 
 from .._errors import warn
-from .._inputs.packages import is_instance
+from .._inputs.optional.packages import is_instance
 from .pieces import Piece
 from .plan import Design, name_of
 from .replicates import Outcome, run_chunk
@@ -30,7 +30,8 @@ def check_executor(executor: object, design: Design) -> None:
             f"not {type(executor).__name__}"
         )
     functions = filter(callable, (*design.methods, design.draw))
-    for function in functions if isinstance(executor, ProcessPoolExecutor) else ():
+    in_processes = is_instance(executor, "concurrent.futures.process", "ProcessPoolExecutor")
+    for function in functions if in_processes else ():
         try:
             pickle.dumps(function)
         except (pickle.PicklingError, AttributeError, TypeError) as error:

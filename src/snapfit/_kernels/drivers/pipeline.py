@@ -4,6 +4,7 @@ Shares depend on the data's shape alone and are merged in order, so no result de
 number of threads.
 """
 
+from ..reduce.step import Sweeps
 from ..reduce.sums import BUNDLE_SIZE, SUM_ROWS
 from ..runtime.jit import Stage, kernel
 from ..simd.kinds import WIDTH, Address, Bytes, Floats, Ints
@@ -24,7 +25,7 @@ class Stages(Struct):
 
     generator: Floats  # its fields, as rows of lanes
     reduce: Address
-    covariance: bool  # whether anything will read that field of the sums
+    sweeps: Sweeps
     merge: Address  # null if every sample fits in one tile
     rules: Ints  # the addresses of the rules to solve by
     rule_count: int
@@ -51,8 +52,8 @@ def reduce_fill(
     sums: Floats, stride: int,
 ) -> None:  # fmt: skip
     """Run the reduce stage on the tiles of one fill."""
-    weighted, covariance = source.weighted, stages.covariance
-    call(stages.reduce, generator, scratch, tiles, rows, weighted, covariance, sums, stride, 0)
+    weighted, sweeps = source.weighted, stages.sweeps
+    call(stages.reduce, generator, scratch, tiles, rows, weighted, sweeps, sums, stride, 0)
 
 
 @kernel

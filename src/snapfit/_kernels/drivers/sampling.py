@@ -4,16 +4,15 @@ from ..runtime.jit import Stage, kernel
 from ..simd.kinds import WIDTH, Floats
 from ..simd.pointers import advance, call
 from ..simd.structs import on_stack
+from ..sources.draw import place_along
 from ..sources.tiles import TILE_ROWS, Scratch, rows_along, samples_per_fill
 from .pipeline import Job
 
 
 @kernel
 def _copy_along(tile: Floats, count: int, out: Floats) -> None:
-    """Two rows hold 32 positions: the first the even ones, and the second the odd."""
     for index in range(count):
-        two_rows, pair = index & (-2 * WIDTH), (index >> 1) & (WIDTH - 1)
-        out[index] = tile[two_rows + (index & 1) * WIDTH + pair]
+        out[index] = tile[place_along(index)]
 
 
 @kernel

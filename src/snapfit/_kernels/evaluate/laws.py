@@ -74,17 +74,23 @@ def _row(laws: Laws, row: int, columns: Ints) -> Lanes:
     return load(gathered, 0)
 
 
+@kernel
+def set_variate(laws: Laws, law: Law, mu: Lanes, log_sigma: Lanes) -> None:
+    """Write the parts of a law that describe the gamma variate."""
+    if laws.exponential:
+        store_tuple(law.shape, WIDTH, GammaShape(mu, mu - 1.0, -mu, 0.5 * mu, lanes(1.0)))
+    else:
+        store_tuple(law.shape, WIDTH, prepare_shape(mu))
+    store(law.log_sigma, 0, log_sigma)
+
+
 @Stage
 def prepare_law(laws: Laws, first: int, count: int, law: Law) -> None:
     """Make the law of up to a bundle of samples. That of a single sample is in every lane."""
     columns = stack_ints(_COLUMNS_SIZE)
     _find_columns(laws, first, count, columns)
-    mu, one = _row(laws, MU, columns), lanes(1.0)
-    if laws.exponential:
-        store_tuple(law.shape, WIDTH, GammaShape(mu, mu - 1.0, -mu, 0.5 * mu, one))
-    else:
-        store_tuple(law.shape, WIDTH, prepare_shape(mu))
-    store(law.log_sigma, 0, _row(laws, LOG_SIGMA, columns))
+    mu = _row(laws, MU, columns)
+    set_variate(laws, law, mu, _row(laws, LOG_SIGMA, columns))
     if laws.simple_power:
         t_scale = _row(laws, T_SCALE, columns)
         store(law.sigma, 0, where(is_moderate(t_scale), 1.0 / (mu * t_scale), NAN))

@@ -3,11 +3,12 @@
 from ..maths.elementary import INF, NAN, log_probability, quick_log
 from ..maths.incomplete_gamma import variate_of_log
 from ..maths.inverse_gamma import Target, start_of_inverse, step_of_inverse, target_of
-from ..runtime.jit import Stage, kernel
+from ..runtime.jit import ONLY_COMPILED, Stage, chosen_by_type, kernel
 from ..simd.kinds import WIDTH, Lanes, Selector
 from ..simd.lanes import any_lane, load, maximum, minimum, store, where
 from ..simd.pointers import call, stack_floats
 from .block import BLOCK_SIZE, Block, load_tails, load_variate, look_ahead, store_variate
+from .functions import find_gamma_tails
 from .laws import load_law_shape
 
 _MOST_STEPS = 60
@@ -38,6 +39,16 @@ def find_exponential_variates(block: Block, form: Selector) -> None:
         store(block.results, at, quick_log(load(block.results, at)))
 
 
+def _tails_by_address(block: Block, form: Selector) -> None:
+    call(block.function.tails, block, 0)
+
+
+@chosen_by_type(lambda _, form: find_gamma_tails.function if form.target else _tails_by_address)
+def _find_tails(block: Block, form: Selector) -> None:
+    """Run the step of the tails. It is inlined for a user's code, which alone names a form."""
+    raise TypeError(ONLY_COMPILED)
+
+
 @Stage
 def find_gamma_variates(block: Block, form: Selector) -> None:
     """Write the log of the variate that has the tails, by iterating on those of the block."""
@@ -60,7 +71,7 @@ def find_gamma_variates(block: Block, form: Selector) -> None:
                 block.skipped |= 1 << row
         if block.skipped == (1 << block.rows) - 1:
             return
-        call(block.function.tails, block, 0)
+        _find_tails(block, form)
         for row in range(block.rows):
             if not block.skipped >> row & 1:
                 at, variate = row * WIDTH, load_variate(block, row)

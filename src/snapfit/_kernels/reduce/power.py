@@ -10,8 +10,8 @@ from ..maths.elementary import (
     join_log_ratio,
     log_ratio_parts,
 )
-from ..runtime.jit import kernel
-from ..simd.kinds import WIDTH, Floats, Lanes, Mask
+from ..runtime.jit import ONLY_COMPILED, chosen_by_type, kernel
+from ..simd.kinds import WIDTH, Floats, Lanes, Mask, Selector
 from ..simd.lanes import any_lane, everywhere, fma, lanes, load, maximum, minimum, store, where
 from ..simd.pointers import in_registers, stack_floats
 from ..simd.tuples import where_tuple
@@ -22,7 +22,7 @@ from .sweeps import Totals, Unusable, none_unusable, overflowed, tally
 
 
 @kernel
-def _total_power(
+def total_power(
     power: Lanes, linear: bool, tile: Tile, pivot: Lanes
 ) -> tuple[Lanes, Lanes, Lanes, Mask]:
     """The hot loop. Total T / T0 - 1, log(x / pivot) in `LOG_UNIT`s, and their product.
@@ -82,28 +82,56 @@ def _patch(tile: Tile, pivot: Lanes, patched: Floats) -> tuple[Lanes, Unusable, 
     return count, Unusable(unusable.zeros, unusable.missing, lanes(0.0)), strangest > 0.0
 
 
-@kernel
-def _total_normal(
-    power: Lanes, tile: Tile, pivot: Lanes, count: Lanes, covariance: bool, patched: bool
+def _total_by_logs(
+    sums: Selector, power: Lanes, tile: Tile, pivot: Lanes, count: Lanes, patched: bool
 ) -> tuple[Lanes, Lanes, Lanes, Mask, Mask]:
-    """As `_total_power`, by the quickest means. Also tell where the product was totalled."""
+    linear = not any_lane(power != 1.0)
+    if linear:  # it gets its own copy of the loop, with every constant in a register
+        t_changes, log_ratios, products, abnormal = total_power(power, linear, tile, pivot)
+    else:
+        t_changes, log_ratios, products, abnormal = total_power(power, linear, tile, pivot)
+    return t_changes, log_ratios, products, abnormal, everywhere(True)
+
+
+_by_logs = kernel(_total_by_logs)
+
+
+def _total_by_product_or_logs(
+    sums: Selector, power: Lanes, tile: Tile, pivot: Lanes, count: Lanes, patched: bool
+) -> tuple[Lanes, Lanes, Lanes, Mask, Mask]:
     t_changes = log_ratios = products = lanes(0.0)
     needs_logs = everywhere(True)
-    if not covariance and is_simple(power):
+    if is_simple(power):
         t_changes, log_ratios, needs_logs, abnormal = total_by_product(power, tile, pivot, count)
         if not any_lane(needs_logs) or (any_lane(abnormal) and not patched):
             return t_changes, log_ratios, products, abnormal, needs_logs
-    if any_lane(power != 1.0):
-        found = _total_power(power, False, tile, pivot)
-    else:  # its own copy of the loop, with every constant in a register
-        found = _total_power(power, True, tile, pivot)
+    found = _by_logs(sums, power, tile, pivot, count, patched)
     others = (t_changes, log_ratios, products)
     t_changes, log_ratios, products = where_tuple(needs_logs, found[:3], others)
     return t_changes, log_ratios, products, found[3], needs_logs
 
 
+class WithCovariance:
+    """Selects all the sums when the kernels are compiled."""
+
+
+class WithoutCovariance:
+    """Selects the sums that ML and MAP need, which are quicker."""
+
+
+_TOTALLERS = {WithCovariance: _total_by_logs, WithoutCovariance: _total_by_product_or_logs}
+
+
+@chosen_by_type(lambda sums, *_: _TOTALLERS[sums.target])
+def _total_normal(
+    sums: Selector, power: Lanes, tile: Tile, pivot: Lanes, count: Lanes, patched: bool
+) -> tuple[Lanes, Lanes, Lanes, Mask, Mask]:
+    """As `total_power`, by the quickest means. Also tell where the product was totalled."""
+    raise TypeError(ONLY_COMPILED)
+
+
 @kernel
-def sweep_power(power: Lanes, tile: Tile, pivot: Lanes, covariance: bool) -> tuple[Totals, Mask]:
+def sweep_power(sums: Selector, power: Lanes, tile: Tile, pivot: Lanes) -> tuple[Totals, Mask]:
     """As `sweep`, for an unweighted power. Also tell where that must be run instead.
 
     It first takes every value to be normal. If one was not, it patches the tile and starts again.
@@ -119,7 +147,7 @@ def sweep_power(power: Lanes, tile: Tile, pivot: Lanes, covariance: bool) -> tup
             count, unusable, strange = _patch(tile, pivot, patched)
             tile = plain_tile(patched, tile.rows, tile.ahead)
         t_changes, log_ratios, products, abnormal, has_product = _total_normal(
-            power, tile, pivot, count, covariance, patching
+            sums, power, tile, pivot, count, patching
         )
         if patching or not any_lane(abnormal):
             break

@@ -1,5 +1,7 @@
 """The reduce step: one pass over a tile leaves the `Sums` of each lane."""
 
+from typing import Annotated
+
 from ..generators import GeneratorLanes, is_power, load_generator, log_generator
 from ..maths.elementary import (
     INF,
@@ -12,10 +14,23 @@ from ..maths.elementary import (
     log_of_parts,
     split,
 )
-from ..runtime.jit import Stage, kernel
-from ..simd.kinds import WIDTH, Floats, Lanes, Selector
-from ..simd.lanes import any_lane, bits, everywhere, fma, from_bits, lanes, rarely, where
-from ..simd.pointers import advance, stack_floats
+from ..runtime.jit import ADDRESS, IS_WANTED, Stage, kernel
+from ..simd.kinds import WIDTH, Address, Floats, Ints, Lanes, Selector
+from ..simd.lanes import (
+    any_lane,
+    bits,
+    everywhere,
+    fma,
+    from_bits,
+    greatest_lane,
+    lanes,
+    load,
+    rarely,
+    store,
+    where,
+)
+from ..simd.pointers import advance, call
+from ..simd.structs import Inside, Struct, on_stack
 from ..simd.tuples import load_tuple, store_tuple, where_tuple
 from ..sources.tiles import PANEL, Scratch, Tile, row_of, tile_of, weights_of
 from .power import sweep_power
@@ -27,7 +42,7 @@ _LEADING_26_BITS = -(1 << 27)
 
 
 @kernel
-def _choose_pivot(tile: Tile) -> Lanes:
+def choose_pivot(tile: Tile) -> Lanes:
     """Return the first usable value of the greatest weight, which bounds the cancellation."""
     pivot, heaviest = lanes(1.0), lanes(0.0)
     for row in range(tile.rows):
@@ -40,7 +55,7 @@ def _choose_pivot(tile: Tile) -> Lanes:
 
 
 @kernel
-def _greatest(generator: GeneratorLanes, tile: Tile) -> Lanes:
+def _greatest(generator: GeneratorLanes, tile: Tile, pooled: bool) -> Lanes:
     """Return the value with the greatest T, a pivot about which nothing overflows."""
     pivot, highest = lanes(1.0), lanes(-INF)
     for row in range(tile.rows):
@@ -48,6 +63,8 @@ def _greatest(generator: GeneratorLanes, tile: Tile) -> Lanes:
         log_t = log_generator(generator, x, log(x))[0]
         better = is_positive(x) & (log_t > highest)
         pivot, highest = where(better, x, pivot), where(better, log_t, highest)
+    if pooled:
+        pivot = lanes(greatest_lane(where(highest == greatest_lane(highest), pivot, 0.0)))
     return pivot
 
 
@@ -101,36 +118,85 @@ def centre(generator: GeneratorLanes, totals: Totals) -> Sums:
 
 
 @kernel
-def total_tile(generator: GeneratorLanes, tile: Tile, covariance: bool) -> Totals:
-    """Return the totals of each lane of a tile. No lane's result depends on another's values."""
-    pivot, baseline, z = _choose_pivot(tile), lanes(1.0), lanes(0.0)
+def sweep_carefully(generator: GeneratorLanes, tile: Tile, pivot: Lanes, pooled: bool) -> Totals:
+    """Total any values, about another pivot if they overflow. `pooled` lanes keep a common one."""
+    baseline, z = lanes(1.0), lanes(0.0)
     totals, pending = Totals(z, z, z, z, z, z, z, z, z, z, z, z, z, z), everywhere(True)
-    if is_power(generator) and not tile.weighted:
-        totals, pending = sweep_power(generator.power, tile, pivot, covariance)
     for attempt in range(2):
-        if not any_lane(pending):
-            break
         if attempt:
-            pivot, baseline = _greatest(generator, tile), z
+            pivot, baseline = _greatest(generator, tile, pooled), z
         swept = sweep(generator, tile, pivot, baseline)
         totals = where_tuple(pending, swept, totals)
-        pending &= overflowed(swept.t_change, swept.product)
+        pending = overflowed(swept.t_change, swept.product)
+        if not any_lane(pending):
+            break
+        pending |= everywhere(pooled)
     return totals
+
+
+class Sweeps(Struct):
+    """The stages that total tiles. No lane's result depends on another's values."""
+
+    powers: Address  # `sweep_powers`, or null if it does not apply
+    careful: Ints  # the cell of `sweep_pending`, which is compiled on demand
+
+
+class _Swept(Struct):
+    """The totals of some tiles."""
+
+    totals: Annotated[Floats, Inside(_TOTALS_SIZE)]
+    pending: Annotated[Floats, Inside(PANEL)]  # 1 in each lane that has none yet
+
+
+@Stage
+def sweep_powers(
+    fields: Floats, scratch: Scratch, tiles: int, rows: int, swept: _Swept, sums: Selector
+) -> None:
+    """Total the tiles of an unweighted power, but for lanes that need care."""
+    power = load(fields, 0)
+    for index in range(tiles):
+        tile = tile_of(scratch, index, rows, False)
+        found, pending = sweep_power(sums, power, tile, choose_pivot(tile))
+        store_tuple(advance(swept.totals, index * _BUNDLE_OF_TOTALS), WIDTH, found)
+        store(swept.pending, index * WIDTH, where(pending, 1.0, 0.0))
+
+
+@Stage
+def sweep_pending(
+    fields: Floats, scratch: Scratch, tiles: int, rows: int, weighted: bool, swept: _Swept,
+    form: Selector,
+) -> None:  # fmt: skip
+    """Total the lanes that are pending."""
+    generator = load_generator(form, fields)
+    for index in range(tiles):
+        pending = load(swept.pending, index * WIDTH) > 0.0
+        if any_lane(pending):
+            tile = tile_of(scratch, index, rows, weighted != 0)
+            found = sweep_carefully(generator, tile, choose_pivot(tile), False)
+            totals = advance(swept.totals, index * _BUNDLE_OF_TOTALS)
+            store_tuple(
+                totals, WIDTH, where_tuple(pending, found, load_tuple(Totals, totals, WIDTH))
+            )
 
 
 @Stage
 def reduce_tiles(
-    fields: Floats, scratch: Scratch, tiles: int, rows: int, weighted: bool,
-    covariance: bool, sums: Floats, stride: int, form: Selector,
+    fields: Floats, scratch: Scratch, tiles: int, rows: int, weighted: bool, sweeps: Sweeps,
+    sums: Floats, stride: int, form: Selector,
 ) -> None:  # fmt: skip
-    """Reduce consecutive tiles into consecutive bundles of a table of sums.
-
-    Unless `covariance` is set, that field may be left NaN, which is quicker.
-    """
-    generator, totals = load_generator(form, fields), stack_floats(_TOTALS_SIZE)
-    for index in range(tiles):
-        found = total_tile(generator, tile_of(scratch, index, rows, weighted != 0), covariance != 0)
-        store_tuple(advance(totals, index * _BUNDLE_OF_TOTALS), WIDTH, found)
+    """Reduce consecutive tiles into consecutive bundles of a table of sums."""
+    generator, swept, pending = load_generator(form, fields), on_stack(_Swept), lanes(0.0)
+    if sweeps.powers:
+        call(sweeps.powers, fields, scratch, tiles, rows, swept, 0)
+    for at in range(0, tiles * WIDTH, WIDTH):
+        if not sweeps.powers:
+            store(swept.pending, at, lanes(1.0))
+        pending += load(swept.pending, at)
+    if any_lane(pending > 0.0):
+        if sweeps.careful[ADDRESS]:
+            call(sweeps.careful[ADDRESS], fields, scratch, tiles, rows, weighted, swept, 0)
+        else:
+            sweeps.careful[IS_WANTED] = 1
     for index in range(tiles):  # apart from the sweeps, these long chains overlap
-        found = load_tuple(Totals, advance(totals, index * _BUNDLE_OF_TOTALS), WIDTH)
+        found = load_tuple(Totals, advance(swept.totals, index * _BUNDLE_OF_TOTALS), WIDTH)
         store_tuple(advance(sums, index * WIDTH), stride, centre(generator, found))

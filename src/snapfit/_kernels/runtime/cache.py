@@ -56,12 +56,21 @@ def _candidate_folders() -> Iterator[Path]:
 
 
 @functools.cache
-def _folder() -> Path | None:
+def _folders() -> list[Path]:
+    """Return the folders to read, up to the first that can be written. An image may lock them."""
+    found = []
     for folder in _candidate_folders():
+        found.append(folder)
         with contextlib.suppress(OSError):
             require_writable(folder)
-            return folder
-    return None
+            break
+    return found
+
+
+def writable_folder() -> Path:
+    """Return the folder that new code goes to, or raise `OSError` if there is none."""
+    require_writable(_folders()[-1])
+    return _folders()[-1]
 
 
 class KernelCache:
@@ -70,24 +79,24 @@ class KernelCache:
     def __init__(self, function: Callable[..., Any]) -> None:
         self._name = f"{function.__module__.rpartition('.')[2]}-{function.__name__}"
 
-    def _path(self, signature: Any, codegen: Any) -> Path:
-        folder = _folder()
-        if folder is None or not _SOURCES:  # in a frozen or zipped install, freshness is unknown
+    def _file_name(self, signature: Any, codegen: Any) -> str:
+        if not _SOURCES:  # in a frozen or zipped install, freshness is unknown
             raise OSError("there is no cache")
         toolchain = (numba.__version__, llvmlite.__version__, sys.implementation.cache_tag)
         flags = (int(numba.config.OPT), numba.config.BOUNDSCHECK, numba.config.DEBUGINFO_DEFAULT)
         variant = _digest(repr((str(signature), codegen.magic_tuple(), toolchain, flags)).encode())
-        return folder / f"{self._name}.{SOURCE_DIGEST}.{variant}.nbc"
+        return f"{self._name}.{SOURCE_DIGEST}.{variant}.nbc"
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         """Return the compiled function, or None."""
-        with contextlib.suppress(Exception):
-            context.refresh()
-            stored = self._path(signature, context.codegen()).read_bytes()
-            checksum, _, content = stored.partition(b"\n")
-            if checksum == _digest(content).encode():
-                rebuild = optional("numba.core.compiler", "CompileResult")._rebuild
-                return rebuild(context, *pickle.loads(content))
+        for folder in _folders():
+            with contextlib.suppress(Exception):
+                context.refresh()
+                stored = (folder / self._file_name(signature, context.codegen())).read_bytes()
+                checksum, _, content = stored.partition(b"\n")
+                if checksum == _digest(content).encode():
+                    rebuild = optional("numba.core.compiler", "CompileResult")._rebuild
+                    return rebuild(context, *pickle.loads(content))
         return None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
@@ -95,7 +104,7 @@ class KernelCache:
         with contextlib.suppress(Exception):
             if compiled.library.has_dynamic_globals:  # addresses that hold in this process alone
                 return
-            path = self._path(signature, compiled.codegen)
+            path = writable_folder() / self._file_name(signature, compiled.codegen)
             content = optional("numba.core.serialize", "dumps")(compiled._reduce())
             draft = path.with_name(f"{uuid.uuid4().hex}.tmp")
             try:

@@ -10,16 +10,19 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numba.extending import overload
 
 from ..numba_internals import CFunc, compiler_lock, incompatible
 from ..simd.kinds import Variant, numba_type
 from .cache import use_cache
-from .linking import LINK_ONLY
+from .linking import LEAN, LINK_ONLY
+from .notice import compiling
 
 AnyFunction = TypeVar("AnyFunction", bound=Callable[..., object])
 _KERNELS = __name__.rsplit(".", 2)[0]
 ONLY_COMPILED = "only compiled code can call this"
+ADDRESS, IS_WANTED = range(2)  # the cell of an `OnDemand`
 
 # Callees inherit these from whoever compiles them first, so they are set everywhere.
 ARITHMETIC: dict[str, object] = {"fastmath": False, "error_model": "numpy", "boundscheck": False}
@@ -87,12 +90,22 @@ def exported(function: AnyFunction) -> AnyFunction:
     return cast(AnyFunction, numba.njit(nogil=True, **ARITHMETIC)(function))
 
 
+def exported_inline(function: AnyFunction) -> AnyFunction:
+    """As `exported`, but inlined, so that the parts of a result that go unused cost nothing."""
+    return cast(AnyFunction, numba.njit(nogil=True, forceinline=True, **ARITHMETIC)(function))
+
+
 class Stage:
     """Decorate a function whose annotations give its C signature. It returns nothing."""
 
     def __init__(self, function: Callable[..., None]) -> None:
         self.function = function
         self._compiled: dict[Variant, Any] = {}  # Numba's C functions
+
+    @functools.cached_property
+    def inlined(self) -> Callable[..., None]:
+        """The same as a kernel, for code that cannot hold an address, as a user's may be cached."""
+        return kernel(self.function)
 
     def address(self, variant: Variant = None) -> int:
         """Return the entry point, for a generator class or a dtype if the stage takes one."""
@@ -114,10 +127,35 @@ class Stage:
         del annotations["return"]
         arguments = tuple(numba_type(each, variant) for each in annotations.values())
         try:
-            compiled = CFunc(self.function, (arguments, numba.void), {}, dict(ARITHMETIC))
+            compiled = CFunc(self.function, (arguments, numba.void), {}, dict(ARITHMETIC), **LEAN)
             if cached:
                 use_cache(compiled, self.function)
-            compiled.compile()
+            with compiling():
+                compiled.compile()
         except (AttributeError, TypeError) as error:  # not how Numba reports a fault in our code
             raise RuntimeError(incompatible(error)) from error
         return compiled
+
+
+class OnDemand:
+    """A stage for rare cases, which is compiled only once a job has met one.
+
+    Until then its address in `cell` is null, and a job that wants it says so there and goes on.
+    Such a job's results are void, and it must be one that can be run again.
+    """
+
+    def __init__(self, stage: Stage, variant: Variant) -> None:
+        self._stage, self._variant = stage, variant
+        self.cell = np.zeros(2, np.int64)
+
+    def prepare(self) -> None:
+        """Compile the stage now."""
+        self.cell[ADDRESS] = self._stage.address(self._variant)
+
+    def around(self, job: Callable[..., None], *arguments: object) -> None:
+        """Run a job, and again if it turns out to need the stage."""
+        was_ready = self.cell[ADDRESS]
+        job(*arguments)
+        if not was_ready and self.cell[IS_WANTED]:
+            self.prepare()
+            job(*arguments)

@@ -17,6 +17,7 @@ from ..simd.pointers import call, data_address, fetch_add
 from ..simd.structs import Struct
 from .cache import use_cache
 from .jit import ARITHMETIC
+from .notice import compiling
 
 # Costs are rough nanoseconds on one core.
 _PARALLEL_COST = 100_000
@@ -45,6 +46,8 @@ def _parallel_loop() -> Callable[..., None]:
     with compiler_lock:
         loop = numba.njit(parallel=True, nogil=True, **ARITHMETIC)(_replicate_loop)
         use_cache(loop, _replicate_loop)
+        with compiling():
+            loop.compile((*[numba.int64] * 4, numba.int64[::1]))
         return loop
 
 

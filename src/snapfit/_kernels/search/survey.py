@@ -10,7 +10,7 @@ from ..simd.kinds import WIDTH, Floats, Lanes
 from ..simd.lanes import (
     any_lane,
     fma,
-    lane,
+    greatest_lane,
     lanes,
     load,
     maximum,
@@ -18,10 +18,10 @@ from ..simd.lanes import (
     rarely,
     sqrt,
     store,
+    sum_of_lanes,
     where,
 )
-from ..simd.pointers import call
-from ..sources.tiles import TILE_ROWS, Buffer, Scratch, Source, longest, rows_along
+from ..sources.tiles import TILE_ROWS, Buffer, Scratch, Source, fill_scratch, longest, rows_along
 from ..tables import OK, is_estimate
 
 
@@ -47,22 +47,12 @@ class Survey(NamedTuple):
 @kernel
 def pooled_sum(source: Source, values: Lanes) -> Lanes:
     """Add up the lanes if they all belong to one sample."""
-    if not source.along:
-        return values
-    total = 0.0
-    for index in range(WIDTH):
-        total += lane(values, index)
-    return lanes(total)
+    return lanes(sum_of_lanes(values)) if source.along else values
 
 
 @kernel
 def _pooled_max(source: Source, values: Lanes) -> Lanes:
-    if not source.along:
-        return values
-    highest = -INF
-    for index in range(WIDTH):
-        highest = max(highest, lane(values, index))
-    return lanes(highest)
+    return lanes(greatest_lane(values)) if source.along else values
 
 
 @kernel
@@ -86,7 +76,7 @@ def load_logs(
 
     A pivot of zero is replaced by a usable value, as soon as there is one.
     """
-    call(source.fill, source, first, count, position, rows, scratch)
+    fill_scratch(source, first, count, position, rows, scratch)
     values = scratch.values.room
     for at in range(0, rows * WIDTH, WIDTH):
         if not any_lane(pivot == 0.0):

@@ -6,6 +6,7 @@ is the one maximum, and there is one unless every event is at the greatest y.
 """
 
 import math
+from typing import NamedTuple
 
 from ..drivers.pipeline import Job
 from ..maths.elementary import INF, TINY, log, moderate_exp
@@ -194,6 +195,35 @@ def _sums_at(
     )  # fmt: skip
 
 
+class FoundPower(NamedTuple):
+    """The best power for each lane, and the sums at it."""
+
+    power: Lanes
+    sums: Sums
+    status: Lanes  # unless the solve step finds an earlier one
+    error: Lanes  # of its log
+    log_sigma_slope: Lanes  # in that log
+
+
+@kernel
+def search_power(
+    source: Source, first: int, count: int, sign: float, scratch: Scratch
+) -> FoundPower:
+    """Search a bundle, or one sample along."""
+    logs = survey(source, first, count, sign, scratch)
+    bounded = logs.event_lowest < logs.highest
+    power, (log_mean, mean, variance), stalled = _find_power(
+        source, first, count, sign, logs, bounded, scratch
+    )
+    return FoundPower(
+        power=power,
+        sums=_sums_at(logs, sign, power, log_mean, mean, bounded),
+        status=where(bounded, where(stalled, NOT_CONVERGED, OK), NO_SOLUTION),
+        error=1.0 / sqrt(logs.events * (variance + 1.0)),
+        log_sigma_slope=-fma(power, logs.highest + sign * log(logs.pivot), mean),
+    )
+
+
 @Stage
 def weibull_worker(job: Job, first_task: int, last_task: int) -> None:
     """Find each sample's power, and then solve as if that had been known."""
@@ -204,22 +234,14 @@ def weibull_worker(job: Job, first_task: int, last_task: int) -> None:
     last, step = min(last_task * job.share, source.samples), 1 if source.along else WIDTH
     for first in range(first_task * job.share, last, step):
         count = min(step, last - first)
-        logs = survey(source, first, count, sign, scratch)
-        bounded = logs.event_lowest < logs.highest
-        power, (log_mean, mean, variance), stalled = _find_power(
-            source, first, count, sign, logs, bounded, scratch
-        )
-        store_tuple(sums, WIDTH, _sums_at(logs, sign, power, log_mean, mean, bounded))
-        store(generator, 0, sign * power)
+        found = search_power(source, first, count, sign, scratch)
+        store_tuple(sums, WIDTH, found.sums)
+        store(generator, 0, sign * found.power)
         call(rule.solve, rule, generator, sums, WIDTH, WIDTH, results, WIDTH, statuses, 0)
-
-        error = 1.0 / sqrt(logs.events * (variance + 1.0))
-        log_sigma_slope = -fma(power, logs.highest + sign * log(logs.pivot), mean)
-        store(results, searched_row(0) * WIDTH, power)
-        store(results, error_row(1, 0, 0) * WIDTH, error)
+        store(results, searched_row(0) * WIDTH, found.power)
+        store(results, error_row(1, 0, 0) * WIDTH, found.error)
         store(results, mu_error_row(1, 0) * WIDTH, lanes(0.0))
-        store(results, sigma_error_row(1, 0) * WIDTH, error * log_sigma_slope)
-        verdict = where(bounded, where(stalled, NOT_CONVERGED, OK), NO_SOLUTION)
+        store(results, sigma_error_row(1, 0) * WIDTH, found.error * found.log_sigma_slope)
         for index in range(count):
-            status = float(statuses[index]) if statuses[index] else lane(verdict, index)
+            status = float(statuses[index]) if statuses[index] else lane(found.status, index)
             publish(job, first + index, advance(results, index), _ROWS, status)

@@ -41,6 +41,28 @@ def read_lanes(emit: Emitter, data: Elements, offset: int) -> Lanes:
     return _emit_read(emit, data, offset, WIDTH)
 
 
+def _swap_squares(
+    builder: ir.IRBuilder, matrix: list[ir.Value], sizes: tuple[int, ...]
+) -> list[ir.Value]:
+    """Swap the off-diagonal squares of some sizes. With all sizes, that transposes a matrix."""
+    for size in sizes:
+        upper = [BLOCK + i - size if i & size else i for i in range(BLOCK)]
+        lower = [BLOCK + i if i & size else i + size for i in range(BLOCK)]
+        picks = [ir.Constant(ir.VectorType(INT32, BLOCK), each) for each in (upper, lower)]
+        matrix = [
+            builder.shuffle_vector(matrix[r & ~size], matrix[r | size], picks[bool(r & size)])
+            for r in range(BLOCK)
+        ]
+    return matrix
+
+
+def _emit_store(
+    builder: ir.IRBuilder, pointer: ir.Value, index: ir.Value, vector: ir.Value
+) -> None:
+    target = builder.bitcast(builder.gep(pointer, [index]), vector.type.as_pointer())
+    builder.store(vector, target, align=1)
+
+
 @instruction()
 def transpose_block(emit: Emitter, data: Elements, bases: Ints, offset: int, tile: Floats) -> None:
     """Copy `BLOCK` values from each of `BLOCK` bases, plus an offset, into lanes of a tile."""
@@ -52,20 +74,21 @@ def transpose_block(emit: Emitter, data: Elements, bases: Ints, offset: int, til
         start = builder.add(builder.add(base, offset), INT64(skipped * itemsize))
         return _emit_read(emit, data, start, half)
 
-    # Swap the off-diagonal squares of each size. The loads themselves swap the largest.
+    # The loads themselves swap the largest squares.
     join = ir.Constant(ir.VectorType(INT32, BLOCK), list(indices))
     matrix = [
         builder.shuffle_vector(half_run(r % half, r & half), half_run(r | half, r & half), join)
         for r in indices
     ]
-    for size in (1, 2):
-        upper = [BLOCK + i - size if i & size else i for i in indices]
-        lower = [BLOCK + i if i & size else i + size for i in indices]
-        picks = [ir.Constant(ir.VectorType(INT32, BLOCK), each) for each in (upper, lower)]
-        matrix = [
-            builder.shuffle_vector(matrix[r & ~size], matrix[r | size], picks[bool(r & size)])
-            for r in indices
-        ]
-    for row, vector in enumerate(matrix):
-        target = builder.gep(tile, [INT64(row * WIDTH)])
-        builder.store(vector, builder.bitcast(target, vector.type.as_pointer()), align=1)
+    for row, vector in enumerate(_swap_squares(builder, matrix, (1, 2))):
+        _emit_store(builder, tile, INT64(row * WIDTH), vector)
+
+
+@instruction()
+def scatter_block(emit: Emitter, tile: Floats, row_step: int, out: Floats, bases: Ints) -> None:
+    """The reverse: copy `BLOCK` rows of each of `BLOCK` lanes to `out`, from its base on."""
+    builder, kind = emit.builder, ir.VectorType(DOUBLE, BLOCK).as_pointer()
+    rows = (builder.gep(tile, [builder.mul(row_step, INT64(row))]) for row in range(BLOCK))
+    matrix = [builder.load(builder.bitcast(each, kind), align=1) for each in rows]
+    for lane, vector in enumerate(_swap_squares(builder, matrix, (1, 2, 4))):
+        _emit_store(builder, out, builder.load(builder.gep(bases, [INT64(lane)])), vector)

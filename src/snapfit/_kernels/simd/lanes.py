@@ -4,13 +4,15 @@ The kernels are written on these instead of leaving it to the auto-vectoriser, w
 `fastmath` to vectorise a sum. LLVM maps them onto whatever registers the processor has.
 """
 
+from collections.abc import Callable
 from typing import cast
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 
 from ..numba_internals import processor_features
-from .instructions import DOUBLE, INT64, Emitter, instruction
+from .instructions import DOUBLE, INT32, INT64, Emitter, instruction
 from .kinds import (
     LANES,
     WIDTH,
@@ -193,3 +195,38 @@ def store(emit: Emitter, pointer: Floats | Ints | Bytes, index: int, vector: Lan
     if emit.given["pointer"] == Bytes.numba_type:
         vector = emit.builder.fptosi(vector, target.type.pointee)
     emit.builder.store(vector, target, align=1)
+
+
+def _emit_fold(
+    emit: Emitter, vector: ir.Value, combine: Callable[[ir.Value, ir.Value], ir.Value]
+) -> ir.Value:
+    """Emit the combination of the two halves of a vector, again and again."""
+    while (half := vector.type.count // 2) > 0:
+        picks = (
+            ir.Constant(ir.VectorType(INT32, half), list(range(s, s + half))) for s in (0, half)
+        )
+        vector = combine(*(emit.builder.shuffle_vector(vector, vector, each) for each in picks))
+    return emit.builder.extract_element(vector, INT32(0))
+
+
+@instruction()
+def sum_of_lanes(emit: Emitter, vector: Lanes) -> float:
+    """Add up the lanes."""
+    return _emit_fold(emit, vector, emit.builder.fadd)
+
+
+@instruction()
+def greatest_lane(emit: Emitter, vector: Lanes) -> float:
+    """Return the greatest of the lanes, none of which may be NaN."""
+    builder = emit.builder
+    return _emit_fold(
+        emit, vector, lambda a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b)
+    )
+
+
+@instruction()
+def load_where(emit: Emitter, mask: Mask, array: np.ndarray, index: int, otherwise: Real) -> Lanes:
+    """Load lanes from a contiguous array of doubles. The others are not touched in memory."""
+    data = emit.context.make_array(emit.given["array"])(emit.context, emit.builder, array).data
+    name = f"llvm.masked.load.v{WIDTH}f64.p0"
+    return emit.llvm(name, _DOUBLES, vector_at(emit, data, index), INT32(1), mask, otherwise)

@@ -32,10 +32,10 @@ Without a prior this is mu = q / c and tau = 1: for the gamma, the estimator of 
 from ..maths.elementary import exp_and_expm1, log
 from ..reduce.sums import Sums, x3_of
 from ..runtime.jit import kernel
-from ..simd.kinds import Lanes, Mask, Selector
+from ..simd.kinds import Floats, Lanes, Mask, Selector
 from ..simd.lanes import everywhere, fma, lanes, sqrt, where
 from .prior import ScaledPrior, best_tau, scale_prior
-from .rule import BOTH_KNOWN, MU_KNOWN, NOTHING_KNOWN, SIGMA_KNOWN, Rule, Solution
+from .rule import BOTH_KNOWN, MU_KNOWN, NOTHING_KNOWN, SIGMA_KNOWN, Rule, Solution, known_quantities
 
 
 @kernel
@@ -57,20 +57,32 @@ def _bias(mu: Lanes, n: Lanes) -> Lanes:
     return mu * (3.0 - inverse * fma(inverse, 0.8, 2.0 / 3.0)) / n
 
 
+def plain_estimate(
+    method: Selector, rule: Rule, sums: Sums, generator: Floats, active: Mask
+) -> Solution:
+    """Return the paper's estimate where nothing is known and there is no prior."""
+    mu = (1.0 + sums.x2) / sums.covariance
+    if rule.bias_correction:
+        mu -= _bias(mu, sums.weight)
+    return Solution(mu, lanes(0.0), everywhere(False))
+
+
+_plain_estimate = kernel(plain_estimate)
+
+
 def closed_form_estimate(
-    method: Selector, rule: Rule, sums: Sums, mu: Lanes, log_known: Lanes, active: Mask
+    method: Selector, rule: Rule, sums: Sums, generator: Floats, active: Mask
 ) -> Solution:
     """Return the paper's estimate. With one quantity known it is (6) alone, and has no prior."""
+    mu, log_known = known_quantities(rule, generator)
     q, c, x3 = 1.0 + sums.x2, sums.covariance, x3_of(sums)
     log_tau = (log_known + sums.log_mean_high) + sums.log_mean_low
     if rule.case == NOTHING_KNOWN:
-        mu, log_tau = q / c, lanes(0.0)
-        if rule.sigma_shape != 1.0 or rule.sigma_rate != 0.0:
-            prior = scale_prior(rule, sums)
-            mu = _root_of_quadratic(q, x3, c, prior)
-            log_tau = best_tau(mu, prior)[0]
-        elif rule.bias_correction:
-            mu -= _bias(mu, sums.weight)
+        if rule.sigma_shape == 1.0 and rule.sigma_rate == 0.0:
+            return _plain_estimate(method, rule, sums, generator, active)
+        prior = scale_prior(rule, sums)
+        mu = _root_of_quadratic(q, x3, c, prior)
+        log_tau = best_tau(mu, prior)[0]
     elif rule.case == MU_KNOWN:
         log_tau = log((q / mu + x3) / (x3 + c))
     elif rule.case != BOTH_KNOWN:

@@ -16,11 +16,11 @@ from ..maths.elementary import log
 from ..maths.gamma import log_minus_digamma, log_minus_digamma_curvature
 from ..reduce.sums import Sums
 from ..runtime.jit import kernel
-from ..simd.kinds import Lanes, Mask, Selector
+from ..simd.kinds import Floats, Lanes, Mask, Selector
 from ..simd.lanes import everywhere, lanes
 from .mode import posterior_mode
 from .prior import best_tau, scale_prior
-from .rule import BOTH_KNOWN, MU_KNOWN, NOTHING_KNOWN, RATE_KNOWN, Rule, Solution
+from .rule import BOTH_KNOWN, MU_KNOWN, NOTHING_KNOWN, RATE_KNOWN, Rule, Solution, known_quantities
 
 
 @kernel
@@ -31,10 +31,10 @@ def _bias(mu: Lanes, n: Lanes) -> Lanes:
 
 
 def exact_estimate(
-    method: Selector, rule: Rule, sums: Sums, mu: Lanes, log_known: Lanes, active: Mask
+    method: Selector, rule: Rule, sums: Sums, generator: Floats, active: Mask
 ) -> Solution:
     """Return the highest interior maximum of the posterior, in the lanes that are `active`."""
-    prior = scale_prior(rule, sums)
+    prior, (mu, log_known) = scale_prior(rule, sums), known_quantities(rule, generator)
     log_tau = (log_known + sums.log_mean_high) + sums.log_mean_low
     stalled = everywhere(False)
     if rule.case != MU_KNOWN and rule.case != BOTH_KNOWN:

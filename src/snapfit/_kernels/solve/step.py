@@ -19,9 +19,9 @@ from ..tables import (
     WEIGHT,
     ZEROS,
 )
-from .closed_form import closed_form_estimate
+from .closed_form import closed_form_estimate, plain_estimate
 from .exact import exact_estimate
-from .rule import Rule, Solution, known_quantities
+from .rule import Rule, Solution
 from .screen import screen
 
 
@@ -29,16 +29,24 @@ class ClosedForm:
     """Selects the closed form when the kernels are compiled."""
 
 
+class PlainClosedForm:
+    """Selects the part of it that most fits need, which compiles sooner."""
+
+
 class Exact:
     """Selects ML and MAP when the kernels are compiled."""
 
 
-_ESTIMATORS = {ClosedForm: closed_form_estimate, Exact: exact_estimate}
+_ESTIMATORS = {
+    PlainClosedForm: plain_estimate,
+    ClosedForm: closed_form_estimate,
+    Exact: exact_estimate,
+}
 
 
 @chosen_by_type(lambda method, *_: _ESTIMATORS[method.target])
 def _estimate(
-    method: Selector, rule: Rule, sums: Sums, mu: Lanes, log_known: Lanes, active: Mask
+    method: Selector, rule: Rule, sums: Sums, generator: Floats, active: Mask
 ) -> Solution:
     raise TypeError(ONLY_COMPILED)
 
@@ -74,12 +82,11 @@ def _conclude(
 
 @kernel
 def solve_bundle(
-    method: Selector, rule: Rule, sums: Sums, mu: Lanes, log_known: Lanes, results: Floats,
-    stride: int,
-) -> Lanes:  # fmt: skip
+    method: Selector, rule: Rule, sums: Sums, generator: Floats, results: Floats, stride: int
+) -> Lanes:
     """Write the results of a bundle of samples, and return their statuses."""
     status = screen(rule, sums)
-    solution = _estimate(method, rule, sums, mu, log_known, status == OK)
+    solution = _estimate(method, rule, sums, generator, status == OK)
     return _conclude(rule, sums, solution, status, results, stride)
 
 
@@ -89,8 +96,7 @@ def solve_table(
     stride: int, statuses: Bytes, method: Selector,
 ) -> None:  # fmt: skip
     """Solve `count` columns of a table of sums. It has a variant for each method."""
-    mu, log_known = known_quantities(rule, generator)
     for column in range(0, count, WIDTH):
         sums = load_tuple(Sums, advance(table, column), table_stride)
-        status = solve_bundle(method, rule, sums, mu, log_known, advance(results, column), stride)
+        status = solve_bundle(method, rule, sums, generator, advance(results, column), stride)
         store(statuses, column, status)

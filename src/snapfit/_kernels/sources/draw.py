@@ -51,7 +51,7 @@ class DrawPlan(Struct):
     invert: Address
 
 
-class _Stream(NamedTuple):
+class StreamPart(NamedTuple):
     """Which random words a fill takes."""
 
     key: int
@@ -92,7 +92,7 @@ class _Sampler(NamedTuple):
 
 
 @kernel
-def _counters(stream: _Stream, tile: int, row: int) -> tuple[Words, Words]:
+def _counters(stream: StreamPart, tile: int, row: int) -> tuple[Words, Words]:
     """Return the pair and the replicate of each lane in a row of a tile."""
     replicate = words(stream.replicate + tile * WIDTH)
     if stream.along:
@@ -101,7 +101,13 @@ def _counters(stream: _Stream, tile: int, row: int) -> tuple[Words, Words]:
 
 
 @kernel
-def _fill_words(stream: _Stream, tiles: int, rows: int, use: int, out: Ints) -> int:
+def place_along(position: int) -> int:
+    """Return where a draw lies in a tile. Two rows hold 32: the even ones, and then the odd."""
+    return (position & (-2 * WIDTH)) + (position & 1) * WIDTH + ((position >> 1) & (WIDTH - 1))
+
+
+@kernel
+def _fill_words(stream: StreamPart, tiles: int, rows: int, use: int, out: Ints) -> int:
     """Write a word for every draw, each tile rounded up to even rows; return how many."""
     at = 0
     for tile in range(tiles):
@@ -160,7 +166,7 @@ def _propose(attempts: _Attempts, tiles: int, rows: int, sampler: _Sampler, log_
 
 @kernel
 def _settle_open_draws(
-    stream: _Stream, rows: int, attempts: _Attempts, sampler: _Sampler, log_t: Floats
+    stream: StreamPart, rows: int, attempts: _Attempts, sampler: _Sampler, log_t: Floats
 ) -> None:
     """Queue the draws that `_propose` listed, and settle them sixteen at a time."""
     queue, queued = on_stack(_Queue), 0
@@ -194,14 +200,15 @@ def _blank_the_rest(source: Source, count: int, position: int, rows: int, tile: 
         beyond = lane_numbers() >= count % WIDTH
         if source.along:
             beyond = (
-                _counters(_Stream(0, 0, position, True), 0, row)[0] * 2 + (row & 1) >= source.length
+                _counters(StreamPart(0, 0, position, True), 0, row)[0] * 2 + (row & 1)
+                >= source.length
             )
         store(tile, row * WIDTH, where(beyond, from_bits(ABSENT_BITS), load(tile, row * WIDTH)))
 
 
 @kernel
-def _draw_log_t(
-    stream: _Stream, tiles: int, rows: int, mu: float, log_sigma: float, out: Floats
+def draw_log_t(
+    stream: StreamPart, tiles: int, rows: int, mu: float, log_sigma: float, out: Floats
 ) -> None:
     """Fill tiles with the logs of gamma variates of shape mu and mean 1 / sigma."""
     d, attempts = (mu if mu >= 1.0 else mu + 1.0) - 1.0 / 3.0, on_stack(_Attempts)
@@ -246,9 +253,9 @@ def fill_from_draws(
         population, skipped = divmod(first + done, plan.per_population)
         tiles = (min(count - done, plan.per_population - skipped) + WIDTH - 1) // WIDTH
         replicate = plan.first_replicates[population] + skipped
-        stream = _Stream(plan.key, replicate, position, source.along != 0)
+        stream = StreamPart(plan.key, replicate, position, source.along != 0)
         out = advance(scratch.values.room, done * rows)
-        _draw_log_t(stream, tiles, rows, plan.mu[population], plan.log_sigma[population], out)
+        draw_log_t(stream, tiles, rows, plan.mu[population], plan.log_sigma[population], out)
         for field in range(MOST_FIELDS):
             store(
                 generator, field * WIDTH, lanes(plan.generators[population * MOST_FIELDS + field])

@@ -47,7 +47,8 @@ class Axes(Struct):
 class Operand(Struct):
     """How to read one array."""
 
-    gather: Address  # specialised for its dtype
+    gather: Address  # these two are specialised for its dtype
+    transpose: Address  # null if no bundle can use it
     itemsize: int
     batch: Axes
     sample: Axes
@@ -110,10 +111,8 @@ def _pad(tile: Floats, first_row: int, rows: int) -> None:
         store(tile, at, from_bits(ABSENT_BITS))
 
 
-@kernel
-def _transposed(
-    data: Elements, bases: Ints, start: int, rows: int, size: int, tile: Floats
-) -> None:
+@Stage
+def transpose(data: Elements, bases: Ints, start: int, rows: int, size: int, tile: Floats) -> None:
     """Read a contiguous run of at least `BLOCK` values into each lane."""
     for block in range(0, rows, BLOCK):
         for half in range(0, WIDTH, BLOCK):
@@ -163,13 +162,19 @@ def _gather_run(
 
 @kernel
 def _gather_sorted_groups(
-    source: Source, data: Elements, group: int, position: int, rows: int, size: int, tile: Floats
+    source: Source,
+    operand: Operand,
+    data: Elements,
+    group: int,
+    position: int,
+    rows: int,
+    tile: Floats,
 ) -> None:
     """Read a bundle of groups that lie end to end. What is read past the end of one is dropped."""
     begin, end = load_words(source.bounds, group), load_words(source.bounds, group + 1)
-    lengths, bases = end - begin - position, stack_ints(WIDTH)
+    lengths, bases, size = end - begin - position, stack_ints(WIDTH), operand.itemsize
     store(bases, 0, where_words(lengths > 0, begin + position, end) * size)
-    _transposed(data, bases, 0, rows, size, tile)
+    call(operand.transpose, data, bases, 0, rows, size, tile)
     for row in range(rows):
         value = where(lengths > row, load(tile, row * WIDTH), from_bits(ABSENT_BITS))
         store(tile, row * WIDTH, value)
@@ -243,13 +248,13 @@ def gather(
     for start in range(0, count, WIDTH):
         tile, starts = advance(buffer.room, start * rows), advance(bases, start)
         sample, live = first + start, min(WIDTH, count - start)
-        whole_blocks = live == WIDTH and rows >= BLOCK
+        whole_blocks = live == WIDTH and rows >= BLOCK and operand.transpose != 0
         if whole_blocks and source.presorted:
-            _gather_sorted_groups(source, data, sample, position, rows, size, tile)
+            _gather_sorted_groups(source, operand, data, sample, position, rows, tile)
             following = origin + source.bounds[sample + WIDTH] * size
             note_lookahead(buffer, block_at(following, row_bytes))
         elif whole_blocks and one_run:
-            _transposed(data, starts, position * size, rows, size, tile)
+            call(operand.transpose, data, starts, position * size, rows, size, tile)
         else:
             _gather_anyhow(source, operand, data, starts, sample, live, position, rows, found, tile)
 

@@ -6,10 +6,10 @@ bundle is the samples of one tile. *Along* a sample, all the lanes hold values o
 
 from typing import Annotated, NamedTuple
 
-from ..runtime.jit import kernel
+from ..runtime.jit import ONLY_COMPILED, chosen_by_type, kernel
 from ..simd.kinds import WIDTH, Address, Floats, Ints, Lanes, Mask
 from ..simd.lanes import bits, lanes, load
-from ..simd.pointers import address_of, advance
+from ..simd.pointers import address_of, advance, call
 from ..simd.structs import Inside, Struct
 from .lookahead import Lookahead, block_at
 
@@ -150,6 +150,22 @@ def row_of(tile: Tile, row: int) -> Lanes:
 def weights_of(tile: Tile, weights: Floats, row: int) -> Lanes:
     """Return a row of the tile's weights, or of its events."""
     return load(weights, row * WIDTH) if tile.weighted else lanes(1.0)
+
+
+def _fill_by_address(
+    source: Source, first: int, count: int, position: int, rows: int, scratch: Scratch
+) -> None:
+    call(source.fill, source, first, count, position, rows, scratch)
+
+
+@chosen_by_type(
+    lambda s, *_: getattr(getattr(s, "instance_class", None), "_fill", _fill_by_address)
+)
+def fill_scratch(
+    source: Source, first: int, count: int, position: int, rows: int, scratch: Scratch
+) -> None:
+    """Call a source's `fill`. A named tuple with a `_fill` of its own can stand in for a source."""
+    raise TypeError(ONLY_COMPILED)
 
 
 @kernel

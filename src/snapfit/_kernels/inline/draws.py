@@ -1,0 +1,43 @@
+"""The source of draws, for one sample."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..generators import Generator, in_every_lane, invert
+from ..maths.elementary import NAN
+from ..runtime.jit import subroutine
+from ..simd.kinds import WIDTH
+from ..simd.lanes import load, store
+from ..simd.pointers import stack_floats
+from ..sources.draw import StreamPart, draw_log_t, place_along
+from ..sources.tiles import TILE_SIZE, rows_along
+from .functions import is_distribution
+
+
+class Stream(NamedTuple):
+    """The random numbers of one seed and sample size."""
+
+    key: int
+    n: int
+
+
+@subroutine
+def draw_into(
+    stream: Stream, replicate: int, generator: Generator, mu: float, sigma: float, out: np.ndarray
+) -> None:
+    """Write one replicate, or NaNs if there is no such thing."""
+    if len(out) != stream.n or replicate < 0 or not is_distribution(generator, mu, sigma):
+        for index in range(len(out)):
+            out[index] = NAN
+        return
+    tile, fields = stack_floats(TILE_SIZE), in_every_lane(generator)
+    for position in range(0, stream.n, TILE_SIZE):
+        rows = rows_along(stream.n - position)
+        part = StreamPart(stream.key, replicate, position, True)
+        draw_log_t(part, 1, rows, mu, math.log(sigma), tile)
+        for at in range(0, rows * WIDTH, WIDTH):
+            store(tile, at, invert(fields, load(tile, at)))
+        for index in range(min(TILE_SIZE, stream.n - position)):
+            out[position + index] = tile[place_along(index)]

@@ -1,0 +1,1 @@
+"""Moving windows, at a cost that does not depend on their width."""
