@@ -10,7 +10,7 @@ from ._api.sample import sample
 from ._errors import FitError, FitWarning
 from ._inference.goodness import GoodnessOfFit
 from ._kernels.tables import Status
-from ._model.families import FAMILIES
+from ._model.families import EXTRA_FAMILIES, FAMILIES
 from ._model.family import Family
 from ._model.prior import Prior
 from ._simulation.result import Simulation
@@ -20,9 +20,9 @@ from ._storage import register_reducers as _register_reducers
 __version__ = "0.1.0"
 
 __all__ = [
-    "FAMILIES", "Accumulator", "Family", "Fit", "FitError", "FitWarning", "GoodnessOfFit", "Prior",
-    "SampleMeans", "Simulation", "Status", "compare", "compiled", "fit", "sample", "sample_means",
-    "simulate",
+    "EXTRA_FAMILIES", "FAMILIES", "Accumulator", "Family", "Fit", "FitError", "FitWarning",
+    "GoodnessOfFit", "Prior", "SampleMeans", "Simulation", "Status", "compare", "compiled", "fit",
+    "sample", "sample_means", "simulate",
 ]  # fmt: skip
 
 # Pickles and tracebacks then name the public home of a class, which will not move.

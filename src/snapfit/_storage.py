@@ -31,7 +31,7 @@ from ._kernels.tables import (
     row_count,
 )
 from ._kernels.user_generators import ScalarFunction
-from ._model.families import FAMILIES
+from ._model.families import ALL_FAMILIES
 from ._model.family import Family, user_family
 from ._model.model import Model, Options, cached_model
 from ._model.prior import Prior
@@ -81,7 +81,7 @@ def _store_family(family: Family) -> Reduced:
 
 def _restore_family(name: str, recipe: tuple[tuple[ScalarFunction, ...], str] | None) -> Family:
     if recipe is None:
-        return FAMILIES[name]
+        return ALL_FAMILIES[name]
     functions, token = recipe
     return user_family(name, UserFunctions(*functions), token)
 

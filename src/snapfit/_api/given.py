@@ -18,7 +18,7 @@ from .._inputs.optional.packages import is_instance, is_lazy
 from .._inputs.origin import Origin
 from .._kernels.tables import Status
 from .._matching.parameters import origin_of_dataset, read_parameters
-from .._model.families import FAMILIES
+from .._model.families import ALL_FAMILIES
 from .._model.family import Family
 from .._model.given import check_names, given_model, given_table
 from .._model.model import Model
@@ -113,12 +113,12 @@ def parts_from_dataset(dataset: object) -> Parts:
     if not is_instance(dataset, "xarray", "Dataset"):
         raise TypeError(f"from_xarray takes the Dataset of to_xarray, not {type(dataset).__name__}")
     name, instead = dataset.attrs.get("family"), "pass the family to Fit.from_params instead"
-    if name not in FAMILIES:
+    if name not in ALL_FAMILIES:
         found = "has lost its attribute 'family'" if name is None else f"is of the family {name!r}"
         raise ValueError(
             f"this Dataset {found}, so snapfit cannot tell its distribution: {instead}"
         )
-    variables = (*FAMILIES[name].parameters, *_BESIDE_PARAMETERS)
+    variables = (*ALL_FAMILIES[name].parameters, *_BESIDE_PARAMETERS)
     for variable in variables:
         if variable not in dataset.data_vars:
             raise ValueError(f"this Dataset lacks the variable {variable!r}: {instead}")
@@ -127,5 +127,7 @@ def parts_from_dataset(dataset: object) -> Parts:
         whole = whole.transpose(dataset.attrs["groups"], ...)
     template = whole[variables[0]]
     arrays, _ = read_parameters({k: whole[k].transpose(*template.dims).data for k in variables})
-    model, estimates = _estimates(FAMILIES[name], str(dataset.attrs.get("method", "given")), arrays)
+    model, estimates = _estimates(
+        ALL_FAMILIES[name], str(dataset.attrs.get("method", "given")), arrays
+    )
     return model, estimates, origin_of_dataset(dataset, template, dataset["n"].dtype.kind == "f")

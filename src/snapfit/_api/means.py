@@ -60,6 +60,7 @@ def sample_means(
         If a single sample is empty or has an unusable value.
     """
     model = model_for(family, fixed)
+    model.family._require_papers_class("sample_means")
     model.require_generator("sample_means")
     prior = check_prior(prior) or FLAT
     data = read(x, axis)

@@ -155,11 +155,13 @@ class Fit(Distribution):
     @cached_property
     def mu(self) -> Numbers:
         """The shape of T(X)."""
+        self.family._require_papers_class("mu")
         return self._derived(parameter, name="mu")
 
     @cached_property
     def sigma(self) -> Numbers:
         """One over the mean of T(X). It may overflow where `params` do not."""
+        self.family._require_papers_class("sigma")
         return self._derived(parameter, name="sigma")
 
     @cached_property

@@ -16,7 +16,7 @@ from .._engine.sampling import check_seed
 from .._files import write_whole
 from .._kernels.runtime.cache import writable_folder
 from .._kernels.runtime.notice import expect_compiling
-from .._model.families import FAMILIES
+from .._model.families import ALL_FAMILIES
 from .._model.names import find_family
 from .._model.prior import Prior
 from .._simulation.checkpoint import Checkpoint
@@ -33,7 +33,7 @@ _CONNECT_SECONDS = 10
 
 def _list_families() -> None:
     rows = [("family", "parameters", "T(x)")]
-    for name, family in FAMILIES.items():
+    for name, family in ALL_FAMILIES.items():
         marked = (each + "*" * (each in family.generator_parameters) for each in family.parameters)
         rows.append((name, ", ".join(marked), family._formula))
     print(report.format_table(rows), "* belongs to the generator", sep="\n\n")
@@ -41,7 +41,7 @@ def _list_families() -> None:
 
 def _warm(parser: Parser, names: list[str]) -> None:
     try:
-        families, folder = [find_family(name) for name in names or FAMILIES], writable_folder()
+        families, folder = [find_family(name) for name in names or ALL_FAMILIES], writable_folder()
     except ValueError as error:
         parser.error(str(error))
     except OSError:

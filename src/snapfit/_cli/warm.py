@@ -35,12 +35,13 @@ def warm_family(family: Family) -> None:
     x = sample(family, params, (_N, _N), seed=1)
     with warnings.catch_warnings(action="ignore", category=FitWarning):
         fits = [fit(x, family), fit(x, family, fixed=known, weights=np.ones(_N))]
-        for method in ("closed_form", "ml"):
+        for method in ("closed_form", "ml") if family._papers_parameters else ("ml",):
             fit(x, family, fixed=known, method=method, window=20)
             fit(x, family, fixed=known, method=method, window=20, weights=np.ones(_N))
             fit(x, family, fixed=known, method=method)
-            simulate(family, params, _N, _N, methods=[method], level=0.9, progress=False)
-        fit(x, family, fixed=known, method="closed_form", prior=Prior(2, 1, 2, 1))
+        if family._papers_parameters:
+            fit(x, family, fixed=known, method="closed_form", prior=Prior(2, 1, 2, 1))
+        simulate(family, params, _N, _N, level=0.9, progress=False)
         for each in fits:
             for name in _FUNCTIONS:
                 getattr(each, name)(0.5)

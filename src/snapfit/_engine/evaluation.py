@@ -13,6 +13,7 @@ from .._kernels.evaluate.block import Function
 from .._kernels.evaluate.functions import (
     find_exponential_tails,
     find_gamma_tails,
+    find_normal_tails,
     finish_density,
     finish_exponential_probability,
     finish_hazard,
@@ -23,6 +24,7 @@ from .._kernels.evaluate.functions import (
 from .._kernels.evaluate.quantiles import (
     find_exponential_variates,
     find_gamma_variates,
+    find_normal_variates,
     take_variates,
 )
 from .._kernels.evaluate.variates import from_variates, to_variates
@@ -59,13 +61,19 @@ _FORWARD: dict[str, tuple[Stage | None, dict[str, bool]]] = {
 def function_of(name: str, model: Model) -> Function:
     """Return the steps of a function, compiling those that have not been."""
     form, exponential = type(model.generator), model.mu_is_one
-    tails, flags = find_exponential_tails if exponential else find_gamma_tails, {}
+    tails, find, flags = find_gamma_tails, find_gamma_variates, {}
+    if exponential:
+        tails, find = find_exponential_tails, find_exponential_variates
+    elif model.family._is_lognormal:
+        tails, find = find_normal_tails, find_normal_variates
     if name == "from_variates":
         steps = [take_variates.address(), from_variates.address(form)]
     elif name in ("ppf", "isf"):
-        find = find_exponential_variates if exponential else find_gamma_variates
         steps = [find.address(), from_variates.address(form)]
-        flags = {"upper": name == "isf", "tails": 0 if exponential else tails.address()}
+        flags = {
+            "upper": name == "isf",
+            "tails": tails.address() if find is find_gamma_variates else 0,
+        }
     else:
         finish, switches = _FORWARD[name]
         later = [tails, finish]

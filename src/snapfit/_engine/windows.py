@@ -177,6 +177,7 @@ def estimate_windows(batch: Batch, widths: Widths, model: Model) -> Estimates:
         return estimate_batch(windows, model)
     require_memory(8 * SOLVE_ROWS * math.prod(shape), "the results", "fit a part of x at a time")
     plain = model.is_power and batch.weights is None and batch.censored is None
+    plain &= not model.family._is_lognormal  # whose mu is far too large for plain spans
     slider = _Slider(model, batch, plain)
     out = Estimates(slider.table(SOLVE_ROWS, shape), slider.table(1, shape, np.int8)[0])
     _slide_strips(slider, batch, widths, out)

@@ -66,10 +66,12 @@ def rvs(model: Model, table: FloatArray, size: object, seed: Seed) -> FloatArray
         raise ValueError(f"size {shape} must end in the batch's shape {batch}")
     require_memory(48 * math.prod(shape), "these draws", "ask for fewer at a time")
     random = np.random.default_rng(seed)
-    # Gamma(mu) is Gamma(mu + 1) U^(1 / mu), which in logs cannot underflow.
-    boosted = random.standard_gamma(np.nan_to_num(mu) + 1, shape)
-    log_gamma = np.log(boosted) - random.standard_exponential(shape) / mu
-    draws = evaluate("from_variates", model, table, np.asarray(log_gamma - np.log(mu)))
+    if model.family._is_lognormal:
+        log_variates = random.standard_normal(shape) / np.sqrt(mu)
+    else:  # Gamma(mu) is Gamma(mu + 1) U^(1 / mu), which in logs cannot underflow.
+        boosted = random.standard_gamma(np.nan_to_num(mu) + 1, shape)
+        log_variates = np.log(boosted) - random.standard_exponential(shape) / mu - np.log(mu)
+    draws = evaluate("from_variates", model, table, np.asarray(log_variates))
     if model.options.zero_mass:
         draws = np.where(random.random(shape) < zero_mass(model, table), 0.0 * mu, draws)
     return draws

@@ -57,6 +57,8 @@ def _power_moment(model: Model, table: FloatArray, order: float) -> FloatArray:
     from scipy.special import gammaln, poch
 
     mu, s = table[MU], order / point_of(model, table).power
+    if model.family._is_lognormal:  # in which log T is normal
+        return np.asarray(np.exp(s * (0.5 * s / mu - table[LOG_SIGMA])))
     value = np.asarray(poch(mu, s) * table[T_SCALE] ** s)
     lost = ~((value > 1e-290) & (value < 1e290) & (table[T_SCALE] > 1e-290)) & (mu > 0)
     if lost.any():  # a factor may be beyond a double where the product is not
@@ -89,6 +91,8 @@ def _relative_variance(model: Model, table: FloatArray, mean: FloatArray) -> Flo
     found = np.full(mean.shape, np.nan)
     if model.is_power and np.all(model.generator.power == 1) and not model.searched:
         found = np.asarray(1 / table[MU])
+    elif model.family._is_lognormal:
+        found = np.asarray(np.expm1(model.generator.power**-2 / table[MU]))
     elif model.is_power:
         found = _power_moment(model, table, 2.0) / mean**2 - 1
         found = np.where((found > 1 / _MOST_CANCELLATION) & (found < np.inf), found, np.nan)

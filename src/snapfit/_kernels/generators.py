@@ -21,6 +21,9 @@ from .simd.lanes import any_lane, everywhere, fma, lanes, maximum, minimum, sqrt
 from .simd.tuples import emit_rows, tuple_of_lanes
 
 MOST_FIELDS = 5
+# As this power goes to 0, with mu = (power * shape)^-2, the family becomes the lognormal. At this
+# size it has done so to the last digit, since T is 1 + power * log x for every double x.
+LOGNORMAL_POWER = 2.0**-70
 _LOG_LARGEST, _LOG_SMALLEST = math.log(HUGE), math.log(5e-324)
 
 

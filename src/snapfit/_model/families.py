@@ -1,9 +1,16 @@
-"""The 24 families."""
+"""The paper's 24 families, and three that people compare them with."""
 
 from collections.abc import Mapping
 from types import MappingProxyType
 
-from .._kernels.generators import ExpDifference, ExpPower, Generator, LogPower, Power
+from .._kernels.generators import (
+    LOGNORMAL_POWER,
+    ExpDifference,
+    ExpPower,
+    Generator,
+    LogPower,
+    Power,
+)
 from .declaration import declare_family
 from .family import Family
 from .roles import InGenerator, KnownRate, Role, Scale, Shape, Sigma
@@ -104,3 +111,23 @@ _DECLARED = [
 ]  # fmt: skip
 
 FAMILIES: Mapping[str, Family] = MappingProxyType({each.name: each for each in _DECLARED})
+
+_EXTRA = [
+    declare_family(
+        "exponential", "x", Power(1.0), {"scale": Scale()}, mu=1.0,
+        scipy=lambda scale: ("expon", (), scale),
+    ),
+    declare_family(
+        "log_logistic", "log(1 + (x/scale)^shape)", LogPower(),
+        {"shape": _INNER, "scale": _INNER_SCALE}, mu=1.0, rate=KnownRate(1.0),
+        scipy=lambda shape, scale: ("fisk", (shape,), scale),
+    ),
+    declare_family(
+        "lognormal", "none: log x is normal", Power(LOGNORMAL_POWER),
+        {"shape": Shape(LOGNORMAL_POWER**-2, exponent=-2), "scale": Sigma(-LOGNORMAL_POWER)},
+        scipy=lambda shape, scale: ("lognorm", (shape,), scale),
+    ),
+]  # fmt: skip
+
+EXTRA_FAMILIES: Mapping[str, Family] = MappingProxyType({each.name: each for each in _EXTRA})
+ALL_FAMILIES: Mapping[str, Family] = MappingProxyType({**FAMILIES, **EXTRA_FAMILIES})

@@ -7,7 +7,7 @@ from types import MappingProxyType
 from typing import NamedTuple, TypeAlias
 
 from .._checks import positive_number, suggestion
-from .._kernels.generators import Generator
+from .._kernels.generators import LOGNORMAL_POWER, Generator
 from .._kernels.user_generators import ScalarFunction
 from .._types import Numbers
 from .roles import InGenerator, LogForm, Role, Shape, Sigma
@@ -27,7 +27,8 @@ class Recipe(NamedTuple):
 class Family:
     """A family of distributions in which T(X) is gamma with shape mu and rate mu * sigma.
 
-    Take one from `snapfit.FAMILIES`, or make one with `Family.from_generator`.
+    Take one from `snapfit.FAMILIES` or `snapfit.EXTRA_FAMILIES`, or make one with
+    `Family.from_generator`.
 
     Attributes
     ----------
@@ -72,6 +73,7 @@ class Family:
         tuple
             A generator, which can be passed into compiled code.
         """
+        self._require_papers_class("a generator")
         names = self.generator_parameters
         for name in parameters.keys() - set(names):
             raise ValueError(f"the {self.name} generator has no {name!r}{suggestion(name, names)}")
@@ -114,6 +116,23 @@ class Family:
             If a numerical check shows that T is not valid, or that the others do not match it.
         """
         return user_family(name, UserFunctions(t, dt, d2t, inverse))
+
+    @property
+    def _is_lognormal(self) -> bool:
+        """Whether it is the limit that `LOGNORMAL_POWER` stands for. Users never see its mu."""
+        return self._generator.power == LOGNORMAL_POWER
+
+    @property
+    def _papers_parameters(self) -> tuple[str, ...]:
+        return () if self._is_lognormal else ("mu", "sigma")
+
+    def _require_papers_class(self, what: str) -> None:
+        if self._is_lognormal:
+            raise ValueError(
+                f"the lognormal is not of the paper's class, in which T(X) is gamma with the "
+                f"parameters mu and sigma, so {what} has no meaning for it: use its shape and "
+                "scale, and fit it by ML"
+            )
 
     def _field_of(self, name: str) -> str:
         """Return the field of the generator that one of its parameters sets."""

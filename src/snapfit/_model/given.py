@@ -21,6 +21,8 @@ def given_model(family: Family, method: str, zero_mass: bool) -> Model:
 def check_names(family: Family, names: Iterable[Hashable]) -> None:
     """Refuse names that are not the family's own, or else mu and sigma with the generator's."""
     given, allowed = set(names), dict.fromkeys([*family.parameters, "mu", "sigma"])
+    for name in given & {"mu", "sigma"}:
+        family._require_papers_class(str(name))
     for name in given - allowed.keys():
         raise ValueError(f"{family.name} has no parameter {name!r}{suggestion(name, allowed)}")
     papers = {*family.generator_parameters, *["mu"] * (family._mu is None)}

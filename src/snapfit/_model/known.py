@@ -28,8 +28,10 @@ def check_fixed(family: Family, values: object, argument: str = "fixed") -> Fixe
     if not isinstance(values, Mapping):
         raise TypeError(f"{argument} must map names to numbers, not be a {type(values).__name__}")
     for name in values:
+        if name in ("mu", "sigma"):
+            family._require_papers_class(name)
         if name not in family._roles and name not in ("mu", "sigma"):
-            names = dict.fromkeys([*family.parameters, "mu", "sigma"])
+            names = dict.fromkeys([*family.parameters, *family._papers_parameters])
             raise ValueError(f"{family.name} has no parameter {name!r}{suggestion(name, names)}")
     return tuple(sorted((name, positive_number(value, name)) for name, value in values.items()))
 
@@ -46,7 +48,8 @@ def _statements(family: Family, fixed: Mapping[str, float]) -> list[tuple[str, s
         if role is None:
             said.append((name, name, LogForm(log_value)))
         elif isinstance(role, Shape):
-            said.append((name, "mu", LogForm(log_value + math.log(role.factor), -bool(role.over))))
+            log_mu = role.exponent * log_value + math.log(role.factor)
+            said.append((name, "mu", LogForm(log_mu, -bool(role.over))))
         elif isinstance(role, Sigma):
             said.append((name, "sigma", LogForm(role.exponent * log_value, bool(role.times))))
         elif isinstance(role, Scale):
@@ -59,7 +62,7 @@ def _exact_mu(family: Family, fixed: Mapping[str, float], coupled: float, rounde
     """Return mu as the user gave it, rather than through its log."""
     for name, role in family._roles.items():
         if isinstance(role, Shape) and name in fixed:
-            return role.factor * fixed[name] / (coupled if role.over else 1.0)
+            return float(role.mu_of(fixed[name], coupled))
     return family._mu or fixed.get("mu", rounded)
 
 

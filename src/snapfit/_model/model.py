@@ -61,10 +61,13 @@ class Model:
         self._arguments = (family, fixed, self.method, prior, options)
 
     def _choose(self, method: str) -> str:
+        if method in ("closed_form", "map") or self.prior is not None:
+            self.family._require_papers_class("a prior" if self.prior else f"method={method!r}")
         if method == "auto":
             if self.prior is not None:
                 return "map"
-            return "closed_form" if self.plain and self.is_power else "ml"
+            sound = self.plain and self.is_power and not self.family._is_lognormal
+            return "closed_form" if sound else "ml"
         if method == "ml" and self.prior is not None:
             raise ValueError("method='ml' takes no prior: use method='map', or leave the prior out")
         if method == "closed_form":
@@ -90,6 +93,7 @@ class Model:
             if self.method == "closed_form":
                 raise ValueError("the closed form does not allow censoring: use method='ml'")
         if self.options.bias_correction:
+            self.family._require_papers_class("bias_correction")
             if not self.plain or self.method == "map":
                 raise ValueError(
                     "bias_correction has a formula only for the closed form and ML with mu and "
@@ -117,9 +121,11 @@ class Model:
         if coupled in self.searched and known.case != NOTHING_KNOWN:
             field = self.field_of(coupled)
         sign = math.copysign(1.0, self.generator[field])
-        closed_form = PlainClosedForm if self.plain else ClosedForm
+        solver: type = Exact
+        if self.method == "closed_form" or (self.plain and self.family._is_lognormal):  # its ML
+            solver = PlainClosedForm if self.plain else ClosedForm
         rule = Rule(
-            solve=solve_table.address(closed_form if self.method == "closed_form" else Exact),
+            solve=solve_table.address(solver),
             case=known.case,
             mu=known.mu,
             log_known=known.other.constant,

@@ -1,16 +1,17 @@
 """From the name that a user gives to a family, or to advice on what to use instead."""
 
 from .._checks import suggestion
-from .families import FAMILIES
+from .families import ALL_FAMILIES
 from .family import Family
 
 # Other names of the same family with the same parameters, most of them SciPy's.
 _ALIASES = {
     "inverse_weibull": "frechet", "fréchet": "frechet", "invweibull": "frechet",
     "chi2": "chi_squared", "invgamma": "inverse_gamma", "weibull_min": "weibull",
-    "burr12": "burr_xii",
+    "burr12": "burr_xii", "expon": "exponential", "fisk": "log_logistic",
+    "loglogistic": "log_logistic", "lognorm": "lognormal", "log_normal": "lognormal",
 }  # fmt: skip
-_BY_NAME = {**FAMILIES, **{alias: FAMILIES[name] for alias, name in _ALIASES.items()}}
+_BY_NAME = {**ALL_FAMILIES, **{alias: ALL_FAMILIES[name] for alias, name in _ALIASES.items()}}
 # Names that are close to that of another distribution, so that a guess by spelling would mislead.
 _ADVICE = {
     ("burr",): "it is Burr XII in R, which is 'burr_xii', but Burr III in SciPy, which is 'dagum'",
@@ -23,13 +24,11 @@ _ADVICE = {
     ),
     ("chi",): "use 'nakagami', whose m is df / 2",
     ("erlang",): "use 'gamma', with its shape in fixed=",
-    ("expon", "exponential"): "use 'gamma' with fixed={'shape': 1}",
-    ("fisk", "log_logistic", "loglogistic"): "use 'burr_xii' with fixed={'k': 1}",
     ("lomax",): "use 'burr_xii' with fixed={'c': 1}",
     ("weibull_max",): "fit 'weibull' to the negatives of the values",
     ("loggamma", "log_gamma"): "fit 'gamma' to exp(x) for SciPy's, or to log(x) for R's",
     (
-        "invgauss", "inverse_gaussian", "lognorm", "lognormal", "log_normal", "exponweib",
+        "invgauss", "inverse_gaussian", "exponweib",
         "exponentiated_weibull", "genpareto", "generalized_pareto", "geninvgauss", "dweibull",
         "generalized_inverse_gaussian", "dgamma", "ncx2", "gumbel",
     ): "snapfit has no such family; see snapfit.FAMILIES",

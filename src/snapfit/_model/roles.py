@@ -58,20 +58,26 @@ class InGenerator(NamedTuple):
 
 
 class Shape(NamedTuple):
-    """mu = factor * value, divided by the generator parameter `over` if there is one."""
+    """mu = factor * value^exponent, divided by the generator parameter `over` if there is one."""
 
     factor: float = 1.0
     over: str | None = None
+    exponent: Literal[1, -2] = 1
 
     def value(self, point: Point) -> Numbers:
         mu = point.mu * point.coupled if self.over else point.mu
-        return mu if self.factor == 1.0 else mu / self.factor
+        mu = mu if self.factor == 1.0 else mu / self.factor
+        return mu if self.exponent == 1 else 1.0 / np.sqrt(mu)
 
     def log_gradient(self, point: Point, with_coupled: bool) -> LogGradient:
-        return LogGradient(mu=1.0, sigma=0.0, coupled=float(bool(self.over)))
+        by_mu = 1.0 / self.exponent
+        return LogGradient(mu=by_mu, sigma=0.0, coupled=by_mu * bool(self.over))
+
+    def mu_of(self, value: Numbers, coupled: Numbers) -> Numbers:
+        return self.factor * value ** float(self.exponent) / (coupled if self.over else 1.0)
 
     def set(self, point: Point, value: Numbers) -> Point:
-        return point._replace(mu=self.factor * value / (point.coupled if self.over else 1.0))
+        return point._replace(mu=self.mu_of(value, point.coupled))
 
 
 class Scale(NamedTuple):
@@ -101,16 +107,16 @@ class Scale(NamedTuple):
 class Sigma(NamedTuple):
     """sigma = value^exponent, multiplied by the generator parameter `times` if there is one."""
 
-    exponent: Literal[1, -1] = 1
+    exponent: float = 1
     times: str | None = None
 
     def value(self, point: Point) -> Numbers:
         log_sigma = point.log_sigma - np.log(point.coupled) if self.times else point.log_sigma
-        return _exp(log_sigma if self.exponent > 0 else -log_sigma)
+        return _exp(log_sigma if self.exponent == 1 else log_sigma * (1.0 / self.exponent))
 
     def log_gradient(self, point: Point, with_coupled: bool) -> LogGradient:
-        by_coupled = -self.exponent * float(bool(self.times))
-        return LogGradient(mu=0.0, sigma=float(self.exponent), coupled=by_coupled)
+        by_sigma = 1.0 / self.exponent
+        return LogGradient(mu=0.0, sigma=by_sigma, coupled=-by_sigma * bool(self.times))
 
     def set(self, point: Point, value: Numbers) -> Point:
         times = point.coupled if self.times else 1.0

@@ -74,7 +74,7 @@ class Design(NamedTuple):
     @property
     def parameters(self) -> tuple[str, ...]:
         """The paper's two, and then the family's own."""
-        return tuple(dict.fromkeys(("mu", "sigma", *self.family.parameters)))
+        return tuple(dict.fromkeys((*self.family._papers_parameters, *self.family.parameters)))
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -180,6 +180,8 @@ def _with_quantiles(design: Design, cells: list[Cell]) -> list[Cell]:
 
 
 def _check_estimated(family: Family, estimate: Iterable[str] | None) -> list[str]:
+    if estimate is None and family.generator_parameters == family.parameters:
+        return list(family.parameters)  # or nothing would be left to estimate
     names = [estimate] if isinstance(estimate, str) else list(() if estimate is None else estimate)
     for name in names:
         if name not in family.generator_parameters:

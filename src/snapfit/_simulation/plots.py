@@ -141,7 +141,7 @@ def plot_records(records: list[Record], by: str, title: str, level: float | None
         own = [name for name in names if name not in papers]
         names = own if any(not name.startswith("ppf(") for name in own) else names
     else:
-        names = [name for name in names if name in _SYMBOLS] or list(_SYMBOLS)
+        names = [name for name in names if name in _SYMBOLS] or names
     if level is not None:
         measures.append(
             _Measure("Coverage", lambda r: (r["coverage"], r["coverage_se"]), False, level)

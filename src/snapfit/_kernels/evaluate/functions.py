@@ -14,6 +14,7 @@ from ..maths.incomplete_gamma import (
     gamma_tails,
     has_underflowed,
     log_tail,
+    normal_tails,
     prepare_series,
 )
 from ..maths.normal import normal_quantile
@@ -50,6 +51,14 @@ def find_exponential_tails(block: Block, form: Selector) -> None:
     """Work out both tails of each variate, where mu is 1."""
     for row in range(block.rows):
         store_tails(block, row, exponential_tails(load_variate(block, row)))
+
+
+@Stage
+def find_normal_tails(block: Block, form: Selector) -> None:
+    """Work out both tails of each variate, for the lognormal."""
+    shape = load_law_shape(block.law)
+    for row in range(block.rows):
+        store_tails(block, row, normal_tails(shape, load_variate(block, row)))
 
 
 @kernel

@@ -3,9 +3,10 @@
 from ..maths.elementary import INF, NAN, log_probability, quick_log
 from ..maths.incomplete_gamma import variate_of_log
 from ..maths.inverse_gamma import Target, start_of_inverse, step_of_inverse, target_of
+from ..maths.normal import normal_quantile
 from ..runtime.jit import ONLY_COMPILED, Stage, chosen_by_type, kernel
 from ..simd.kinds import WIDTH, Lanes, Selector
-from ..simd.lanes import any_lane, load, maximum, minimum, store, where
+from ..simd.lanes import any_lane, load, maximum, minimum, sqrt, store, where
 from ..simd.pointers import call, stack_floats
 from .block import BLOCK_SIZE, Block, load_tails, load_variate, look_ahead, store_variate
 from .functions import find_gamma_tails
@@ -37,6 +38,17 @@ def find_exponential_variates(block: Block, form: Selector) -> None:
         store(block.results, row * WIDTH, -log_probability(upper, lower))
     for at in range(0, block.rows * WIDTH, WIDTH):
         store(block.results, at, quick_log(load(block.results, at)))
+
+
+@Stage
+def find_normal_variates(block: Block, form: Selector) -> None:
+    """Write the normal quantile over the root of mu, for the lognormal."""
+    spread = 1.0 / sqrt(load_law_shape(block.law).a)
+    for row in range(block.rows):
+        lower, upper = _lower_and_upper(block, row)
+        target = target_of(lower, upper)
+        w = normal_quantile(target.tail, target.log_tail)
+        store(block.results, row * WIDTH, where(target.is_upper, w, -w) * spread)
 
 
 def _tails_by_address(block: Block, form: Selector) -> None:

@@ -213,8 +213,11 @@ def any_log_ratio(x: Lanes, pivot: Lanes) -> Lanes:
 
 
 @kernel
-def _exp_parts(high: Lanes, low: Lanes) -> tuple[Lanes, Lanes, Lanes]:
-    """Return p and two powers of two whose product times (1 + p) is exp(high + low)."""
+def _exp_parts(high: Lanes, low: Lanes) -> tuple[Lanes, Lanes, Lanes, Lanes]:
+    """Return p and two powers of two whose product times (1 + p) is exp(high + low).
+
+    Then return the part of p that is beyond the linear.
+    """
     total, second = high + low, lanes(1.0)
     rounded = fma(total, _LOG2_E, _ROUNDER)
     first = from_bits(bits(rounded) << 52)
@@ -229,25 +232,38 @@ def _exp_parts(high: Lanes, low: Lanes) -> tuple[Lanes, Lanes, Lanes]:
         second = from_bits(bits(shift + _ROUNDER) << 52)
     whole = rounded - _ROUNDER
     rest = fma(whole, -LN2_LOW, fma(whole, -LN2_HIGH, high) + low)
-    return fma(rest * rest, polynomial(rest, EXP_REMAINDER), rest), first, second
+    square, remainder = rest * rest, polynomial(rest, EXP_REMAINDER)
+    return fma(square, remainder, rest), first, second, square * remainder
 
 
 @kernel
 def exp_of_sum(high: Lanes, low: Lanes) -> Lanes:
     """Return exp(high + low), without the rounding error of the sum."""
-    series, first, second = _exp_parts(high, low)
+    series, first, second, _ = _exp_parts(high, low)
     return fma(series, first, first) * second
+
+
+@kernel
+def exp_less_terms(x: Lanes) -> tuple[Lanes, Lanes, Lanes]:
+    """Return exp(x), exp(x) - 1 and exp(x) - 1 - x, none of which cancels near 0."""
+    series, first, second, curved = _exp_parts(x, lanes(-0.0))
+    value, less_one = fma(series, first, first), fma(series, first, first - 1.0)
+    if rarely(abs(x) > 700.0):
+        value *= second
+        less_one = where(abs(x) > 700.0, value - 1.0, less_one)
+    return value, less_one, where(abs(x) < 0.34, curved, less_one - x)
 
 
 @kernel
 def exp_and_expm1(x: Lanes) -> tuple[Lanes, Lanes]:
     """Return exp(x) and exp(x) - 1."""
-    series, first, second = _exp_parts(x, lanes(-0.0))
-    value, less_one = fma(series, first, first), fma(series, first, first - 1.0)
-    if rarely(abs(x) > 700.0):
-        value *= second
-        less_one = where(abs(x) > 700.0, value - 1.0, less_one)
-    return value, less_one
+    return exp_less_terms(x)[:2]
+
+
+@kernel
+def deviance_of_log(x: Lanes) -> Lanes:
+    """Return exp(x) - 1 - x."""
+    return exp_less_terms(x)[2]
 
 
 @kernel
@@ -262,13 +278,13 @@ def moderate_exp(x: Lanes, rough: bool) -> Lanes:
 @kernel
 def exp(x: Lanes) -> Lanes:
     """Return the exponential."""
-    return exp_and_expm1(x)[0]
+    return exp_less_terms(x)[0]
 
 
 @kernel
 def expm1(x: Lanes) -> Lanes:
     """Return exp(x) - 1."""
-    return exp_and_expm1(x)[1]
+    return exp_less_terms(x)[1]
 
 
 @kernel

@@ -22,7 +22,7 @@ from ..simd.kinds import WIDTH, Floats, Lanes, Mask
 from ..simd.lanes import any_lane, fma, lanes, load, maximum, rarely, sqrt, store, where
 from ..simd.pointers import advance
 from .coefficients import TEMME
-from .elementary import INF, exp, exp_and_expm1, log, log_probability
+from .elementary import INF, exp, exp_and_expm1, exp_less_terms, log, log_probability
 from .gamma import log_gamma_1p, log_normaliser
 from .normal import mills_ratio
 
@@ -33,6 +33,7 @@ SERIES_TERMS = 56
 _LEAST_TERMS = 32  # hardly any row needs fewer, so to test earlier would only cost time
 _TERMS_PER_TEST, _MOST_TESTS = 6, 25  # of the continued fraction
 _NEGLIGIBLE = 1e-16
+_NORMAL_PEAK = 1 / math.sqrt(2 * math.pi)
 # (-1)^n / n!, from n = 1 on. The last is negligible for z up to 1.5.
 _ALTERNATING = tuple((-1) ** n / math.factorial(n) for n in range(1, 23))
 
@@ -78,8 +79,8 @@ def prepare_shape(a: Lanes) -> GammaShape:
 @kernel
 def variate_of_log(log_scaled: Lanes) -> Variate:
     """Return the variate of a log(z / a), which may be infinite."""
-    scaled, less_one = exp_and_expm1(log_scaled)
-    return Variate(scaled, log_scaled, where(log_scaled == INF, INF, less_one - log_scaled))
+    scaled, _, deviance = exp_less_terms(log_scaled)
+    return Variate(scaled, log_scaled, where(log_scaled == INF, INF, deviance))
 
 
 @kernel
@@ -211,6 +212,17 @@ def exponential_tails(variate: Variate) -> Tails:
     z = variate.scaled
     upper, less_one = exp_and_expm1(-z)
     return Tails(0.0 - less_one, upper, -1.0 - variate.deviance, 1.0 / maximum(z, 1.0))
+
+
+@kernel
+def normal_tails(shape: GammaShape, variate: Variate) -> Tails:
+    """Return both tails for a shape so large that the log of the variate is normal."""
+    root = sqrt(shape.a)
+    w = variate.log_scaled * root
+    mills, exponent = mills_ratio(abs(w)), -0.5 * w * w
+    tail = exp(exponent) * mills * _NORMAL_PEAK
+    lower, upper = where(w > 0.0, 1.0 - tail, tail), where(w > 0.0, tail, 1.0 - tail)
+    return Tails(lower, upper, exponent + shape.log_peak, mills * root)
 
 
 @kernel

@@ -1,5 +1,6 @@
 """The sweep of an unweighted power generator, which is the hot loop of most fits."""
 
+from ..generators import LOGNORMAL_POWER
 from ..maths.elementary import (
     LOG_RATIO_SERIES,
     LOG_UNIT,
@@ -30,6 +31,7 @@ def total_power(
     It takes every value to be normal, and tells at the end where one was not.
     """
     quadratic, reciprocal = not any_lane(power != 2.0), not any_lane(power != -1.0)
+    logarithmic = not any_lane(power != LOGNORMAL_POWER)
     inverse, lowest, following = 1.0 / pivot, pivot, row_of(tile, 0) if tile.rows else pivot
     t_changes = log_ratios = products = x_changes = lanes(0.0)
     s, octaves = log_ratio_parts(following, pivot)
@@ -49,6 +51,8 @@ def total_power(
             change *= change + 2.0
         elif reciprocal and not linear:
             change = -change / x
+        elif logarithmic and not linear:
+            change = LOGNORMAL_POWER * LOG_UNIT * log_ratio
         elif not linear:
             change = expm1(power * LOG_UNIT * log_ratio)
         t_changes, log_ratios, products = (

@@ -6,7 +6,7 @@ a relative 1e-11.
 """
 
 from ..maths.coefficients import ML_START_DENOMINATOR, ML_START_NUMERATOR, NEAR_ZERO
-from ..maths.elementary import INF, NAN, exp, expm1, is_positive, log
+from ..maths.elementary import INF, NAN, deviance_of_log, exp, is_positive, log
 from ..maths.gamma import log_minus_digamma, log_normaliser
 from ..runtime.jit import kernel
 from ..simd.kinds import Lanes, Mask
@@ -132,7 +132,7 @@ def posterior_mode(
         tolerance = lanes(_TOLERANCE)
     else:
         if not free_sigma:
-            target += expm1(log_known) - log_known
+            target += deviance_of_log(log_known)
         start, tolerance = _start(target, prior, profiled)
     active &= is_positive(start)
     if profiled:

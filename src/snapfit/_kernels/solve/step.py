@@ -1,6 +1,6 @@
 """The solve step: from a sample's `Sums` to its estimate and status. It never sees the data."""
 
-from ..maths.elementary import INF, NAN, exp_of_sum, expm1, is_positive
+from ..maths.elementary import INF, NAN, deviance_of_log, exp_of_sum, is_positive
 from ..reduce.sums import Sums
 from ..runtime.jit import ONLY_COMPILED, Stage, chosen_by_type, kernel
 from ..simd.kinds import WIDTH, Bytes, Floats, Lanes, Mask, Selector
@@ -65,7 +65,9 @@ def _conclude(
     # The log density is log_normaliser(mu) + mu (log(sigma T) - sigma T + 1) + log |T'/T|.
     likelihood = sums.events * (sums.jacobian - mu * sums.jensen_gap)
     if any_lane(log_tau != 0.0):
-        likelihood += mu * (sums.events * log_tau - sums.weight * expm1(log_tau))
+        likelihood += mu * (
+            (sums.events - sums.weight) * log_tau - sums.weight * deviance_of_log(log_tau)
+        )
     scale = exp_of_sum(sums.log_mean_high, sums.log_mean_low - log_tau) / mu
     store(results, MU * stride, where(ok, mu, NAN))
     store(results, T_SCALE * stride, where(ok, scale, NAN))

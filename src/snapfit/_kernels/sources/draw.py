@@ -32,6 +32,7 @@ from ..simd.pointers import advance, call, stack_floats
 from ..simd.structs import Inside, Struct, on_stack, struct_at
 from .tiles import ABSENT_BITS, PANEL, TILE_ROWS, Scratch, Source, clear_notes
 
+NORMAL_SHAPE = 1e32  # above this, the log of a gamma variate is normal to the last digit
 _USE = 1 << 48  # the counter's lower bits number the pairs
 _BOOST, _RETRIES = 1, 2  # a retry takes four uses: a normal and a uniform, for each of the pair
 _COARSE_STEPS = 1 << SPARE_BITS
@@ -222,8 +223,14 @@ def draw_log_t(
         one, other = normal_pair(load_words(raw, at), load_words(raw, at + WIDTH))
         store(attempts.normals, at, one)
         store(attempts.normals, at + WIDTH, other)
-    _propose(attempts, tiles, rows, sampler, out)
-    _settle_open_draws(stream, rows, attempts, sampler, out)
+    if mu > NORMAL_SHAPE:
+        for tile in range(tiles):
+            for row in range(rows):
+                normal = load(attempts.normals, (tile * (rows + (rows & 1)) + row) * WIDTH)
+                store(out, (tile * rows + row) * WIDTH, fma(normal, 3.0 * sampler.c, -log_sigma))
+    else:
+        _propose(attempts, tiles, rows, sampler, out)
+        _settle_open_draws(stream, rows, attempts, sampler, out)
 
     if mu < 1.0:  # Gamma(mu) is Gamma(mu + 1) U^(1 / mu), here in logs so that it is exact
         _fill_words(stream, tiles, rows, _BOOST, raw)
