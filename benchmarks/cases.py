@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 
 import snapfit
 
-from . import backend, baselines, studies, using
+from . import backend, baselines, searches, studies, using
 from .case import Case, Peer, agree
 from .populations import SCIPY, frozen, known_generator, typical
 
@@ -262,7 +262,16 @@ ALL_FREE = {
     for name in SCIPY
     if name not in ("gamma", "weibull")
 }
-CASES = using.CASES | studies.CASES | backend.CASES | GAMMA | FEATURES | CLOSED_FORMS | ALL_FREE
+CASES = (
+    using.CASES
+    | studies.CASES
+    | backend.CASES
+    | searches.CASES
+    | GAMMA
+    | FEATURES
+    | CLOSED_FORMS
+    | ALL_FREE
+)
 
 
 @functools.lru_cache(maxsize=1)

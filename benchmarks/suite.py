@@ -9,7 +9,7 @@ import numba
 
 import snapfit
 
-from . import backend, cases, footprints
+from . import backend, cases, footprints, searches
 from .populations import known_generator
 from .stopwatch import race
 
@@ -43,7 +43,7 @@ class Fit(_OnCase):
         "study grid", "grid with zeros and NaNs", "unsorted groups", "weibull n=30", "burr_xii ML",
         "goodness of fit", "SPI", "gamma cdf", "gamma ppf", "gamma logpdf", "weibull cdf",
         "KS and AD", "fit and conf_int", "bootstrap of a batch", "study with coverage",
-        "study of 500 cells", *backend.CASES,
+        "study of 500 cells", *backend.CASES, *searches.CASES,
     ]  # fmt: skip
 
     def setup(self, name):

@@ -49,9 +49,9 @@ def copy(tmp_path):
 
 
 def _fit_in(copy, **environment):
-    path, passes, shape = run_python(
-        ONE_FIT, cwd=copy.parent, **{"NUMBA_CACHE_DIR": ""} | environment
-    ).split()
+    # Python's own cache would miss an edit that keeps the size and the time of a file.
+    usual = {"NUMBA_CACHE_DIR": "", "PYTHONDONTWRITEBYTECODE": 1}
+    path, passes, shape = run_python(ONE_FIT, cwd=copy.parent, **usual | environment).split()
     assert Path(path).resolve().is_relative_to(copy.resolve())
     return int(passes), float(shape)
 

@@ -28,7 +28,6 @@ from ._kernels.tables import (
     T_SCALE,
     WEIGHT,
     ZEROS,
-    row_count,
 )
 from ._kernels.user_generators import ScalarFunction
 from ._model.families import ALL_FAMILIES
@@ -40,7 +39,8 @@ from ._simulation.measures import Record
 from ._simulation.result import Simulation
 
 # Format 2 added fits from given parameters, the keys of groups, the names of fitted dimensions,
-# and the level of a simulation, all with defaults. It also added two measures to each record.
+# incomplete data, locations and a simulation's level, all with defaults. It also added two measures
+# to each record of a simulation.
 FORMAT = 2
 
 State = dict[str, Any]
@@ -63,12 +63,12 @@ def _row_numbers(model: Model) -> dict[str, int]:
     rows |= {"kernel": LOGLIK_CORE, "weight": WEIGHT}
     if model.options.zero_mass:
         rows["zeros"] = ZEROS
-    if model.options.censored:
+    if model.is_incomplete:
         rows["events"] = EVENT_WEIGHT
-    added = range(SOLVE_ROWS, row_count(len(model.searched)))
+    added = range(SOLVE_ROWS, model.search_rows if model.options.given else model.result_rows)
     rows |= {f"search_{index}": row for index, row in enumerate(added)}
     if model.options.given:
-        names = (*model.family.parameters, "p_zero", "n")
+        names = (*model.parameters, "p_zero", "n")
         rows |= {f"given_{name}": model.given_row(name) for name in names}
     return rows
 

@@ -50,9 +50,7 @@ class Accumulator:
         nan_policy: NanPolicy = "propagate",
         zeros: Zeros = "error",
     ) -> None:
-        self._model = model_for(
-            family, fixed, options=check_options(nan_policy, zeros, False, False)
-        )
+        self._model = model_for(family, fixed, options=check_options(nan_policy, zeros))
         self._model.require_generator("an Accumulator", ", or use snapfit.fit on all the data")
         self._nan_policy, self._zeros = nan_policy, zeros
         self._sums: np.ndarray | None = None  # replaced, never changed in place
@@ -79,7 +77,7 @@ class Accumulator:
         Accumulator
             This one.
         """
-        data = read(x, axis, dim, weights)
+        data = read(x, axis, dim, weights=weights)
         batch = data.batch()
         workload, layout = workload_of(batch)
         sums = layout.arrange(reduce_to_sums(workload, self._model), None).copy()
@@ -130,7 +128,7 @@ class Accumulator:
         -------
         Fit
         """
-        options = check_options(self._nan_policy, self._zeros, False, bias_correction)
+        options = check_options(self._nan_policy, self._zeros, bias_correction)
         model = model_for(self._model.family, self._model.fixed, method, prior, options)
         estimates = solve_sums(np.zeros(SUM_ROWS) if self._sums is None else self._sums, model)
         report(estimates, model, check_on_error(on_error), labels=self._labels)

@@ -147,6 +147,8 @@ class Distribution:
         """Return the mean of X to a power that is not negative, or infinity if there is none."""
         if real_number(order, "order") < 0:
             raise ValueError(f"order must not be negative, but is {order}")
+        if self._model.options.location and order % 1:
+            raise ValueError(f"with a location, order must be a whole number, not {order}")
         return self._derived(moments.moment, order=float(order))
 
     def mean(self) -> Numbers:

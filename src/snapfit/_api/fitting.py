@@ -6,12 +6,12 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._engine.estimation import estimate_batch
 from .._engine.failures import check_on_error, report
 from .._engine.lazy import estimate_lazily
 from .._engine.single import estimate_single
-from .._engine.tasks import estimate_batch
 from .._engine.windows import estimate_windows
-from .._inputs.data import read
+from .._inputs.data import check_truncated, read
 from .._inputs.origin import Origin
 from .._inputs.windows import check_window, window_labels
 from .._model.family import Family
@@ -40,6 +40,10 @@ def fit(
     censored: ArrayLike | None = None,
     bias_correction: bool = False,
     window: int | tuple[int, ...] | None = None,
+    upper: ArrayLike | None = None,
+    truncated: tuple[ArrayLike | None, ArrayLike | None] | None = None,
+    location: bool = False,
+    local_peak: bool = False,
 ) -> Fit:
     """Fit a family to one sample, or to each sample of a batch.
 
@@ -48,10 +52,11 @@ def fit(
     x : array_like, pandas.Series, pandas.DataFrame, xarray.DataArray or Dask array
         Positive values. Masked entries are left out. A Dask-backed input gives a lazy result.
     family : str or Family
-        A name in `FAMILIES`, in any letter case, with spaces or hyphens for underscores.
+        A name in `FAMILIES` or `EXTRA_FAMILIES`. It may have any letter case, and spaces or
+        hyphens for underscores.
     fixed : mapping, optional
         Parameters held at known values, by the family's names, or ``mu`` or ``sigma``.
-        Every other parameter is estimated, the generator's included.
+        Every other parameter is estimated, the generator's included. ``loc`` is a known location.
     method : {"auto", "closed_form", "ml", "map"}
         ``"auto"`` is the closed form where that is sound: a known power generator, mu and sigma
         both free, and no prior. Otherwise it is MAP if there is a prior, else ML.
@@ -74,13 +79,23 @@ def fit(
     dim : hashable or tuple, optional
         The dimensions of a DataArray to fit over, in place of `axis`.
     censored : array_like of bool, optional
-        True where a value is right-censored; shaped like `weights`. Needs mu = 1 and an
-        increasing generator. A unit that is censored at zero is left out.
+        True where a value is right-censored; shaped like `weights`. A unit that is censored at
+        zero is left out.
     bias_correction : bool
         Remove the first-order bias of mu, for the closed form and ML.
     window : int or tuple of int, optional
         Fit every run of this many values along `axis`, which stays in place and becomes shorter.
         Several widths go with several axes. A window bears the label of its last position.
+    upper : array_like, optional
+        Each value lies between `x` and this; shaped like `weights`. Equal ends are an exact value,
+        an `x` of 0 is left censoring, and an `upper` of infinity is right censoring.
+    truncated : pair, optional
+        ``(low, high)``: a value could be seen only between these. Each is None, a number, or
+        shaped like `weights`. The result describes the whole distribution.
+    location : bool
+        Estimate a location ``loc`` too, as the highest peak of the likelihood below the data.
+    local_peak : bool
+        Take the highest peak even where the likelihood is higher towards a limit of the family.
 
     Returns
     -------
@@ -99,15 +114,24 @@ def fit(
     >>> round(fit.params["shape"], 6)
     2.319045
     """
+    low, high = check_truncated(truncated)
     model = fit_model(
-        family, fixed, method, prior, nan_policy, zeros, censored is not None, bias_correction
-    )
+        family, fixed, method, prior, nan_policy, zeros, bias_correction, location, local_peak,
+        censored is not None, upper is not None, low is not None or high is not None,
+    )  # fmt: skip
     check_on_error(on_error)
     if weights is groups is censored is dim is window is None:
         single = estimate_single(x, axis, model)
         if single is not None:
             return Fit(model, single, _PLAIN)
-    data = read(x, axis, dim, weights, censored, groups)
+    companions = {
+        "weights": weights,
+        "censored": censored,
+        "upper": upper,
+        "low": low,
+        "high": high,
+    }
+    data = read(x, axis, dim, groups=groups, **companions)
     widths = {} if window is None else check_window(window, data, axis, dim)
     if widths:
         data = data._replace(labels=window_labels(x, widths))

@@ -51,14 +51,19 @@ def _table_and_status(*arrays: FloatArray, names: Sequence[str], model: Model) -
     for values in (p_zero, *params.values()):
         status = np.where(np.isnan(values + status) & ~(status > 0), Status.MISSING, status)
     for name, values in params.items():
-        invalid = ((values <= 0) | (values == np.inf)) & (status == Status.OK)
+        invalid = ((values <= (-np.inf if name == "loc" else 0)) | (values == np.inf)) & (
+            status == Status.OK
+        )
         if stored is not None and invalid.any():
             warn(f"some values of {name} were beyond the range of a double, so those fits are lost")
             status = np.where(invalid, Status.NO_SOLUTION, status)
         elif stored is None:
-            _refuse_invalid(name, values, invalid, "positive and finite")
+            _refuse_invalid(
+                name, values, invalid, "finite" if name == "loc" else "positive and finite"
+            )
     invalid = (p_zero < 0) | (p_zero > 1) | ((p_zero == 1) & (status == Status.OK))
     _refuse_invalid("p_zero", p_zero, invalid, "at least 0 and less than 1")
+    _refuse_invalid("p_zero", p_zero, (p_zero > 0) & ("loc" in params), "0 beside a location")
     table = given_table(model, params, p_zero, np.nan_to_num(n), status != Status.OK)
     return np.concatenate([table, status[None]])
 
@@ -67,7 +72,8 @@ def _estimates(
     family: Family, method: str, arrays: dict[str, FloatArray]
 ) -> tuple[Model, Estimates]:
     p_zero = arrays["p_zero"]
-    model = given_model(family, method, zero_mass=is_lazy(p_zero) or bool((p_zero > 0).any()))
+    zero_mass, location = is_lazy(p_zero) or bool((p_zero > 0).any()), "loc" in arrays
+    model = given_model(family, method, zero_mass and not location, location)
     make = partial(_table_and_status, names=tuple(arrays), model=model)
     table = table_lazily(make, model.result_rows + 1, list(arrays.values()))
     return model, Estimates(table if is_lazy(table) else table[:-1], table[-1, ...].astype(np.int8))
@@ -119,6 +125,7 @@ def parts_from_dataset(dataset: object) -> Parts:
             f"this Dataset {found}, so snapfit cannot tell its distribution: {instead}"
         )
     variables = (*ALL_FAMILIES[name].parameters, *_BESIDE_PARAMETERS)
+    variables += ("loc",) * ("loc" in dataset.data_vars)
     for variable in variables:
         if variable not in dataset.data_vars:
             raise ValueError(f"this Dataset lacks the variable {variable!r}: {instead}")

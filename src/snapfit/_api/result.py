@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .._checks import one_of, whole_number
+from .._engine.laws import log_likelihood
 from .._engine.lazy import derive, select_lazily
 from .._engine.tasks import Estimates
 from .._errors import warn
@@ -72,6 +73,7 @@ class Fit(Distribution):
         params : mapping
             The family's own parameters, or ``mu`` and ``sigma`` with the generator's. They are
             numbers or arrays, which broadcast and may have labels. NaN marks a failed sample.
+            ``loc`` adds a location.
         p_zero : array_like
             The mass at zero.
         groups : array_like, optional
@@ -139,7 +141,7 @@ class Fit(Distribution):
         model, table = self._model, self._estimates.table
         if table.ndim > 1 or is_lazy(table):
             return dict(self._params)
-        found = parameters(model, table.tolist(), model.family._roles)  # floats are far quicker
+        found = parameters(model, table.tolist(), model.parameters)  # floats are far quicker
         for name, value in found.items():
             found[name] = value = float(value)
             if not 1e-300 < value < 1e300:
@@ -149,7 +151,7 @@ class Fit(Distribution):
     @cached_property
     def _params(self) -> dict[str, Numbers]:
         return {
-            name: self._derived(checked_parameter, name=name) for name in self.family.parameters
+            name: self._derived(checked_parameter, name=name) for name in self._model.parameters
         }
 
     @cached_property
@@ -195,7 +197,7 @@ class Fit(Distribution):
     @cached_property
     def loglik(self) -> Numbers:
         """The log-likelihood at the estimate, with no prior, and with the zeros if they count."""
-        return presented(self._inferred("loglik", likelihood.log_likelihood))
+        return presented(self._inferred("loglik", log_likelihood))
 
     @cached_property
     def aic(self) -> Numbers:
@@ -215,13 +217,13 @@ class Fit(Distribution):
         """
         self._require_formula("stderr")
         error = partial(self._inferred, "stderr", uncertainty.standard_error)
-        return {name: presented(error(name=name)) for name in self.family.parameters}
+        return {name: presented(error(name=name)) for name in self._model.parameters}
 
     @cached_property
     def cov(self) -> FloatArray:
         """The covariance of `params`, in their order, on two last axes."""
         self._require_formula("cov")
-        count = len(self.family.parameters)
+        count = len(self._model.parameters)
         found = self._inferred("cov", uncertainty.covariance, new_axes=(count, count))
         return presented(np.moveaxis(found, (0, 1), (-2, -1)))
 
@@ -263,7 +265,7 @@ class Fit(Distribution):
             return {name: _ends(ends) for name, ends in found.items()}
         self._require_formula("conf_int")
         wald = partial(self._inferred, "conf_int", uncertainty.wald_interval, new_axes=(2,))
-        return {name: _ends(wald(name=name, level=level)) for name in self.family.parameters}
+        return {name: _ends(wald(name=name, level=level)) for name in self._model.parameters}
 
     def _interval(
         self, who: str, function: Callable[..., Numbers], argument: ArrayLike, level: float
@@ -362,8 +364,8 @@ class Fit(Distribution):
         return plot_fit(self._model, self._computed(), x)
 
     def _require_plain_data(self, who: str) -> None:
-        if self._model.options.censored:
-            raise ValueError(f"{who} is not defined for censored data: compare fits by their aic")
+        if self._model.is_incomplete:
+            raise ValueError(f"{who} is not defined for censored or truncated data: compare by aic")
         if self._origin.weighted and not self._model.options.given:
             raise ValueError(f"{who} needs a fit without weights: expand them with numpy.repeat")
 
@@ -389,8 +391,10 @@ class Fit(Distribution):
         fit = self.compute()
         if np.any(fit.p_zero > 0):
             warn("the SciPy distribution is that of the positive values: Fit.cdf includes p_zero")
-        name, shapes, scale = self.family._scipy(**fit.params)
-        return getattr(scipy.stats, name)(*shapes, scale=scale)
+        params = fit.params
+        location = {"loc": params.pop("loc")} if "loc" in params else {}
+        name, shapes, scale = self.family._scipy(**params)
+        return getattr(scipy.stats, name)(*shapes, scale=scale, **location)
 
     def _columns(self) -> tuple[dict[str, np.ndarray], Labels]:
         columns = {

@@ -24,6 +24,7 @@ def sample(
     family : str or Family
     params : mapping
         The family's own parameters, or ``mu`` and ``sigma`` with the generator's.
+        ``loc`` adds a location.
     size : int or tuple of int
         The shape of the result. The last axis is the sample, and the others count replicates.
     seed : int, optional
@@ -40,10 +41,11 @@ def sample(
     >>> snapfit.sample("gamma", {"shape": 2, "scale": 0.5}, (10_000, 30), seed=1).shape
     (10000, 30)
     """
-    population = population_of(true_model(family, params))
+    truth = true_model(family, params)
     sizes = size if isinstance(size, tuple | list) else (size,)
     shape = tuple(whole_number(each, "size", 0) for each in sizes)
     workload = draw_workload(
-        population, check_seed(seed), shape[-1] if shape else 1, 0, math.prod(shape[:-1])
+        population_of(truth), check_seed(seed), shape[-1] if shape else 1, 0, math.prod(shape[:-1])
     )
-    return draw(workload).reshape(shape)
+    draws = draw(workload).reshape(shape)
+    return np.add(draws, truth.fixed["loc"], out=draws) if truth.options.location else draws

@@ -27,7 +27,7 @@ from .._kernels.evaluate.quantiles import (
     find_normal_variates,
     take_variates,
 )
-from .._kernels.evaluate.variates import from_variates, to_variates
+from .._kernels.evaluate.variates import add_location, from_variates, subtract_location, to_variates
 from .._kernels.evaluate.worker import Evaluation, evaluate_worker
 from .._kernels.runtime.jit import Stage
 from .._kernels.runtime.launch import launch
@@ -54,6 +54,7 @@ _FORWARD: dict[str, tuple[Stage | None, dict[str, bool]]] = {
     "normal_score": (finish_normal_score, {}),
     "centred_normal_score": (finish_normal_score, {"centre_zeros": True}),
     "tails": (None, {}),
+    "tails_and_density": (None, {"needs_density": True}),
 }
 
 
@@ -83,6 +84,10 @@ def function_of(name: str, model: Model) -> Function:
             later = [finish_exponential_probability]
         steps = [to_variates.address(form), *(each.address() for each in later if each)]
         flags = dict(switches)
+    if model.options.location and name in _FORWARD:
+        steps.insert(0, subtract_location.address())
+    elif model.options.location:
+        steps.append(add_location.address())
     return Function(steps=np.array(steps, np.int64), step_count=len(steps), **flags)
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from .._inputs.layout import axes_in_order, padded
 from .._kernels.evaluate.laws import Laws, prepare_law
+from .._kernels.evaluate.likelihood import Criterion, criterion_worker
 from .._kernels.runtime.jit import Stage
 from .._kernels.runtime.launch import launch
 from .._kernels.simd.kinds import WIDTH
@@ -38,6 +39,8 @@ def laws_of(
         generator=model.generator_rows,
         searched=len(model.searched),
         searched_fields=np.array(list(map(model.field_of, model.searched)), np.int64),
+        location=model.fixed.get("loc", 0.0),
+        location_row=model.location_row,
         zero_mass=model.options.zero_mass,
         increasing=model.family._increasing,
         exponential=model.mu_is_one,
@@ -70,3 +73,20 @@ class Columns:
         lead = flat.ndim - 1
         shaped = flat[..., : self.samples].reshape(flat.shape[:-1] + self._shape)
         return shaped.transpose((*range(lead), *(lead + np.argsort(self._order))))
+
+
+def criterion(model: Model, table: FloatArray, **terms: float) -> FloatArray:
+    """Return a `Criterion` of each sample."""
+    columns = Columns(table)
+    out = columns.empty()
+    job = Criterion(
+        table=columns.table, stride=columns.stride, samples=columns.samples,
+        zero_mass=model.options.zero_mass, out=out, **terms,
+    )  # fmt: skip
+    columns.run(criterion_worker, job)
+    return columns.restored(out)
+
+
+def log_likelihood(model: Model, table: FloatArray) -> FloatArray:
+    """Return the log-likelihood of each sample."""
+    return criterion(model, table, weight=1.0)

@@ -20,7 +20,8 @@ from .._inputs.windows import Widths
 from .._kernels.reduce.sums import SUM_ROWS
 from .._model.model import Model
 from .._types import FloatArray, Numbers
-from .tasks import Estimates, estimate, merge_sums, reduce_to_sums, solve_sums
+from .estimation import estimate
+from .tasks import Estimates, merge_sums, reduce_to_sums, solve_sums
 from .windows import estimate_windows
 
 if TYPE_CHECKING:
@@ -36,7 +37,7 @@ _ROW, _GROUP = -2, -1  # the indices of the axes that results gain, beside those
 def _batch(
     arrays: dict[str, np.ndarray], axes: tuple[int, ...], labels: np.ndarray | None
 ) -> Batch:
-    data = read(arrays["x"], axes, None, arrays.get("weights"), arrays.get("censored"))
+    data = read(arrays["x"], axes, **{k: v for k, v in arrays.items() if k not in ("x", "codes")})
     return data.batch()._replace(
         grouping=None if labels is None else group_codes(labels, arrays["codes"])
     )
@@ -96,15 +97,14 @@ def _chunked_like(x: da.Array, data: Data) -> dict[str, da.Array]:
     import dask.array as da
 
     arrays = {"x": x}
-    for name, value in (("weights", data.weights), ("censored", data.censored)):
-        if value is not None:
-            if not is_lazy(value):  # a broadcast view must not be copied out in full
-                compact = value[tuple(slice(None if step else 1) for step in value.strides)]
-                chunks = [
-                    c if size > 1 else -1 for c, size in zip(x.chunks, compact.shape, strict=True)
-                ]
-                value = da.broadcast_to(da.from_array(compact, tuple(chunks)), x.shape, x.chunks)
-            arrays[name] = da.rechunk(value, x.chunks)
+    for name, value in data.companions.items():
+        if not is_lazy(value):  # a broadcast view must not be copied out in full
+            compact = value[tuple(slice(None if step else 1) for step in value.strides)]
+            chunks = [
+                c if size > 1 else -1 for c, size in zip(x.chunks, compact.shape, strict=True)
+            ]
+            value = da.broadcast_to(da.from_array(compact, tuple(chunks)), x.shape, x.chunks)
+        arrays[name] = da.rechunk(value, x.chunks)
     return arrays
 
 
@@ -143,7 +143,7 @@ def estimate_lazily(
     if widths:
         table = _windows_lazily(data, widths, model, report)
         return Estimates(table, table[-1].astype(np.int8)), None
-    axes, x = data.axes, _rechunked(data.values, data.axes, whole=bool(model.searched))
+    axes, x = data.axes, _rechunked(data.values, data.axes, whole=model.needs_search)
     index = tuple(range(x.ndim))
     operands = {name: (array, index) for name, array in _chunked_like(x, data).items()}
     labels = None

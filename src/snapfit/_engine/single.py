@@ -47,8 +47,10 @@ def _prepare(
 
 def estimate_single(x: object, axis: object, model: Model) -> Estimates | None:
     """Return the estimates of one short array, or None if it needs the whole engine or fails."""
-    if type(x) is not np.ndarray or x.ndim != 1 or len(x) > TILE_ROWS or model.searched:
+    if type(x) is not np.ndarray or x.ndim != 1 or len(x) > TILE_ROWS or model.needs_search:
         return None
     if type(axis) is not int or axis not in (0, -1) or x.dtype.char not in _READABLE:
+        return None
+    if model.options.location:
         return None
     return _prepare(model, len(x), x.strides[0], x.dtype)(x)

@@ -26,7 +26,8 @@ from .._kernels.windows.worker import (
 )
 from .._model.model import Model
 from .._types import FloatArray
-from .tasks import Estimates, estimate_batch
+from .estimation import estimate_batch
+from .tasks import Estimates, measured_from_location
 
 _NARROW = 12  # a window of up to this many values is fitted directly, which is as quick
 _STRIP_WINDOWS = 1 << 19  # that go through all the passes together, which bounds the memory
@@ -96,6 +97,9 @@ class _Slider:
     ) -> None:  # fmt: skip
         batch = _batch_of(parts).mapped(lambda array: cut.view(array, width + windows - 1))
         workload, layout = workload_of(batch._replace(axes=(batch.values.ndim - 1,)))
+        workload = (
+            measured_from_location(workload, self._model) if isinstance(parts, Batch) else workload
+        )
         job = Sliding(
             source=workload.source.replace(along=False),
             field_step=0 if isinstance(parts, Batch) else parts.strides[0],
@@ -173,7 +177,7 @@ def estimate_windows(batch: Batch, widths: Widths, model: Model) -> Estimates:
     """Fit every window: by plain spans, by pivoted ones, or directly, as its digits require."""
     windows, size = as_windows(batch, widths), math.prod(widths.values())
     shape = windows.values.shape[: batch.values.ndim]
-    if model.searched or size <= _NARROW or not math.prod(shape):
+    if model.needs_search or size <= _NARROW or not math.prod(shape):
         return estimate_batch(windows, model)
     require_memory(8 * SOLVE_ROWS * math.prod(shape), "the results", "fit a part of x at a time")
     plain = model.is_power and batch.weights is None and batch.censored is None

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .._checks import whole_number
+from .._engine.estimation import estimate
 from .._engine.sampling import Population, check_seed, draw_workload
-from .._engine.tasks import estimate
 from .._errors import warn
 from .._inputs.layout import Workload, padded
 from .._kernels.tables import LOG_SIGMA, MU, WEIGHT
@@ -43,11 +43,14 @@ class Bootstrap:
     """The resamples of a table of results."""
 
     def __init__(self, model: Model, table: FloatArray, resamples: int, seed: int | None) -> None:
-        if model.options.censored:
+        if model.is_incomplete:
             raise ValueError(
-                "a bootstrap cannot tell how values come to be censored: use method='wald'"
+                "a bootstrap cannot tell how values come to be censored or truncated: use "
+                "method='wald'"
             )
-        self.model, self.table = model, table.reshape(len(table), -1)
+        # The draws have a location of zero, to which every estimator is indifferent.
+        self.model = model if model.finds_location else model.without_location()
+        self.table = table.reshape(len(table), -1)
         self.resamples, self.seed = whole_number(resamples, "resamples", 1), check_seed(seed)
         self._fitted = np.flatnonzero(np.isfinite(self.table[MU]))
         self._sizes = np.round(self.table[WEIGHT, self._fitted]).astype(np.int64)
@@ -99,7 +102,7 @@ def bootstrap_intervals(
     model: Model, table: FloatArray, level: float, resamples: int, seed: int | None
 ) -> dict[str, FloatArray]:
     """Return basic bootstrap intervals on the log scale, which allow for the estimator's bias."""
-    bootstrap, names = Bootstrap(model, table, resamples, seed), model.family.parameters
+    bootstrap, names = Bootstrap(model, table, resamples, seed), model.parameters
     estimates = {name: np.ravel(checked_parameter(model, table, name)) for name in names}
     ends = {name: np.full((2, bootstrap.table.shape[1]), np.nan) for name in names}
     for refits in bootstrap.refits():
@@ -108,5 +111,9 @@ def bootstrap_intervals(
             ordered = np.sort(refits.by_sample(parameter(model, refits.table, name)))
             centre = estimates[name][refits.samples]
             for end, q in zip(ends[name], ((1 + level) / 2, (1 - level) / 2), strict=True):
-                end[refits.samples] = centre / (_quantile_of_rows(ordered, counts, q) / centre)
+                found = _quantile_of_rows(ordered, counts, q)
+                if name == "loc":  # which has no log
+                    end[refits.samples] = centre - found if model.finds_location else found
+                else:
+                    end[refits.samples] = centre / (found / centre)
     return {name: each.reshape(2, *table.shape[1:]) for name, each in ends.items()}

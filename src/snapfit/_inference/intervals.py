@@ -12,7 +12,7 @@ from .._engine.evaluation import evaluate
 from .._kernels.tables import LOG_SIGMA, MU, T_SCALE, WEIGHT, ZEROS, searched_row
 from .._model.model import Model
 from .._types import FloatArray, Numbers
-from .uncertainty import errors_to_reach, log_changes
+from .uncertainty import errors_to_reach, location_changes, log_changes
 
 _STEP = 1e-5  # the most that the log of mu or of a generator parameter is moved
 _MOST_ERRORS = 1e-2  # and the most in standard errors
@@ -26,6 +26,8 @@ def _moved(model: Model, table: FloatArray, changes: Mapping[str, FloatArray]) -
     moved[T_SCALE] *= np.exp(-changes["mu"] - changes["sigma"])
     for index, name in enumerate(model.searched):
         moved[searched_row(index)] *= np.exp(changes[name])
+    if model.finds_location:
+        moved[model.location_row] += changes["loc"]
     return moved
 
 
@@ -38,6 +40,9 @@ def _neighbours(
         changes = {name: each[index] for name, each in directions.items()}
         sizes = [np.minimum(abs(c), 1) if n == "sigma" else abs(c) for n, c in changes.items()]
         size = np.max(sizes, axis=0)
+        if model.finds_location:
+            changes["loc"] = location_changes(model, table)[index]
+            size = np.maximum(size, changes["loc"] != 0)
         if np.any(size > 0):
             step = np.minimum(_STEP / size, _MOST_ERRORS)
             ahead, behind = ({n: s * c for n, c in changes.items()} for s in (step, -step))
@@ -70,6 +75,13 @@ def quantile_log_error(model: Model, table: FloatArray, q: FloatArray) -> FloatA
 @np.errstate(all="ignore")
 def ppf_interval(model: Model, table: FloatArray, q: FloatArray, level: float) -> FloatArray:
     """Return the two ends of the interval of a quantile, on a first axis."""
+    if model.finds_location:  # x may have any sign, and x - loc leaves out the error of loc
+        x = evaluate("ppf", model, table, q)
+        error = _standard_error(model, table, lambda at: evaluate("ppf", model, at, q))
+        reach = np.where(np.isinf(x), 0.0, errors_to_reach(level) * error)
+        return np.stack([x - reach, x + reach])
+    if model.options.location:
+        return model.fixed["loc"] + ppf_interval(model.without_location(), table, q, level)
     x = evaluate("ppf", model, table, q)
     factor = np.exp(errors_to_reach(level) * quantile_log_error(model, table, q))
     # A quantile within the mass at zero has no log, and so no upper end.

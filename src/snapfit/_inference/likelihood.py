@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from .._engine.laws import Columns
-from .._kernels.evaluate.likelihood import Criterion, criterion_worker
+from .._engine.laws import criterion
 from .._kernels.tables import WEIGHT, ZEROS
 from .._model.model import Model
 from .._types import FloatArray, Numbers
@@ -19,27 +18,11 @@ def zero_mass(model: Model, table: FloatArray) -> Numbers:
         return table[ZEROS] / (table[ZEROS] + table[WEIGHT])
 
 
-def _criterion(model: Model, table: FloatArray, **terms: float) -> FloatArray:
-    columns = Columns(table)
-    out = columns.empty()
-    job = Criterion(
-        table=columns.table, stride=columns.stride, samples=columns.samples,
-        zero_mass=model.options.zero_mass, out=out, **terms,
-    )  # fmt: skip
-    columns.run(criterion_worker, job)
-    return columns.restored(out)
-
-
-def log_likelihood(model: Model, table: FloatArray) -> FloatArray:
-    """Return the log-likelihood of each sample."""
-    return _criterion(model, table, weight=1.0)
-
-
 def aic(model: Model, table: FloatArray) -> FloatArray:
     """Return Akaike's criterion. A mass at zero is one more parameter."""
-    return _criterion(model, table, weight=-2.0, penalty=2 * (model.free + model.options.zero_mass))
+    return criterion(model, table, weight=-2.0, penalty=2 * (model.free + model.options.zero_mass))
 
 
 def bic(model: Model, table: FloatArray) -> FloatArray:
     """Return the Bayesian criterion, for a size that counts censored values and zeros."""
-    return _criterion(model, table, weight=-2.0, per_log_size=model.free + model.options.zero_mass)
+    return criterion(model, table, weight=-2.0, per_log_size=model.free + model.options.zero_mass)

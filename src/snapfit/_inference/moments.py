@@ -1,6 +1,7 @@
 """Moments, from a table of results: by a formula for a power generator, and else by quadrature."""
 
 import functools
+import math
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from .._kernels.evaluate.moments import Expectation, integrate, moments_worker
 from .._kernels.generators import LogPower
 from .._kernels.tables import LOG_SIGMA, MU, T_SCALE
 from .._model.model import Model
-from .._model.parameters import generator_values, point_of
+from .._model.parameters import generator_values, parameter, point_of
 from .._types import FloatArray, Numbers
 from .distribution import of_positive_values
 from .likelihood import zero_mass
@@ -81,6 +82,15 @@ def moment(model: Model, table: FloatArray, order: float) -> FloatArray:
     """Return E[X^order]."""
     if order == 0:
         return np.asarray(1.0 + 0.0 * table[MU])
+    if model.options.location:  # by the binomial theorem
+        location, degree, model = (
+            parameter(model, table, "loc"),
+            int(order),
+            model.without_location(),
+        )
+        moments = [_positive_moment(model, table, k) if k else 1.0 for k in range(degree + 1)]
+        terms = (math.comb(degree, k) * location ** (degree - k) * m for k, m in enumerate(moments))
+        return np.where(moments[-1] == np.inf, np.inf, sum(terms))
     return (1 - zero_mass(model, table)) * _positive_moment(model, table, order)
 
 
@@ -106,7 +116,8 @@ def _relative_variance(model: Model, table: FloatArray, mean: FloatArray) -> Flo
 @np.errstate(all="ignore")
 def standard_deviation(model: Model, table: FloatArray) -> FloatArray:
     """Return the root of (1 - p) (v + p m^2), where m and v are those of the positive values."""
-    mean, p_zero = _positive_moment(model, table, 1.0), zero_mass(model, table)
+    p_zero, model = zero_mass(model, table), model.without_location()
+    mean = _positive_moment(model, table, 1.0)
     return mean * np.sqrt((1 - p_zero) * (_relative_variance(model, table, mean) + p_zero))
 
 

@@ -12,8 +12,9 @@ from .._kernels.evaluate.errors import (
     Propagation,
     propagate_worker,
 )
+from .._kernels.tables import MU
 from .._model.model import Model
-from .._model.parameters import point_of, role_of
+from .._model.parameters import parameter, point_of, role_of
 from .._model.roles import InGenerator, LogGradient
 from .._types import FloatArray, Numbers
 from .cautions import checked_parameter
@@ -55,10 +56,10 @@ def _propagate(
     model: Model, columns: Columns, name: str, value: Numbers, **outputs: float | FloatArray
 ) -> None:
     """Fill in some outputs of a `Propagation`, for a parameter, or for mu or sigma."""
-    role, coupled = role_of(model.family, name), model.family._coupled
+    coupled = model.family._coupled
     if name in model.fixed:
         gradient = LogGradient(0.0, 0.0, 0.0)
-    elif isinstance(role, InGenerator):
+    elif isinstance(role := role_of(model.family, name), InGenerator):
         gradient, coupled = LogGradient(0.0, 0.0, 1.0), name
     else:
         with np.errstate(all="ignore"):
@@ -66,6 +67,7 @@ def _propagate(
     job = Propagation(
         table=columns.table, stride=columns.stride, samples=columns.samples, rule=model.rule,
         closed_form=model.method == "closed_form", searched=len(model.searched),
+        directions=model.directions, all_in_table=model.has_intervals,
         value=_per_sample(value), by_mu=_per_sample(gradient.mu),
         by_sigma=_per_sample(gradient.sigma), by_searched=_per_sample(gradient.coupled),
         parameter=model.searched.index(coupled) if coupled in model.searched else -1, **outputs,
@@ -73,8 +75,18 @@ def _propagate(
     columns.run(propagate_worker, job)
 
 
+def location_changes(model: Model, table: FloatArray) -> FloatArray:
+    """Return the change in the location along each direction, on a first axis."""
+    changes = np.stack([0.0 * table[MU]] * (KNOWN_GENERATOR_DIRECTIONS + model.directions))
+    if model.finds_location:
+        changes[-1] = table[model.location_row + 1]
+    return changes
+
+
 def standard_error(model: Model, table: FloatArray, name: str) -> FloatArray:
     """Return the standard error of a parameter."""
+    if name == "loc":
+        return abs(location_changes(model, table)[-1])
     columns = Columns(table)
     error = columns.empty()
     _propagate(model, columns, name, checked_parameter(model, columns.table, name), error=error)
@@ -91,6 +103,9 @@ def log_error(model: Model, table: FloatArray, name: str) -> FloatArray:
 
 def wald_interval(model: Model, table: FloatArray, name: str, level: float) -> FloatArray:
     """Return the lower and the upper end of a parameter's interval, on a first axis."""
+    if name == "loc":  # which has no log
+        margin = errors_to_reach(level) * standard_error(model, table, name)
+        return parameter(model, table, name) + np.stack([-margin, margin])
     columns = Columns(table)
     value, ends = checked_parameter(model, columns.table, name), columns.empty(2)
     reach = errors_to_reach(level)
@@ -101,7 +116,7 @@ def wald_interval(model: Model, table: FloatArray, name: str, level: float) -> F
 def log_changes(model: Model, table: FloatArray, name: str) -> FloatArray:
     """Return the change in the log of a parameter along each direction, on a first axis."""
     columns = Columns(table)
-    changes = columns.empty(KNOWN_GENERATOR_DIRECTIONS + len(model.searched))
+    changes = columns.empty(KNOWN_GENERATOR_DIRECTIONS + model.directions)
     _propagate(model, columns, name, 1.0, changes=changes, changes_stride=changes.shape[1])
     return columns.restored(changes)
 
@@ -110,7 +125,8 @@ def log_changes(model: Model, table: FloatArray, name: str) -> FloatArray:
 def covariance(model: Model, table: FloatArray) -> FloatArray:
     """Return the covariance of the family's parameters, on two first axes."""
     changes = np.stack([
-        checked_parameter(model, table, name) * log_changes(model, table, name)
-        for name in model.family.parameters
+        location_changes(model, table) if name == "loc"
+        else checked_parameter(model, table, name) * log_changes(model, table, name)
+        for name in model.parameters
     ])  # fmt: skip
     return np.einsum("id...,jd...->ij...", changes, changes)

@@ -1,12 +1,21 @@
 """The one way in: a user's data and its companions, checked, as arrays with labels."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Mapping
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from .alignment import place_companion
-from .arrays import aligned, check_axes, check_censored, check_dtype, check_weights, real_array
+from .arrays import (
+    aligned,
+    check_axes,
+    check_censored,
+    check_dtype,
+    check_weights,
+    real_array,
+    with_nan_for_masked,
+)
 from .broadcasting import broadcast_to_weights
 from .groups import GroupLabels, check_labels, group, keys_of
 from .labelled import from_pandas, from_xarray, values_of
@@ -14,6 +23,14 @@ from .labels import Labels, unlabelled
 from .layout import Batch
 from .optional.columnar import column_labels
 from .optional.packages import is_instance, is_lazy
+
+_CHECKS: dict[str, Callable[[object], np.ndarray]] = {
+    "weights": check_weights,
+    "censored": check_censored,
+    "upper": partial(with_nan_for_masked, name="upper"),
+    "low": partial(with_nan_for_masked, name="truncated"),
+    "high": partial(with_nan_for_masked, name="truncated"),
+}
 
 
 class Data(NamedTuple):
@@ -23,20 +40,18 @@ class Data(NamedTuple):
     axes: tuple[int, ...]
     labels: Labels | None = None  # without the groups
     mask: np.ndarray | None = None
-    weights: np.ndarray | None = None
-    censored: np.ndarray | None = None
+    companions: Mapping[str, np.ndarray] = {}  # by their names in a `Batch`
     groups: "GroupLabels | None" = None
     group_name: Hashable = None
     dims: tuple[Hashable, ...] = ()  # the names of `axes`, if x is a DataArray
 
     def batch(self) -> Batch:
         """Return the data as the kernels read it, computing it if it is lazy."""
-        if type(self.values) is not np.ndarray:
-            arrays = (self.values, self.weights, self.censored)
-            x, weights, censored = (each.compute() if is_lazy(each) else each for each in arrays)
-            return read(x, self.axes, None, weights, censored, self.groups).batch()
+        if is_lazy(self.values):
+            others = {k: v.compute() if is_lazy(v) else v for k, v in self.companions.items()}
+            return read(self.values.compute(), self.axes, groups=self.groups, **others).batch()
         grouping = None if self.groups is None else group(self.groups)
-        return Batch(self.values, self.axes, self.weights, self.mask, self.censored, grouping)
+        return Batch(self.values, self.axes, mask=self.mask, grouping=grouping, **self.companions)
 
     def result_labels(self, groups: np.ndarray | None) -> Labels | None:
         """Return the labels of the results, given the distinct groups."""
@@ -70,18 +85,16 @@ def _read_values(x: object, axis: object, dim: object) -> Data:
     return Data(array, axes, labels, mask, dims=dims)
 
 
-def _read_companion(
-    given: object, name: str, check: Callable[[object], np.ndarray], x: object, data: Data
-) -> np.ndarray | None:
-    """Return weights or flags, lined up with x and of its shape."""
-    if given is None:
-        return None
+def _read_companion(given: object, kind: str, x: object, data: Data) -> np.ndarray:
+    """Return weights, flags or bounds, lined up with x and of its shape."""
+    name, check = "truncated" if kind in ("low", "high") else kind, _CHECKS[kind]
     shape, values = data.values.shape, values_of(given, name, "fiub")
     places = place_companion(given, name, x, shape, data.axes)
     if is_lazy(data.values) and is_lazy(values):  # checked now, as broadcasting would drop a mask
-        array = values.map_blocks(check, meta=np.empty((0,) * values.ndim, values.dtype))
+        dtype = values.dtype if name in ("weights", "censored") else float
+        array = values.map_blocks(check, meta=np.empty((0,) * values.ndim, dtype))
     else:
-        array = check(values)
+        array = check(values.compute() if is_lazy(values) else values)
     if places is not None:
         key = tuple(slice(None) if axis in places else None for axis in range(len(shape)))
         array = array.transpose(*np.argsort(places).tolist())[key]
@@ -101,24 +114,24 @@ def read_groups(
     return check_labels(groups, shape, axes)
 
 
+def check_truncated(truncated: object) -> tuple[object, object]:
+    """Return the two ends of a range of truncation, each of which may be None."""
+    if truncated is None:
+        return None, None
+    if not isinstance(truncated, tuple | list) or len(truncated) != 2:
+        raise TypeError("truncated must be a pair (low, high), with None for an end that is open")
+    return truncated[0], truncated[1]
+
+
 def read(
-    x: object,
-    axis: object,
-    dim: object = None,
-    weights: object = None,
-    censored: object = None,
-    groups: object = None,
+    x: object, axis: object, dim: object = None, *, groups: object = None, **companions: object
 ) -> Data:
     """Check a user's data, without copying it where it is already an array of numbers."""
-    if weights is not None:
-        x, axis = broadcast_to_weights(x, weights, axis, dim)
+    if companions.get("weights") is not None:
+        x, axis = broadcast_to_weights(x, companions["weights"], axis, dim)
     data = _read_values(x, axis, dim)
-    if weights is None and censored is None and groups is None:
-        return data
-    data = data._replace(
-        weights=_read_companion(weights, "weights", check_weights, x, data),
-        censored=_read_companion(censored, "censored", check_censored, x, data),
-    )
+    found = {k: _read_companion(v, k, x, data) for k, v in companions.items() if v is not None}
+    data = data._replace(companions=found) if found else data
     if groups is None:
         return data
     checked = read_groups(groups, x, data.values.shape, data.axes)

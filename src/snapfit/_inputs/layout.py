@@ -9,10 +9,13 @@ import numpy as np
 
 from .._kernels.simd.kinds import WIDTH
 from .._kernels.sources.gather import ArrayPlan, Axes, Operand, fill_from_arrays, gather, transpose
+from .._kernels.sources.shift import fill_shifted
 from .._kernels.sources.tiles import PANEL, TILE_ROWS, Source
+from .._types import FloatArray
 from .groups import Grouping
 
 _SWEEP_VALUES = 1 << 14
+_ARRAYS = ("values", "weights", "mask", "censored", "upper", "low", "high")
 _Memory = tuple[tuple[int, ...], np.dtype] | None  # an array's strides and dtype
 
 
@@ -43,6 +46,9 @@ class Batch(NamedTuple):
     mask: np.ndarray | None = None
     censored: np.ndarray | None = None
     grouping: Grouping | None = None
+    upper: np.ndarray | None = None
+    low: np.ndarray | None = None  # the range of truncation
+    high: np.ndarray | None = None
 
     def mapped(self, change: Callable[[np.ndarray], np.ndarray]) -> "Batch":
         """Return the batch with the same change made to each of its arrays."""
@@ -111,13 +117,13 @@ def _layout(shape: tuple[int, ...], axes: tuple[int, ...], *arrays: _Memory) -> 
     order = sorted(range(len(shape)), key=lambda axis: -distance[axis])
     across, within = [a for a in order if a not in axes], [a for a in order if a in axes]
     pairs = zip(_coalesce(across, shape, strides), _coalesce(within, shape, strides), strict=True)
-    values, weights, mask, censored = (
+    operands = (
         each and operand_of(each[1], *pair, math.prod(shape) > TILE_ROWS)
         for each, pair in zip(arrays, pairs, strict=True)
     )
     spread = [axis for axis in order if shape[axis] > 1]
     return Layout(
-        ArrayPlan(values=values, weights=weights, mask=mask, censored=censored),
+        ArrayPlan(**dict(zip(_ARRAYS, operands, strict=True))),
         math.prod(shape[axis] for axis in across),
         math.prod(shape[axis] for axis in within),
         tuple(shape[axis] for axis in across),
@@ -129,24 +135,14 @@ def _layout(shape: tuple[int, ...], axes: tuple[int, ...], *arrays: _Memory) -> 
 
 def workload_of(batch: Batch, presort: bool = True) -> tuple[Workload, Layout]:
     """Return the source that reads a batch, and its layout."""
-    values, axes, weights, mask, censored, grouping = batch
+    grouping = batch.grouping
     # Sorting one sample's values costs less than fetching each from its place later.
-    presorted = presort and grouping is not None and values.ndim == 1
-    if presorted:
-        assert grouping is not None
-        values = grouping.sort(values)
-        weights, mask, censored = (
-            each if each is None else grouping.sort(each) for each in (weights, mask, censored)
-        )
-    layout = _layout(
-        values.shape,
-        axes,
-        (values.strides, values.dtype),
-        *[
-            None if each is None else (each.strides, each.dtype)
-            for each in (weights, mask, censored)
-        ],
-    )
+    presorted = presort and grouping is not None and batch.values.ndim == 1
+    if presorted and grouping is not None:
+        batch = batch.mapped(grouping.sort)
+    values, arrays = batch.values, {name: getattr(batch, name) for name in _ARRAYS}
+    memory = (None if each is None else (each.strides, each.dtype) for each in arrays.values())
+    layout = _layout(values.shape, batch.axes, *memory)
     samples, length, per_group = layout.samples, layout.length, 0
     order = bounds = None
     if grouping is not None:
@@ -159,13 +155,20 @@ def workload_of(batch: Batch, presort: bool = True) -> tuple[Workload, Layout]:
         breadth = 1 << (max(most, 2 * WIDTH).bit_length() - 1)
     else:
         breadth = PANEL if length <= TILE_ROWS and not per_group else WIDTH
-    alone = weights is None and mask is None and censored is None
+    alone = sum(each is not None for each in arrays.values()) == 1
     in_place = alone and values.dtype == np.float64 and values.flags.aligned
     source = Source(
         fill=fill_from_arrays.address(), plan=layout.plan, samples=samples, length=length,
-        along=runs_along(samples, length), weighted=weights is not None or censored is not None,
-        in_place=in_place, breadth=breadth,
-        values=values, weights=weights, mask=mask, censored=censored,
-        per_group=per_group, order=order, presorted=presorted, bounds=bounds,
+        along=runs_along(samples, length), in_place=in_place, breadth=breadth,
+        weighted=batch.weights is not None or batch.censored is not None,
+        per_group=per_group, order=order, presorted=presorted, bounds=bounds, **arrays,
     )  # fmt: skip
     return Workload(source, values.size, 2.0 if per_group else 0.1), layout
+
+
+def shifted(workload: Workload, location: float | FloatArray) -> Workload:
+    """Return the same values less a location, or less one for each sample in whole bundles."""
+    source = workload.source
+    where = {"locations" if isinstance(location, np.ndarray) else "location": location}
+    changed = source.replace(fill=fill_shifted.address(), unshifted=source.fill, **where)
+    return workload._replace(source=changed)

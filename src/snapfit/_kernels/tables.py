@@ -40,8 +40,12 @@ class Status(IntEnum):
 
 
 OK, MISSING, OUTSIDE_SUPPORT, TOO_FEW, CONSTANT, NO_SOLUTION, NOT_CONVERGED = map(float, Status)
-# Two kinds of `NO_SOLUTION` that a search tells apart, for the sake of the message.
-LOWER_PEAK, BEYOND_RANGE = 7.0, 8.0
+# Kinds of `NO_SOLUTION` that a search tells apart, for the sake of the message
+FIRST_DETAIL = 8.0
+BEYOND_RANGE, SHARED_POINT, LOCATION_AT_DATA, LOCATION_FAR_OFF = 8.0, 9.0, 10.0, 11.0
+# The likelihood is highest towards a limit. To this come twice the number of the coordinate that
+# ran off, 1 if it grew, and `LOWER_PEAK` if a peak was seen.
+TO_A_LIMIT, LOWER_PEAK = 16.0, 32.0
 
 MU = 0
 T_SCALE = 1  # the scale of the gamma variate T(X), which is 1 / (mu sigma)
@@ -52,10 +56,10 @@ ZEROS = 5  # the weight of the zeros. It is written only if they have a mass of 
 EVENT_WEIGHT = 6  # the weight of the uncensored values. It is written only under censoring
 SOLVE_ROWS = 7
 
-# A search for k generator parameters adds a row for each of them, and then k directions of error.
-# A direction is a change in the log of each parameter, of mu and of sigma. The outer products of
-# the directions add up to the covariance that comes of not knowing the generator.
-MOST_SEARCHED = 3
+# A search adds a row for each generator parameter that it estimates, and then a direction of error
+# for each of its coordinates. A direction is a change in the log of each of those parameters, of mu
+# and of sigma. The outer products of the directions add up to the covariance.
+MOST_SEARCHED, MOST_COORDINATES = 3, 5  # with incomplete data, mu and sigma are coordinates too
 
 
 @shared
@@ -83,9 +87,9 @@ def sigma_error_row(searched: int, direction: int) -> int:
 
 
 @shared
-def row_count(searched: int) -> int:
+def row_count(searched: int, directions: int) -> int:
     """Return the rows in a table."""
-    return error_row(searched, searched, 0)
+    return error_row(searched, directions, 0)
 
 
 @shared

@@ -13,14 +13,16 @@ from .parameters import role_of
 from .roles import InGenerator, Point, Scale, Shape, Sigma
 
 
-def given_model(family: Family, method: str, zero_mass: bool) -> Model:
+def given_model(family: Family, method: str, zero_mass: bool, location: bool) -> Model:
     """Return the model of such a table. Each sample has generator parameters of its own."""
-    return cached_model(family, (), method, None, Options(zero_mass=zero_mass, given=True))
+    return cached_model(
+        family, (), method, None, Options(zero_mass=zero_mass, given=True, location=location)
+    )
 
 
 def check_names(family: Family, names: Iterable[Hashable]) -> None:
     """Refuse names that are not the family's own, or else mu and sigma with the generator's."""
-    given, allowed = set(names), dict.fromkeys([*family.parameters, "mu", "sigma"])
+    given, allowed = set(names) - {"loc"}, dict.fromkeys([*family.parameters, "mu", "sigma"])
     for name in given & {"mu", "sigma"}:
         family._require_papers_class(str(name))
     for name in given - allowed.keys():
@@ -40,7 +42,7 @@ def _point(family: Family, params: Mapping[str, FloatArray]) -> Point:
     generator = family._generator_with({name: params[name] for name in family.generator_parameters})
     coupled = params.get(family._coupled or "", 1.0)
     point = Point(family._mu or np.nan, np.nan, np.nan, generator.power, coupled)
-    roles = [(role_of(family, name), value) for name, value in params.items()]
+    roles = [(role_of(family, name), value) for name, value in params.items() if name != "loc"]
     for role, value in roles:
         if isinstance(role, Shape):
             point = role.set(point, value)
@@ -62,6 +64,8 @@ def given_table(
     for name, role in model.family._roles.items():
         derived = name not in params and not isinstance(role, InGenerator)
         rows[model.given_row(name)] = role.value(point) if derived else params[name]  # type: ignore[union-attr]
+    if "loc" in params:
+        rows[model.location_row] = params["loc"]
     for row, values in rows.items():
         table[row] = np.where(failed, np.nan, values)
     table[ZEROS], table[WEIGHT] = p_zero, 1 - p_zero  # which give the same share

@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from .._checks import positive_number, suggestion
+from .._checks import positive_number, real_number, suggestion
 from .._kernels.solve.rule import case_of
 from .family import Family
 from .roles import InGenerator, LogForm, Scale, Shape, Sigma
@@ -21,6 +21,11 @@ class Known(NamedTuple):
     other: LogForm  # of the rate if that alone is known, else of sigma
 
 
+def check_value(value: object, name: str) -> float:
+    """Return the value of a parameter. Only a location may have any sign."""
+    return real_number(value, name) if name == "loc" else positive_number(value, name)
+
+
 def check_fixed(family: Family, values: object, argument: str = "fixed") -> Fixed:
     """Return a mapping of parameters in a checked, hashable form."""
     if values is None:
@@ -30,10 +35,10 @@ def check_fixed(family: Family, values: object, argument: str = "fixed") -> Fixe
     for name in values:
         if name in ("mu", "sigma"):
             family._require_papers_class(name)
-        if name not in family._roles and name not in ("mu", "sigma"):
-            names = dict.fromkeys([*family.parameters, *family._papers_parameters])
+        if name not in family._roles and name not in ("mu", "sigma", "loc"):
+            names = dict.fromkeys([*family.parameters, *family._papers_parameters, "loc"])
             raise ValueError(f"{family.name} has no parameter {name!r}{suggestion(name, names)}")
-    return tuple(sorted((name, positive_number(value, name)) for name, value in values.items()))
+    return tuple(sorted((name, check_value(value, name)) for name, value in values.items()))
 
 
 def _statements(family: Family, fixed: Mapping[str, float]) -> list[tuple[str, str, LogForm]]:

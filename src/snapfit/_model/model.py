@@ -3,7 +3,7 @@
 import functools
 import math
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from .._checks import flag, one_of
 from .._kernels.generators import Power, rows_of
@@ -27,6 +27,10 @@ class Options(NamedTuple):
     censored: bool = False
     bias_correction: bool = False
     given: bool = False  # whether there were no data, but only parameters
+    intervals: bool = False  # whether values have upper ends
+    truncated: bool = False
+    location: bool = False  # whether there is one, known or not
+    local_peak: bool = False
 
 
 class Model:
@@ -36,13 +40,15 @@ class Model:
         self, family: Family, fixed: Fixed, method: str, prior: Prior | None, options: Options
     ) -> None:
         self.family, self.fixed, self.prior, self.options = family, dict(fixed), prior, options
-        self.known = find_known(family, self.fixed)
+        self.known = find_known(family, {k: v for k, v in fixed if k != "loc"})
+        self.parameters = (*family.parameters, *["loc"] * options.location)
+        self.finds_location = options.location and "loc" not in self.fixed
         self.searched = unknown_generator_parameters(family, self.fixed)
         self.known_generator = {
             n: self.fixed[n] for n in family.generator_parameters if n in self.fixed
         }
         self.generator = family._generator_with(self.known_generator)
-        self.free = unknowns(self.known.case) + len(self.searched)
+        self.free = unknowns(self.known.case) + len(self.searched) + self.finds_location
         self.is_power = isinstance(self.generator, Power)
         self.flat = prior is None or prior == FLAT
         # Where the theory of the estimators is simplest, and the closed form sound.
@@ -52,9 +58,15 @@ class Model:
             and math.isclose(self.known.mu, 1.0, rel_tol=1e-15)
             and not any(self.known.mu_form[1:])
         )
+        # Right censoring leaves sums that suffice if the log of the survival function is -sigma T.
+        censored = options.censored and not (self.mu_is_one and family._increasing)
+        self.has_intervals = options.intervals or options.truncated or censored
+        self.is_incomplete = self.has_intervals or options.censored
+        self.needs_search = bool(self.searched) or self.has_intervals or self.finds_location
         self.is_weibull_search = (
             bool(self.searched and self.is_power and self.mu_is_one and self.known.case == MU_KNOWN)
             and self.flat
+            and not self.has_intervals
         )
         self.method = method if options.given else self._choose(method)
         self._check_options()
@@ -67,6 +79,7 @@ class Model:
             if self.prior is not None:
                 return "map"
             sound = self.plain and self.is_power and not self.family._is_lognormal
+            sound &= not (self.is_incomplete or self.finds_location)
             return "closed_form" if sound else "ml"
         if method == "ml" and self.prior is not None:
             raise ValueError("method='ml' takes no prior: use method='map', or leave the prior out")
@@ -84,14 +97,27 @@ class Model:
             )
 
     def _check_options(self) -> None:
-        if self.options.censored:
-            if not (self.mu_is_one and self.family._increasing):
-                raise ValueError(
-                    f"censoring needs mu = 1 and an increasing T, which {self.family.name} does "
-                    "not have: use a family such as weibull, gompertz or burr_xii"
-                )
+        options = self.options
+        if options.given:
+            return
+        if options.censored and options.intervals:
+            raise ValueError("upper excludes censored: give a right-censored value an upper of inf")
+        if options.zero_mass and (options.intervals or options.truncated or options.location):
+            raise ValueError(
+                "zeros='mass' excludes upper, truncated and a location, which give zero another "
+                "meaning: fit the values that are not zero"
+            )
+        if self.finds_location and (options.intervals or options.truncated or not self.flat):
+            raise ValueError(
+                "location=True allows right censoring, but not upper, truncated or a prior: pass "
+                "the location as fixed={'loc': ...}"
+            )
+        if self.is_incomplete or self.finds_location:
+            what = "location=True" if self.finds_location else "censoring or truncation"
             if self.method == "closed_form":
-                raise ValueError("the closed form does not allow censoring: use method='ml'")
+                raise ValueError(f"the closed form does not allow {what}: use method='ml'")
+            if options.bias_correction:
+                raise ValueError(f"bias_correction has no formula under {what}: leave it out")
         if self.options.bias_correction:
             self.family._require_papers_class("bias_correction")
             if not self.plain or self.method == "map":
@@ -129,7 +155,7 @@ class Model:
             case=known.case,
             mu=known.mu,
             log_known=known.other.constant,
-            free=self.free,
+            free=self.free - self.finds_location,
             coupled_field=field,
             mu_by_log=known.mu_form.by_log,
             mu_by_value=sign * known.mu_form.by_value,
@@ -145,18 +171,50 @@ class Model:
         return self.__dict__.setdefault("rule", rule)
 
     @property
+    def directions(self) -> int:
+        """The directions of error in a table of results. That of a location is the last."""
+        of_variate = unknowns(self.known.case) if self.has_intervals else 0
+        return len(self.searched) + of_variate + (self.finds_location and not self.options.given)
+
+    @property
+    def search_rows(self) -> int:
+        """The rows up to the last of those."""
+        return row_count(len(self.searched), self.directions)
+
+    @property
+    def location_row(self) -> int:
+        """The row of the location, or 0 if it has none. An estimate's error is in the next."""
+        if self.options.given and self.options.location:
+            return self.given_row("loc")
+        return self.search_rows if self.finds_location else 0
+
+    @property
     def result_rows(self) -> int:
         """The rows in a table of results."""
-        return self.given_row("n") + 1 if self.options.given else row_count(len(self.searched))
+        return (
+            self.given_row("n") + 1
+            if self.options.given
+            else self.search_rows + 2 * self.finds_location
+        )
 
     def given_row(self, name: str) -> int:
         """Return the row that keeps a parameter, `p_zero` or `n` just as it was given."""
-        return row_count(len(self.searched)) + (*self.family.parameters, "p_zero", "n").index(name)
+        return self.search_rows + (*self.parameters, "p_zero", "n").index(name)
+
+    def with_options(self, **changes: bool) -> "Model":
+        """Return the same model with other options."""
+        family, fixed, method, prior, options = self._arguments
+        if changes.get("location") is False:
+            fixed = tuple(each for each in fixed if each[0] != "loc")
+        return cached_model(family, fixed, method, prior, options._replace(**changes))
 
     def without_zero_mass(self) -> "Model":
         """Return the model of the positive values alone."""
-        family, fixed, method, prior, options = self._arguments
-        return cached_model(family, fixed, method, prior, options._replace(zero_mass=False))
+        return self.with_options(zero_mass=False)
+
+    def without_location(self) -> "Model":
+        """Return the model of x - loc. It can read the estimates in this model's table."""
+        return self.with_options(location=False) if self.options.location else self
 
     def __reduce__(self) -> tuple[object, ...]:
         return cached_model, self._arguments
@@ -170,13 +228,21 @@ def cached_model(
     return Model(family, fixed, method, prior, options)
 
 
-def check_options(nan_policy: str, zeros: str, censored: bool, bias_correction: bool) -> Options:
+def check_options(
+    nan_policy: str, zeros: str, bias_correction: bool = False, location: bool = False,
+    local_peak: bool = False, censored: bool = False, intervals: bool = False,
+    truncated: bool = False,
+) -> Options:  # fmt: skip
     """Return the options that a user's arguments stand for."""
     return Options(
-        one_of(nan_policy, "nan_policy", ("propagate", "omit", "raise")) == "omit",
-        one_of(zeros, "zeros", ("error", "mass")) == "mass",
-        censored,
-        flag(bias_correction, "bias_correction"),
+        omit_missing=one_of(nan_policy, "nan_policy", ("propagate", "omit", "raise")) == "omit",
+        zero_mass=one_of(zeros, "zeros", ("error", "mass")) == "mass",
+        censored=censored,
+        bias_correction=flag(bias_correction, "bias_correction"),
+        intervals=intervals,
+        truncated=truncated,
+        location=flag(location, "location"),
+        local_peak=flag(local_peak, "local_peak"),
     )
 
 
@@ -188,16 +254,22 @@ def model_for(
     options: Options = Options(),  # noqa: B008 (immutable)
 ) -> Model:
     """Check a user's arguments and return their model."""
-    found = find_family(family)
-    method = one_of(method, "method", METHODS)
-    return cached_model(found, check_fixed(found, fixed), method, check_prior(prior), options)
+    found, method = find_family(family), one_of(method, "method", METHODS)
+    known = check_fixed(found, fixed)
+    if "loc" in dict(known):
+        if options.location:
+            raise ValueError(
+                "location=True estimates loc, which is in fixed: leave one of them out"
+            )
+        options = options._replace(location=True)
+    return cached_model(found, known, method, check_prior(prior), options)
 
 
 def _checked_model(
     family: str | Family, fixed: Mapping[str, float] | None, method: str, prior: Prior | None,
-    options: tuple[str, str, bool], bias_correction: bool,
+    *options: Any,
 ) -> Model:  # fmt: skip
-    return model_for(family, fixed, method, prior, check_options(*options, bias_correction))
+    return model_for(family, fixed, method, prior, check_options(*options))
 
 
 _remembered_model = functools.lru_cache(maxsize=512, typed=True)(_checked_model)
@@ -205,13 +277,12 @@ _remembered_model = functools.lru_cache(maxsize=512, typed=True)(_checked_model)
 
 def fit_model(
     family: str | Family, fixed: Mapping[str, float] | None, method: str, prior: Prior | None,
-    nan_policy: str, zeros: str, censored: bool, bias_correction: bool,
+    *options: object,
 ) -> Model:  # fmt: skip
-    """Return the model of the arguments of `fit`, without checking the same ones twice."""
-    options = (nan_policy, zeros, censored)
+    """As `model_for` on those of `check_options`, without checking the same arguments twice."""
     if fixed is None:
         try:
-            return _remembered_model(family, None, method, prior, options, bias_correction)
+            return _remembered_model(family, None, method, prior, *options)
         except TypeError:  # an unhashable argument, which the checks will name
             pass
-    return _checked_model(family, fixed, method, prior, options, bias_correction)
+    return _checked_model(family, fixed, method, prior, *options)

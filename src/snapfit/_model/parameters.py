@@ -46,12 +46,13 @@ def parameters(model: Model, table: Table, names: Iterable[str]) -> dict[str, Nu
     """Return some parameters for every sample, NaN where the fit failed."""
     point, found = point_of(model, table), {}
     for name in names:
-        role = role_of(model.family, name)
         if name in model.fixed:
             found[name] = point.mu * 0.0 + model.fixed[name]
+        elif name == "loc":
+            found[name] = table[model.location_row]
         elif model.options.given and name in model.family._roles:
             found[name] = table[model.given_row(name)]
-        elif isinstance(role, InGenerator):
+        elif isinstance(role := role_of(model.family, name), InGenerator):
             found[name] = generator_values(model, table)[name]
         else:
             found[name] = role.value(point)

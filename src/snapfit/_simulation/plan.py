@@ -202,6 +202,11 @@ def plan_simulation(
     """Check the arguments of `simulate`."""
     if not isinstance(params, Mapping):
         raise TypeError(f"params must map names to numbers, not be a {type(params).__name__}")
+    if "loc" in params:
+        raise ValueError(
+            "simulate takes no loc, as no error depends on it: to study its estimate, pass the "
+            "result of sample to fit with location=True"
+        )
     lists = {k: _distinct(v, k, partial(positive_number, name=k)) for k, v in params.items()}
     family = true_model(family, {name: values[0] for name, values in lists.items()}).family
     sizes = tuple(_distinct(n, "n", lambda each: whole_number(each, "n", 1)))

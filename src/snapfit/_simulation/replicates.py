@@ -8,9 +8,10 @@ import numpy as np
 
 from .._api.fitting import fit
 from .._api.result import Fit
+from .._engine.estimation import estimate
 from .._engine.evaluation import evaluate
 from .._engine.sampling import Population, draw, draw_workload
-from .._engine.tasks import Estimates, estimate
+from .._engine.tasks import Estimates
 from .._inference.intervals import quantile_log_error
 from .._inference.uncertainty import has_formula, log_error
 from .._inputs.layout import Batch, Workload, workload_of

@@ -17,7 +17,7 @@ from .plan import Design, Estimator, Sampler, name_of
 
 Arguments: TypeAlias = dict[str, Any]  # of `fit`
 
-_DRAWN_ARGUMENTS = ("x", "weights", "censored", "nan_policy", "zeros")
+_DRAWN_ARGUMENTS = ("x", "weights", "censored", "upper", "truncated", "nan_policy", "zeros")
 
 
 def _call(

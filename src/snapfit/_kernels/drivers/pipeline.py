@@ -29,7 +29,6 @@ class Stages(Struct):
     merge: Address  # null if every sample fits in one tile
     rules: Ints  # the addresses of the rules to solve by
     rule_count: int
-    search: Address  # the plan of a search for generator parameters, or null
 
 
 class Job(Struct):

@@ -37,10 +37,11 @@ class Propagation(Struct):
     rule: Rule
     closed_form: bool
     searched: int
+    directions: int  # in the table
+    all_in_table: bool  # whether they cover mu and sigma too, as for incomplete data
     value: PerSample
-    by_mu: (
-        PerSample  # the derivatives of its log, in the logs of mu, sigma and a searched parameter
-    )
+    # The derivatives of its log, in the logs of mu, sigma and a searched parameter
+    by_mu: PerSample
     by_sigma: PerSample
     by_searched: PerSample
     parameter: int  # which searched parameter that is, or -1
@@ -70,7 +71,7 @@ def _changes_for_known_generator(
 ) -> tuple[Lanes, Lanes]:
     rule, mu, n = job.rule, _row(job, MU, at), _row(job, WEIGHT, at)
     none = 0.0 * mu  # or NaN
-    if rule.case == BOTH_KNOWN:
+    if rule.case == BOTH_KNOWN or job.all_in_table:
         return none, none
     # The slope is 1 - mu trigamma(mu).
     slope = log_minus_digamma(mu + 1.0 if job.closed_form else mu)[1]
@@ -104,7 +105,7 @@ def propagate_worker(job: Propagation, first_task: int, last_task: int) -> None:
         variance = fma(first, first, second * second)
         if keeps_changes:
             store_tuple(advance(job.changes, at), job.changes_stride, (first, second))
-        for direction in range(searched):
+        for direction in range(job.directions):
             change = by_mu * _row(job, mu_error_row(searched, direction), at)
             change += by_sigma * _row(job, sigma_error_row(searched, direction), at)
             if job.parameter >= 0:

@@ -26,6 +26,7 @@ class Law(Struct):
     log_power: Annotated[Floats, Inside(WIDTH)]  # of its size
     sigma: Annotated[Floats, Inside(WIDTH)]  # NaN where only its log is safe to use
     log_sigma: Annotated[Floats, Inside(WIDTH)]
+    location: Annotated[Floats, Inside(WIDTH)]
     p_zero: Annotated[Floats, Inside(WIDTH)]
     log_p_positive: Annotated[Floats, Inside(WIDTH)]
 
@@ -42,6 +43,8 @@ class Laws(Struct):
     generator: Floats  # as rows of lanes. A searched field has only its sign here
     searched: int
     searched_fields: Ints
+    location: float
+    location_row: int  # in place of that, unless it is 0
     zero_mass: bool
     increasing: bool
     exponential: bool  # whether mu is 1 throughout
@@ -102,6 +105,8 @@ def prepare_law(laws: Laws, first: int, count: int, law: Law) -> None:
             law.generator, at, load(laws.generator, at) * _row(laws, searched_row(index), columns)
         )
     store(law.log_power, 0, log(abs(load(law.generator, 0))))
+    location = _row(laws, laws.location_row, columns) if laws.location_row else lanes(laws.location)
+    store(law.location, 0, location)
     p_zero = log_p_positive = lanes(0.0)
     if laws.zero_mass:
         zeros, weight = _row(laws, ZEROS, columns), _row(laws, WEIGHT, columns)

@@ -168,3 +168,17 @@ def from_variates(block: Block, form: Selector) -> None:
             x = invert(generator, where(at_end, 0.0, log_t))
             x = where(at_end, where(x_is_huge, INF, 0.0), x)
         store(block.results, row * WIDTH, x)
+
+
+@Stage
+def subtract_location(block: Block, form: Selector) -> None:
+    """Measure each argument from the location."""
+    for at in range(0, block.rows * WIDTH, WIDTH):
+        store(block.arguments, at, load(block.arguments, at) - load(block.law.location, 0))
+
+
+@Stage
+def add_location(block: Block, form: Selector) -> None:
+    """Measure each result from zero again."""
+    for at in range(0, block.rows * WIDTH, WIDTH):
+        store(block.results, at, load(block.results, at) + load(block.law.location, 0))

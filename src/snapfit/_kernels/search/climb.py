@@ -1,4 +1,4 @@
-"""Newton's method on the profile, with a line search, for up to three parameters.
+"""Newton's method on the profile, with a line search, for up to five coordinates.
 
 A slope that only flattens out is never taken for a maximum, because Newton's step along it does
 not shrink. At a peak the log-likelihood is within about 1e-10 of its maximum.
@@ -10,13 +10,13 @@ from ..maths.elementary import INF
 from ..runtime.jit import kernel, subroutine
 from ..simd.kinds import WIDTH, Floats
 from ..simd.structs import Inside, Struct, on_stack
-from ..tables import MOST_SEARCHED, NO_SOLUTION, NOT_CONVERGED, OK, row_count
-from .profile import INNER_SCALE, Profile, SearchPlan, evaluate_profile
+from ..tables import MOST_COORDINATES, NO_SOLUTION, NOT_CONVERGED, OK
+from .profile import INNER_SCALE, OF_SIGMA, OUTER_POWER, RESULT_ROWS, Profile, evaluate_profile
 from .stencil import (
     Stencil,
     evaluate_stencil,
     plan_step,
-    record_errors,
+    record_results,
     reset_stencil,
     shrink_stencil,
 )
@@ -24,7 +24,7 @@ from .stencil import (
 _MOST_ITERATIONS = 120
 _LONGEST_STEP = 2.0  # in u, as are the next two
 _SAME_PEAK = 0.2
-_TRUSTED_STEP = 0.05
+_TRUSTED_STEP, _TRUSTED_ON_ONE_PEAK = 0.05, 0.7
 # What a line search tries, one in each lane
 _STEP_FACTORS = (
     1.0, 1.25, 1.6, 2.0, 3.0, 5.0, 0.8, 0.6, 0.45, 0.3, 0.2, 0.1, 0.04, 0.01, 0.002, 0.0002,
@@ -36,9 +36,9 @@ _LOWEST_U, _HIGHEST_U, _FARTHEST_SCALE = -30.0, 14.0, 1e3
 class Peak(Struct):
     """The highest point that a climb has reached."""
 
-    point: Annotated[Floats, Inside(MOST_SEARCHED)]
+    point: Annotated[Floats, Inside(MOST_COORDINATES)]
     height: float
-    errors: Annotated[Floats, Inside(row_count(MOST_SEARCHED))]  # at their rows in the results
+    results: Annotated[Floats, Inside(RESULT_ROWS)]  # if it is a maximum
 
 
 @kernel
@@ -47,7 +47,7 @@ def keep_highest(profile: Profile, peak: Peak) -> None:
     for point in range(WIDTH):
         if profile.heights[point] > peak.height:
             peak.height = profile.heights[point]
-            for row in range(profile.plan.free):
+            for row in range(profile.plan.coordinates):
                 peak.point[row] = profile.points[row * WIDTH + point]
 
 
@@ -55,21 +55,23 @@ def keep_highest(profile: Profile, peak: Peak) -> None:
 def _line_search(profile: Profile, step: Floats, peak: Peak) -> None:
     """Move the peak to the best of several multiples of the step, if that is higher."""
     length = _LONGEST_STEP
-    for row in range(profile.plan.free):
+    for row in range(profile.plan.coordinates):
         length = max(length, abs(step[row]))
-    for row in range(profile.plan.free):
+    for row in range(profile.plan.coordinates):
+        move = step[row] * (_LONGEST_STEP / length)
         for point in range(WIDTH):
-            move = _STEP_FACTORS[point] * step[row] * (_LONGEST_STEP / length)
-            profile.points[row * WIDTH + point] = peak.point[row] + move
+            profile.points[row * WIDTH + point] = peak.point[row] + _STEP_FACTORS[point] * move
     evaluate_profile(profile)
     keep_highest(profile, peak)
 
 
 @kernel
-def _has_escaped(plan: SearchPlan, peak: Peak) -> bool:
-    for row in range(plan.free):
-        u, is_scale = peak.point[row], plan.kinds[row] == INNER_SCALE
-        if not (abs(u) < _FARTHEST_SCALE if is_scale else _LOWEST_U < u < _HIGHEST_U):
+def _has_escaped(profile: Profile, peak: Peak) -> bool:
+    for row in range(profile.plan.coordinates):
+        u, kind = peak.point[row], profile.plan.kinds[row]
+        highest = _HIGHEST_U + (max(profile.log_t_spread, 0.0) if kind == OUTER_POWER else 0.0)
+        is_scale = kind == INNER_SCALE or kind == OF_SIGMA
+        if not (abs(u) < _FARTHEST_SCALE if is_scale else _LOWEST_U < u < highest):
             return True
     return False
 
@@ -102,11 +104,12 @@ def climb(profile: Profile, peak: Peak, known: Peak) -> float:
 
     It gives up on coming near the `known` peak from below.
     """
-    free, stencil = profile.plan.free, on_stack(Stencil)
+    free, stencil = profile.plan.coordinates, on_stack(Stencil)
     reset_stencil(stencil)
-    step, failures, polished, trusted = stencil.newton_step, 0, False, _TRUSTED_STEP
+    step, failures, polished = stencil.newton_step, 0, False
+    trusted = _TRUSTED_ON_ONE_PEAK if profile.plan.one_peak else _TRUSTED_STEP
     for _ in range(_MOST_ITERATIONS):
-        if _has_escaped(profile.plan, peak):
+        if _has_escaped(profile, peak):
             return NO_SOLUTION
         if _is_just_below(free, peak, known):
             peak.height = -INF
@@ -121,14 +124,13 @@ def climb(profile: Profile, peak: Peak, known: Peak) -> float:
         peak.height = stencil.height
         if stencil.concave and stencil.settled:
             if polished:
-                record_errors(profile, stencil, peak.errors)
+                record_results(profile, stencil, peak.results)
                 return OK
             polished = True
             _take(free, step, peak)  # too short a step for a line search to judge
         elif stencil.concave and _length(free, step) < trusted:
-            trusted = 0.2 * _length(
-                free, step
-            )  # near a peak, each step is far shorter than the last
+            # Near a peak, each step is far shorter than the last.
+            trusted = (0.5 if profile.plan.one_peak else 0.2) * _length(free, step)
             _take(free, step, peak)
         else:
             _line_search(profile, step, peak)

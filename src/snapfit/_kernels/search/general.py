@@ -8,98 +8,161 @@ import math
 
 from ..drivers.pipeline import Job
 from ..generators import MOST_FIELDS
+from ..likelihood.answers import CENSUS, SUMS, Journal, ask
+from ..likelihood.terms import Census
 from ..maths.elementary import INF
 from ..reduce.sums import Sums
 from ..runtime.jit import Stage, kernel
 from ..simd.kinds import WIDTH
 from ..simd.lanes import lane, lanes, load, store, where
-from ..simd.structs import copy_struct, on_stack, struct_at
+from ..simd.pointers import address_of, call
+from ..simd.structs import Struct, copy_struct, on_stack, struct_at
 from ..simd.tuples import load_tuple
-from ..tables import CONSTANT, LOWER_PEAK, MISSING, NO_SOLUTION, OK, error_row, row_count
+from ..solve.rule import Rule
+from ..solve.screen import screen
+from ..tables import (
+    CONSTANT,
+    EVENT_WEIGHT,
+    LOWER_PEAK,
+    NO_SOLUTION,
+    OK,
+    SHARED_POINT,
+    TO_A_LIMIT,
+    WEIGHT,
+    ZEROS,
+    row_count,
+)
 from .climb import Peak, climb, keep_highest
-from .profile import Profile, SearchPlan, evaluate_profile
-from .survey import publish, survey
+from .profile import OUTER_POWER, Profile, SearchPlan, deviation_of, evaluate_profile
+from .survey import publish
 
 # A start this far below the best peak, in log-likelihood per value, is not worth a climb.
 _HOPELESS = 0.25
+_NARROW = 0.05  # in deviations of log x: an interval that may cancel
 _TIE = 1e-11  # a relative difference in height that goes in favour of a peak
 
 
-@kernel
-def _evaluate_at(profile: Profile, peak: Peak) -> None:
-    for row in range(profile.plan.free):
-        store(profile.points, row * WIDTH, lanes(peak.point[row]))
-    evaluate_profile(profile)
+class Search(Struct):
+    """A batch to search. Tables are padded to whole bundles."""
+
+    job: Job
+    plan: SearchPlan
+    journal: Journal  # if the task is one long sample
 
 
 @kernel
-def _prepare(profile: Profile, origin: Peak) -> float:
-    """Measure the sample for the coordinates, and return its status at their origin."""
-    logs = survey(profile.job.source, profile.sample, 1, 1.0, profile.scratch)
-    log_pivot, deviation = math.log(lane(logs.pivot, 0)), lane(logs.deviation, 0)
-    profile.mean = log_pivot + lane(logs.mean, 0)
-    profile.deviation = deviation if deviation > 0 else 1.0
-    profile.lowest = log_pivot + lane(logs.lowest, 0)
-    profile.highest = log_pivot + lane(logs.highest, 0)
-    profile.log_t_spread, profile.rows_in_scratch = 1.0, -1
-    for index in range(MOST_FIELDS * WIDTH):
-        profile.generator[index] = profile.job.stages.generator[index]
-    for row in range(profile.plan.free):
-        origin.point[row] = 0.0
-    _evaluate_at(profile, origin)
-    jensen_gap = lane(load_tuple(Sums, profile.sums, WIDTH).jensen_gap, 0)
-    if 0.0 < jensen_gap < INF:  # which is half the variance of log T, while that is small
-        profile.log_t_spread = math.sqrt(2.0 * jensen_gap) + jensen_gap
-    return float(profile.statuses[0])
+def _screen_census(rule: Rule, census: Census) -> float:
+    spread, none = lanes(census.squares), lanes(0.0)
+    sums = Sums(
+        weight=lanes(census.weight), events=lanes(census.events), size=lanes(census.size),
+        zeros=lanes(census.zeros), missing=lanes(census.missing), outside=lanes(census.outside),
+        log_mean_high=none, log_mean_low=none, jensen_gap=spread, covariance=spread, g_offset=none,
+        x2=none, jacobian=none,
+    )  # fmt: skip
+    return lane(screen(rule, sums), 0)
+
+
+@kernel
+def _prepare(profile: Profile) -> None:
+    """Take the census of a sample, and measure it for the coordinates."""
+    plan, question = profile.plan, profile.question
+    profile.reader.position, profile.has_sums, profile.log_t_spread = -1, False, 0.0
+    for at in range(0, MOST_FIELDS * WIDTH, WIDTH):
+        store(question.generator, at, load(profile.stages.generator, at))
+    ask(profile.reader, question, CENSUS, profile.answer)
+    copy_struct(profile.census, profile.answer.census)
+    profile.log_deviation = math.log(deviation_of(profile))
+    question.narrow = _NARROW * min(deviation_of(profile), 1.0)
+    if plan.searched and plan.kinds[0] == OUTER_POWER:
+        ask(profile.reader, question, SUMS, profile.answer)
+        call(
+            profile.stages.merge,
+            profile.answer.exact,
+            WIDTH,
+            profile.answer.stand_ins,
+            WIDTH,
+            WIDTH,
+        )
+        jensen_gap = lane(load_tuple(Sums, profile.answer.exact, WIDTH).jensen_gap, 0)
+        if 0.0 < jensen_gap < INF:  # which is half the variance of log T, while that is small
+            profile.log_t_spread = math.log(math.sqrt(2.0 * jensen_gap) + jensen_gap)
 
 
 @kernel
 def _best_start(profile: Profile, attempt: int, peak: Peak) -> None:
-    plan = profile.plan
-    low = (profile.lowest - profile.mean) / profile.deviation
-    high = (profile.highest - profile.mean) / profile.deviation
+    plan, census, deviation = profile.plan, profile.census, deviation_of(profile)
+    low, high = (
+        (census.lowest - census.mean) / deviation,
+        (census.highest - census.mean) / deviation,
+    )
     peak.height = -INF
     for bundle in range(plan.bounds[attempt], plan.bounds[attempt + 1]):
-        for row in range(plan.free):
-            at = (bundle * plan.free + row) * WIDTH
+        for row in range(plan.coordinates):
+            at = (bundle * plan.coordinates + row) * WIDTH
             anchor = load(plan.anchors, at)
             origin = where(anchor < 0.0, low, where(anchor > 0.0, high, 0.0))
+            if plan.kinds[row] == OUTER_POWER:
+                origin = anchor * profile.log_t_spread
             store(profile.points, row * WIDTH, origin + load(plan.starts, at))
-        evaluate_profile(profile)
-        keep_highest(profile, peak)
+            peak.point[row] = profile.points[row * WIDTH]
+        if not plan.one_peak:
+            evaluate_profile(profile)
+            keep_highest(profile, peak)
+
+
+@kernel
+def _limit_of(plan: SearchPlan, peak: Peak) -> float:
+    """Return the status of a climb that ran off, by the coordinate that went farthest."""
+    farthest = 0
+    for row in range(plan.searched or plan.coordinates):
+        if abs(peak.point[row]) > abs(peak.point[farthest]):
+            farthest = row
+    return TO_A_LIMIT + 2.0 * farthest + (peak.point[farthest] > 0.0)
 
 
 @kernel
 def _highest_climb(profile: Profile, best: Peak) -> float:
     """Leave the end of the highest climb in `best`, and return its status."""
-    peak, status, saw_peak = on_stack(Peak), NO_SOLUTION, False
+    plan, peak, status, saw_peak = profile.plan, on_stack(Peak), NO_SOLUTION, False
+    # The stand-ins may be a poor start, and the highest peak may lie far below a limit.
+    thorough = address_of(plan.likelihood.integration) != 0 or plan.local_peak != 0
     best.height = -INF
-    for attempt in range(profile.plan.climbs):
+    for attempt in range(plan.climbs):
         _best_start(profile, attempt, peak)
-        if peak.height > best.height - _HOPELESS:
-            reached = climb(profile, peak, best)
-            saw_peak |= reached == OK
+        if plan.one_peak or peak.height > (-INF if thorough else best.height - _HOPELESS):
+            reached = climb(profile, peak, best if status == OK or not plan.local_peak else peak)
             margin = _TIE * (1.0 + abs(peak.height))
             lead = margin if status == OK else -margin * (reached == OK)
+            if plan.local_peak and (status == OK) != (reached == OK):
+                lead = INF if status == OK else -INF
+            saw_peak |= reached == OK
             if peak.height > best.height + lead:
                 status = reached
                 copy_struct(best, peak)
-    return LOWER_PEAK if status == NO_SOLUTION and saw_peak else status
+    if status == NO_SOLUTION and best.height > -INF and plan.coordinates:
+        return _limit_of(plan, best) + LOWER_PEAK * saw_peak
+    return status
 
 
 @Stage
-def search_worker(job: Job, first_task: int, last_task: int) -> None:
-    """Estimate the generator's parameters with mu and sigma, one sample at a time."""
-    profile, best = on_stack(Profile), on_stack(Peak)
-    profile.job, profile.plan = job, struct_at(SearchPlan, job.stages.search)
-    free = profile.plan.free
+def search_worker(search: Search, first_task: int, last_task: int) -> None:
+    """Estimate all that the sums alone cannot give, one sample at a time."""
+    profile, best, job, plan = on_stack(Profile), on_stack(Peak), search.job, search.plan
+    profile.plan, profile.stages, reader, census = plan, job.stages, profile.reader, profile.census
+    reader.source, reader.likelihood, reader.journal = job.source, plan.likelihood, search.journal
     for sample in range(first_task * job.share, min(last_task * job.share, job.source.samples)):
-        profile.sample = sample
-        status = _prepare(profile, best)
-        if not MISSING <= status <= CONSTANT:
+        reader.sample = sample
+        _prepare(profile)
+        status = _screen_census(struct_at(Rule, job.stages.rules[0]), census)
+        shares_a_point = census.greatest_start <= census.least_end
+        if status == OK and not (shares_a_point and plan.can_concentrate):
             status = _highest_climb(profile, best)
-        if status == OK:
-            _evaluate_at(profile, best)
-            for row in range(error_row(free, 0, 0), row_count(free)):
-                profile.results[row * WIDTH] = best.errors[row]
-        publish(job, sample, profile.results, row_count(free), status)
+        elif status == OK or (status == CONSTANT and census.greatest_start < census.least_end):
+            status = SHARED_POINT
+        column = best.results
+        column[WEIGHT], column[ZEROS], column[EVENT_WEIGHT] = (
+            census.weight,
+            census.zeros,
+            census.events,
+        )
+        publish(job, sample, column, 1, row_count(plan.searched, plan.coordinates), status)

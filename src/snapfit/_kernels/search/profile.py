@@ -1,25 +1,40 @@
-"""The profile log posterior of one sample, with other generator parameters in each lane.
+"""The log posterior of one sample, at another point in each lane.
 
-The points are in coordinates u that have no unit, so a search behaves alike at any scale of the
-data. Each kind of parameter has its own map from u, given below.
+For complete data mu and sigma are solved for, so it is a profile in the generator's parameters.
+With intervals they have no formula. They are then coordinates too, measured from the solution for
+the stand-ins, which keeps the ridges of the likelihood straight.
+
+The coordinates u have no unit, so a search behaves alike at any scale of the data.
 """
 
 import math
 from typing import Annotated
 
-from ..drivers.pipeline import Job, reduce_fill
-from ..generators import MOST_FIELDS
-from ..maths.elementary import INF, exp, log
+from ..drivers.pipeline import Stages
+from ..likelihood.answers import INTERVALS, SUMS, Answer, Likelihood, Reader, ask
+from ..likelihood.intervals import Question
+from ..likelihood.terms import Census
+from ..maths.elementary import INF, deviance_of_log, exp, log
 from ..maths.gamma import log_normaliser
-from ..reduce.sums import BUNDLE_SIZE
+from ..reduce.sums import BUNDLE_SIZE, Sums
 from ..runtime.jit import kernel, subroutine
-from ..simd.kinds import WIDTH, Bytes, Floats, Ints, Lanes
-from ..simd.lanes import any_lane, fma, lanes, load, store, where
-from ..simd.pointers import call, stack_floats
-from ..simd.structs import Inside, Struct, struct_at
-from ..solve.rule import BOTH_KNOWN, MU_KNOWN, NOTHING_KNOWN, Rule
-from ..sources.tiles import TILE_ROWS, Scratch, clear_notes, is_absent, longest, rows_along
-from ..tables import LOG_SIGMA, LOGLIK_CORE, MOST_SEARCHED, MU, WEIGHT, row_count, searched_row
+from ..simd.kinds import WIDTH, Floats, Ints, Lanes
+from ..simd.lanes import any_lane, fma, lane, lanes, load, sqrt, store, where
+from ..simd.pointers import address_of, call, stack_bytes
+from ..simd.structs import Inside, Struct
+from ..simd.tuples import load_tuple, store_tuple
+from ..solve.rule import BOTH_KNOWN, MU_KNOWN, NOTHING_KNOWN, RATE_KNOWN, Rule
+from ..tables import (
+    LOG_SIGMA,
+    LOGLIK_CORE,
+    MOST_COORDINATES,
+    MOST_SEARCHED,
+    MU,
+    SOLVE_ROWS,
+    T_SCALE,
+    row_count,
+    searched_row,
+)
 
 # The log of a parameter of each kind is:
 EXPONENT = 0  # u - log(deviation of log x)
@@ -27,119 +42,162 @@ OUTER_POWER = 1  # u - log(spread of log T when the parameter is 1)
 INNER_SCALE = 2  # mean of log x + u * (deviation of log x)
 INNER_RATE = 3  # u - (the inner exponent, or 1) * log(greatest x)
 BARRIER = 4  # u + log(least x)
+OF_MU = 5  # u + the stand-ins' log mu
+OF_SIGMA = 6  # u / sqrt(the stand-ins' mu) + their log sigma
 
-_SPAN = TILE_ROWS // 2  # the values of the sample that are reduced at once
+RESULT_ROWS = row_count(MOST_SEARCHED, MOST_COORDINATES)
 
 
 class SearchPlan(Struct):
     """Which parameters to search, and from where."""
 
-    free: int
+    likelihood: Likelihood
+    rule: Rule  # the model's, but it fails nothing that the census has passed
+    searched: int  # generator parameters. They are the first of the coordinates
+    coordinates: int
     fields: Ints  # of the generator, which they set
     kinds: Ints
     inner_field: int  # that of the exponent which a rate multiplies, or -1
+    mu_unit: float  # what makes mu a measure of how much rounding matters
+    can_concentrate: bool  # whether the family can put all its mass near any one point
+    one_peak: bool  # whether the likelihood is known to have no other
+    local_peak: bool  # whether a peak counts even if a limit is higher
     climbs: int
     bounds: Ints  # where each climb's candidate starts begin, in bundles
-    starts: Floats  # [bundle][parameter][lane]
-    anchors: Floats  # alike: -1 or 1 where a scale's start is relative to the least or greatest x
+    starts: Floats  # [bundle][coordinate][lane]
+    anchors: Floats  # alike: see `Start`
+    stencil: Floats  # alike: the steps of each point of the stencil along each axis
 
 
 class Profile(Struct):
     """One sample's profile, and all that goes into and comes out of evaluating it."""
 
-    job: Job
     plan: SearchPlan
-    sample: int
-    # Of log x, for the coordinates
-    mean: float
-    deviation: float
-    lowest: float
-    highest: float
-    log_t_spread: float
-    rows_in_scratch: int  # or -1 before the first fill. A short sample is filled only once
+    stages: Stages
+    log_deviation: float  # of log x
+    log_t_spread: float  # its log
+    has_sums: bool  # those of a known generator are made only once
+    noise: float  # the rounding error of the first height
 
-    points: Annotated[Floats, Inside(MOST_SEARCHED * WIDTH)]  # a row of lanes for each u
+    points: Annotated[Floats, Inside(MOST_COORDINATES * WIDTH)]  # a row of lanes for each u
     heights: Annotated[Floats, Inside(WIDTH)]  # the log posterior over n, or -infinity
-    generator: Annotated[Floats, Inside(MOST_FIELDS * WIDTH)]
-    sums: Annotated[Floats, Inside(BUNDLE_SIZE)]
-    results: Annotated[Floats, Inside(row_count(MOST_SEARCHED) * WIDTH)]
-    statuses: Annotated[Bytes, Inside(WIDTH)]
-    scratch: Annotated[Scratch, Inside()]
+    results: Annotated[Floats, Inside(RESULT_ROWS * WIDTH)]
+    census: Annotated[Census, Inside()]
+    question: Annotated[Question, Inside()]
+    answer: Annotated[Answer, Inside()]
+    exact: Annotated[Floats, Inside(BUNDLE_SIZE)]  # `Sums`
+    solution: Annotated[Floats, Inside(SOLVE_ROWS * WIDTH)]  # for the stand-ins
+    reader: Annotated[Reader, Inside()]
+
+
+@kernel
+def deviation_of(profile: Profile) -> float:
+    """Return the standard deviation of log x, or 1 if it has none."""
+    variance = profile.census.squares / profile.census.weight
+    return math.sqrt(variance) if variance > 0.0 else 1.0
 
 
 @kernel
 def _set_generator(profile: Profile) -> None:
-    plan = profile.plan
+    plan, census, generator = profile.plan, profile.census, profile.question.generator
     for rates in (False, True):  # a rate's map needs the exponent
-        for index in range(plan.free):
+        for index in range(plan.searched):
             kind, field = plan.kinds[index], plan.fields[index] * WIDTH
             if (kind == INNER_RATE) != rates:
                 continue
             u = load(profile.points, index * WIDTH)
             if kind == INNER_SCALE:
-                log_value = fma(u, profile.deviation, profile.mean)
+                log_value = fma(u, deviation_of(profile), census.mean)
             elif kind == INNER_RATE:
                 at = plan.inner_field * WIDTH
-                inner = load(profile.generator, at) if at >= 0 else lanes(1.0)
-                log_value = u - inner * profile.highest
+                log_value = u - (load(generator, at) if at >= 0 else lanes(1.0)) * census.highest
             elif kind == BARRIER:
-                log_value = u + profile.lowest
+                log_value = u + census.lowest
             else:
-                spread = profile.log_t_spread if kind == OUTER_POWER else profile.deviation
-                log_value = u - math.log(spread)
-            value, sign = exp(log_value), math.copysign(1.0, profile.job.stages.generator[field])
+                log_value = u - (
+                    profile.log_t_spread if kind == OUTER_POWER else profile.log_deviation
+                )
+            value, sign = exp(log_value), math.copysign(1.0, profile.stages.generator[field])
             store(profile.results, searched_row(index) * WIDTH, value)
-            store(profile.generator, field, value * sign)
+            store(generator, field, value * sign)
 
 
 @kernel
-def _repeat_values(profile: Profile, position: int, remaining: int) -> int:
-    """Make a tile with one value of the sample across each row, and return its rows."""
-    source, scratch = profile.job.source, profile.scratch
-    filled = rows_along(min(remaining, _SPAN)) * WIDTH
-    call(source.fill, source, profile.sample, 1, position, filled // WIDTH, scratch)
-    clear_notes(scratch.values, 0)
-    values, weights, events = scratch.values.room, scratch.weights.room, scratch.events.room
-    rows = 0
-    for index in range(filled):  # close up the absent values
-        values[rows], weights[rows], events[rows] = values[index], weights[index], events[index]
-        rows += not any_lane(is_absent(lanes(values[rows])))
-    for row in range(rows - 1, -1, -1):  # backwards, so that no value is written over too soon
-        store(values, row * WIDTH, lanes(values[row]))
-        if source.weighted:
-            store(weights, row * WIDTH, lanes(weights[row]))
-            store(events, row * WIDTH, lanes(events[row]))
-    return rows
+def _solve(profile: Profile, rule: Rule, results: Floats) -> None:
+    """Find the best mu and sigma for the exact values and the stand-ins together."""
+    answer, generator = profile.answer, profile.question.generator
+    ask(profile.reader, profile.question, SUMS, answer)
+    if address_of(profile.plan.likelihood.integration):
+        store_tuple(profile.exact, WIDTH, load_tuple(Sums, answer.exact, WIDTH))
+        call(profile.stages.merge, answer.exact, WIDTH, answer.stand_ins, WIDTH, WIDTH)
+    statuses = stack_bytes(WIDTH)
+    call(rule.solve, rule, generator, answer.exact, WIDTH, WIDTH, results, WIDTH, statuses, 0)
+
+
+@subroutine
+def _evaluate_incomplete(profile: Profile, rule: Rule) -> None:
+    """Leave the results at the points. The stand-ins only tell where those are."""
+    plan, question, results = profile.plan, profile.question, profile.results
+    if plan.searched or not profile.has_sums:
+        _solve(profile, rule, profile.solution)
+        profile.has_sums = True
+    mu, log_sigma = load(profile.solution, MU * WIDTH), load(profile.solution, LOG_SIGMA * WIDTH)
+    for index in range(plan.coordinates - 1, plan.searched - 1, -1):  # sigma is the last
+        u = load(profile.points, index * WIDTH)
+        if plan.kinds[index] == OF_SIGMA:
+            log_sigma += u / sqrt(mu)
+        else:
+            mu, log_sigma = mu * exp(u), log_sigma - u if rule.case == RATE_KNOWN else log_sigma
+    store(question.mu, 0, mu)
+    store(question.log_sigma, 0, log_sigma)
+    ask(profile.reader, question, INTERVALS, profile.answer)
+    sums, intervals = load_tuple(Sums, profile.exact, WIDTH), load(profile.answer.intervals, 0)
+    log_tau = (log_sigma + sums.log_mean_high) + sums.log_mean_low
+    of_exact = sums.jacobian - mu * (sums.jensen_gap + deviance_of_log(log_tau))
+    core = intervals + where(sums.weight > 0.0, sums.weight * of_exact, 0.0)
+    core -= (profile.census.weight - sums.weight) * _normaliser(mu)
+    store(results, MU * WIDTH, mu)
+    store(results, T_SCALE * WIDTH, exp(-log_sigma) / mu)
+    store(results, LOG_SIGMA * WIDTH, log_sigma)
+    store(results, LOGLIK_CORE * WIDTH, core)
+    in_any_unit = 0.01 * abs(profile.census.mean) / deviation_of(profile)
+    profile.noise = abs(lane(intervals, 0)) / profile.census.weight + in_any_unit
 
 
 @kernel
-def _log_posterior(rule: Rule, results: Floats) -> Lanes:
-    """Return the log posterior over n. A known quantity has no prior."""
-    mu, total = load(results, MU * WIDTH), load(results, LOGLIK_CORE * WIDTH)
+def _normaliser(mu: Lanes) -> Lanes:
+    return log_normaliser(mu) if any_lane(mu != 1.0) else lanes(-1.0)
+
+
+@kernel
+def _log_prior(rule: Rule, results: Floats) -> Lanes:
+    """Return the log of the prior. A known quantity has none."""
+    mu, total = load(results, MU * WIDTH), lanes(0.0)
     if rule.case != MU_KNOWN and rule.case != BOTH_KNOWN:
-        total += (rule.mu_shape - 1.0) * log(mu) - rule.mu_rate * mu
+        total -= rule.mu_rate * mu
+        if rule.mu_shape != 1.0:
+            total += (rule.mu_shape - 1.0) * log(mu)
     if rule.case == NOTHING_KNOWN or rule.case == MU_KNOWN:
         total += (rule.sigma_shape - 1.0) * load(results, LOG_SIGMA * WIDTH)
         if rule.sigma_rate != 0.0:
             total -= rule.sigma_rate * exp(load(results, LOG_SIGMA * WIDTH))
-    return total / load(results, WEIGHT * WIDTH) + log_normaliser(mu)
+    return total
 
 
 @subroutine
 def evaluate_profile(profile: Profile) -> None:
-    """Reduce and solve at the profile's points, and leave their heights and results."""
-    source, stages = profile.job.source, profile.job.stages
-    generator, sums, part = profile.generator, profile.sums, stack_floats(BUNDLE_SIZE)
+    """Leave the heights and the results at the profile's points."""
+    results, rule, profile.noise = profile.results, profile.plan.rule, 0.0
     _set_generator(profile)
-    length = longest(source, profile.sample, 1)
-    for position in range(0, max(length, 1), _SPAN):
-        if length > _SPAN or profile.rows_in_scratch < 0:
-            profile.rows_in_scratch = _repeat_values(profile, position, length - position)
-        rows, target = profile.rows_in_scratch, part if position else sums
-        reduce_fill(source, stages, generator, profile.scratch, 1, rows, target, WIDTH)
-        if position:
-            call(stages.merge, sums, WIDTH, part, WIDTH, WIDTH)
-    rule, results = struct_at(Rule, stages.rules[0]), profile.results
-    call(rule.solve, rule, generator, sums, WIDTH, WIDTH, results, WIDTH, profile.statuses, 0)
-    height = _log_posterior(rule, results)
+    if address_of(profile.plan.likelihood.integration):
+        _evaluate_incomplete(profile, rule)
+    else:
+        _solve(profile, rule, results)
+    mu, total = (
+        load(results, MU * WIDTH),
+        load(results, LOGLIK_CORE * WIDTH) + _log_prior(rule, results),
+    )
+    height = total / profile.census.weight + _normaliser(mu)
     store(profile.heights, 0, where(abs(height) < INF, height, -INF))
+    size = 4.0 + abs(profile.heights[0]) + math.sqrt(lane(mu, 0) * profile.plan.mu_unit)
+    profile.noise = 1e-13 * (size + profile.noise)

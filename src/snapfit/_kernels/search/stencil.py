@@ -1,23 +1,26 @@
 """The slope and the curvature of a profile at one point, by central differences.
 
 The stencil follows the axes of the last Hessian, each step sized to its own curvature. So a long
-thin ridge is measured as well as a round hill. Its points, one in each lane, are the centre, then
-plus and minus each axis, then plus and minus each sum of two axes.
+thin ridge is measured as well as a round hill. Its points are the centre, then plus and minus
+each axis, then plus and minus each sum of two axes. They fill one bundle of lanes, or two.
 """
 
+import itertools
 import math
 from typing import Annotated
+
+import numpy as np
 
 from ..maths.elementary import INF
 from ..runtime.jit import kernel
 from ..simd.kinds import WIDTH, Floats
+from ..simd.lanes import any_lane, fma, lanes, load, store
 from ..simd.pointers import advance, stack_floats
 from ..simd.structs import Inside, Struct
 from ..tables import (
     LOG_SIGMA,
-    MOST_SEARCHED,
+    MOST_COORDINATES,
     MU,
-    WEIGHT,
     error_row,
     mu_error_row,
     searched_row,
@@ -25,7 +28,7 @@ from ..tables import (
 )
 from .profile import Profile, evaluate_profile
 
-_K = MOST_SEARCHED  # small matrices are row-major, with this stride
+_K = MOST_COORDINATES  # small matrices are row-major, with this stride
 _MATRIX = _K * _K
 _DIFFERENCE = 1e-8  # the second difference that a step of the stencil aims at
 _WIDEST = 0.03  # of a step of the stencil, in u
@@ -39,6 +42,7 @@ class Stencil(Struct):
     hessian: Annotated[Floats, Inside(_MATRIX)]  # which is left diagonal
     eigenvectors: Annotated[Floats, Inside(_MATRIX)]  # in columns
     newton_step: Annotated[Floats, Inside(_K)]  # in u
+    heights: Annotated[Floats, Inside(2 * WIDTH)]
     height: float  # at the centre
     noise: float  # the rounding error of a height
     concave: bool
@@ -65,28 +69,30 @@ def _ahead(line: int) -> int:
     return 2 * line + 1
 
 
-@kernel
-def _steps_along(point: int, axis: int, free: int) -> float:
-    """Return how many steps along an axis a point of the stencil lies."""
-    line = (point - 1) >> 1
-    on_line = line == axis if line < free else axis != 2 - (line - free)
-    return (1.0 if point & 1 else -1.0) if point > 0 and on_line else 0.0
+def stencil_steps(coordinates: int) -> np.ndarray:
+    """Return how many steps along each axis each point lies, as `SearchPlan.stencil`."""
+    axes = np.eye(coordinates)
+    lines = [*axes, *(a + b for a, b in itertools.combinations(axes, 2))]
+    points = np.zeros((2 * WIDTH, coordinates))
+    for line, step in enumerate(lines):
+        points[2 * line + 1], points[2 * line + 2] = step, -step
+    return points.reshape(2, WIDTH, coordinates).transpose(0, 2, 1).copy()
 
 
 @kernel
 def evaluate_stencil(profile: Profile, centre: Floats, stencil: Stencil) -> bool:
     """Evaluate the profile on the stencil, and tell whether it is finite throughout."""
-    free = profile.plan.free
-    size, finite = 1 + free * (free + 1), True
-    for point in range(WIDTH):
+    free, finite = profile.plan.coordinates, True
+    for bundle in range(free * (free + 1) // WIDTH, -1, -1):  # the results of the first are kept
+        steps = advance(profile.plan.stencil, bundle * free * WIDTH)
         for row in range(free):
-            u = centre[row]
-            for axis in range(free if point < size else 0):
-                u += _steps_along(point, axis, free) * stencil.axes[row * _K + axis]
-            profile.points[row * WIDTH + point] = u
-    evaluate_profile(profile)
-    for point in range(size):
-        finite &= profile.heights[point] > -INF
+            u = lanes(centre[row])
+            for axis in range(free):
+                u = fma(load(steps, axis * WIDTH), stencil.axes[row * _K + axis], u)
+            store(profile.points, row * WIDTH, u)
+        evaluate_profile(profile)
+        store(stencil.heights, bundle * WIDTH, load(profile.heights, 0))
+        finite &= not any_lane(load(profile.heights, 0) == -INF)
     return finite
 
 
@@ -121,7 +127,9 @@ def _rotate(
 def _diagonalise(matrix: Floats, free: int, vectors: Floats) -> None:
     """Leave the eigenvalues on the diagonal and the eigenvectors in columns, by Jacobi's method."""
     for index in range(_MATRIX):
-        vectors[index] = 1.0 if index % (_K + 1) == 0 else 0.0
+        vectors[index] = 0.0
+    for index in range(free):
+        vectors[index * (_K + 1)] = 1.0
     for _ in range(1 if free < 3 else _JACOBI_SWEEPS):
         for i in range(free):
             for j in range(i + 1, free):
@@ -140,11 +148,11 @@ def _diagonalise(matrix: Floats, free: int, vectors: Floats) -> None:
 @kernel
 def plan_step(profile: Profile, stencil: Stencil) -> None:
     """Work out Newton's step from an evaluated stencil, and lay the stencil out for the next."""
-    free, heights, vectors = profile.plan.free, profile.heights, stencil.eigenvectors
+    free, heights, vectors = profile.plan.coordinates, stencil.heights, stencil.eigenvectors
     _fill_hessian(heights, free, stencil.hessian)
     _diagonalise(stencil.hessian, free, vectors)
     stencil.height = heights[0]
-    stencil.noise = 1e-13 * (4.0 + abs(heights[0]) + math.sqrt(profile.results[MU * WIDTH]))
+    stencil.noise = profile.noise
     concave, settled, axes = True, True, stack_floats(_MATRIX)
     for row in range(free):
         stencil.newton_step[row] = 0.0
@@ -174,7 +182,7 @@ def plan_step(profile: Profile, stencil: Stencil) -> None:
 def _log_slope(profile: Profile, stencil: Stencil, row: int, direction: int) -> float:
     """Return the change in the log of a row of results, for a step along an eigenvector."""
     values, total = advance(profile.results, row * WIDTH), 0.0
-    for axis in range(profile.plan.free):
+    for axis in range(profile.plan.coordinates):
         ahead, behind = values[_ahead(axis)], values[_ahead(axis) + 1]
         change = ahead - behind if row == LOG_SIGMA else math.log(ahead / behind)
         total += 0.5 * change * stencil.eigenvectors[axis * _K + direction]
@@ -182,15 +190,17 @@ def _log_slope(profile: Profile, stencil: Stencil, row: int, direction: int) -> 
 
 
 @kernel
-def record_errors(profile: Profile, stencil: Stencil, column: Floats) -> None:
-    """Write the directions of error at a peak into a column of results."""
-    free, weight = profile.plan.free, profile.results[WEIGHT * WIDTH]
-    for direction in range(free):
+def record_results(profile: Profile, stencil: Stencil, column: Floats) -> None:
+    """Write the results at the centre of a stencil, and its directions of error, into a column."""
+    for row in range(searched_row(profile.plan.searched)):
+        column[row] = profile.results[row * WIDTH]
+    searched, weight = profile.plan.searched, profile.census.weight
+    for direction in range(profile.plan.coordinates):
         error = 1.0 / math.sqrt(-weight * stencil.hessian[direction * _K + direction])
-        for index in range(free):
+        for index in range(searched):
             slope = _log_slope(profile, stencil, searched_row(index), direction)
-            column[error_row(free, direction, index)] = error * slope
+            column[error_row(searched, direction, index)] = error * slope
         by_mu = _log_slope(profile, stencil, MU, direction)
         by_sigma = _log_slope(profile, stencil, LOG_SIGMA, direction)
-        column[mu_error_row(free, direction)] = error * by_mu
-        column[sigma_error_row(free, direction)] = error * by_sigma
+        column[mu_error_row(searched, direction)] = error * by_mu
+        column[sigma_error_row(searched, direction)] = error * by_sigma

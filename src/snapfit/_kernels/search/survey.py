@@ -1,4 +1,4 @@
-"""What a search needs before it starts: the place and spread of a sample's logs."""
+"""What the Weibull's search needs before it starts: the place and spread of a sample's logs."""
 
 from typing import NamedTuple
 
@@ -51,7 +51,8 @@ def pooled_sum(source: Source, values: Lanes) -> Lanes:
 
 
 @kernel
-def _pooled_max(source: Source, values: Lanes) -> Lanes:
+def pooled_max(source: Source, values: Lanes) -> Lanes:
+    """Take the greatest of the lanes if they all belong to one sample."""
     return lanes(greatest_lane(values)) if source.along else values
 
 
@@ -82,7 +83,7 @@ def load_logs(
         if not any_lane(pivot == 0.0):
             break
         x = load(values, at)
-        pivot = where(pivot == 0.0, _pooled_max(source, where(is_positive(x), x, 0.0)), pivot)
+        pivot = where(pivot == 0.0, pooled_max(source, where(is_positive(x), x, 0.0)), pivot)
     about = where(pivot == 0.0, 1.0, pivot)
     for at in range(0, rows * WIDTH, WIDTH):
         x = load(values, at)
@@ -135,8 +136,8 @@ def survey(source: Source, first: int, count: int, sign: float, scratch: Scratch
         pivot=pivot,
         mean=mean,
         deviation=sqrt(maximum(pooled_sum(source, squares) / weight - mean * mean, 0.0)),
-        lowest=-_pooled_max(source, -lowest),
-        highest=_pooled_max(source, highest),
+        lowest=-pooled_max(source, -lowest),
+        highest=pooled_max(source, highest),
         weight=weight,
         size=pooled_sum(source, size),
         zeros=pooled_sum(source, counts.zeros),
@@ -144,15 +145,15 @@ def survey(source: Source, first: int, count: int, sign: float, scratch: Scratch
         outside=pooled_sum(source, counts.outside),
         events=events,
         event_mean=pooled_sum(source, event_total) / events,
-        event_lowest=-_pooled_max(source, -event_lowest),
-        lightest=-_pooled_max(source, -lightest),
+        event_lowest=-pooled_max(source, -event_lowest),
+        lightest=-pooled_max(source, -lightest),
     )
 
 
 @kernel
-def publish(job: Job, sample: int, column: Floats, rows: int, status: float) -> None:
-    """Copy one lane of a bundle of results to a sample, with no estimate unless it is OK."""
+def publish(job: Job, sample: int, column: Floats, step: int, rows: int, status: float) -> None:
+    """Copy results that lie `step` apart to a sample, with no estimate unless it is OK."""
     job.statuses[sample] = int(status)
     for row in range(rows):
-        value = NAN if is_estimate(row) and status != OK else column[row * WIDTH]
+        value = NAN if is_estimate(row) and status != OK else column[row * step]
         job.results[row * job.stride + sample] = value

@@ -60,7 +60,7 @@ _NEGLIGIBLE, _NEGLIGIBLE_AT_ANY_WEIGHT = -600.0, -1400.0
 # A relative step of `_CLOSE` leaves an error of about its fifth power, unless it moves z by more
 # than `_CLOSE_IN_Z`. It does where the greatest value has next to no weight, and lies far off.
 _CLOSE, _CLOSE_IN_Z = 1e-3, 2e-2
-_ROWS = row_count(1)
+_ROWS = row_count(1, 1)
 _RESULTS_SIZE = _ROWS * WIDTH
 
 
@@ -244,4 +244,4 @@ def weibull_worker(job: Job, first_task: int, last_task: int) -> None:
         store(results, sigma_error_row(1, 0) * WIDTH, found.error * found.log_sigma_slope)
         for index in range(count):
             status = float(statuses[index]) if statuses[index] else lane(found.status, index)
-            publish(job, first + index, advance(results, index), _ROWS, status)
+            publish(job, first + index, advance(results, index), WIDTH, _ROWS, status)

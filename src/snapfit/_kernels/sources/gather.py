@@ -61,6 +61,9 @@ class ArrayPlan(Struct):
     weights: Operand
     mask: Operand
     censored: Operand
+    upper: Operand
+    low: Operand
+    high: Operand
 
 
 @kernel

@@ -58,10 +58,16 @@ class Source(Struct):
     weighted: bool  # whether `fill` writes the weights and the events
     in_place: bool  # whether `fill` may leave doubles where they are, and only note that place
     breadth: int  # how many samples are best swept together: a power of two
-    values: Address  # these four are arrays, or null
+    values: Address  # these seven are arrays, or null
     weights: Address
     mask: Address
     censored: Address
+    upper: Address
+    low: Address  # the range of truncation
+    high: Address
+    unshifted: Address  # the source's own `fill`, if that is `fill_shifted`
+    location: float
+    locations: Floats  # one for each sample in place of that, or null
     per_group: int  # samples in each group, or 0 if there are no groups
     order: Ints  # the positions sorted by group, with a bundle of padding
     presorted: bool  # no `order`: the arrays are in it, and have `TILE_ROWS` of padding

@@ -1,0 +1,215 @@
+"""Why a sample failed, and the way out, in words."""
+
+import numpy as np
+
+from .._inputs.layout import Batch
+from .._inputs.windows import Widths
+from .._kernels.likelihood.incomplete import is_impossible
+from .._kernels.tables import (
+    BEYOND_RANGE,
+    EVENT_WEIGHT,
+    LOCATION_AT_DATA,
+    LOCATION_FAR_OFF,
+    LOWER_PEAK,
+    SHARED_POINT,
+    TO_A_LIMIT,
+    WEIGHT,
+    Status,
+)
+from .._model.model import Model
+from .._model.parameters import parameters
+from .estimation import estimate_batch
+from .tasks import Estimates
+
+_QUICK_REFIT = 5000  # values, up to which a message looks for a lower peak
+_LOGNORMAL, _POWER_LAW = "the lognormal", "a power law with a sharp end"
+# By the family, the parameter, and whether it grows
+_LIMITS = {
+    ("gompertz", "delta", 0): "the exponential",
+    ("generalized_gamma", "delta", 0): _LOGNORMAL,
+    ("generalized_gamma", "delta", 1): _POWER_LAW,
+    ("generalized_inverse_gamma", "delta", 0): _LOGNORMAL,
+    ("generalized_inverse_gamma", "delta", 1): "the Pareto",
+    ("burr_xii", "scale", 1): "the Weibull",
+    ("burr_xii", "c", 1): "the Pareto",
+    ("dagum", "scale", 0): "the Fréchet",
+    ("dagum", "c", 1): _POWER_LAW,
+    ("modified_weibull_extension", "alpha", 1): "the Weibull",
+}
+_DETAILS = {
+    BEYOND_RANGE: (
+        "the highest peak has a parameter that no double can hold; rescale x, pass a parameter "
+        "through fixed=, or try another family"
+    ),
+    SHARED_POINT: (
+        "all the values and intervals share a point, so the likelihood keeps rising as the "
+        "distribution narrows to it; pass a shape through fixed="
+    ),
+    LOCATION_AT_DATA: (
+        "the likelihood has no interior peak, and rises as the location nears the least value, as "
+        "it does for a shape below 1; pass a known location as fixed={'loc': ...}"
+    ),
+    LOCATION_FAR_OFF: (
+        "the likelihood has no interior peak, and rises as the location falls without end, because "
+        "the skew is of the wrong sign for this family, or too slight; fit -x, try another family, "
+        "or pass a known location as fixed={'loc': ...}"
+    ),
+}
+
+
+def _place_in_x(batch: Batch, index: tuple[int, ...], widths: Widths | None) -> list[np.ndarray]:
+    """Return the positions of a sample's values along each axis of x."""
+    members = None if batch.grouping is None else batch.grouping.members(index[0])
+    kept, key = iter(index if members is None else index[1:]), []
+    for axis, size in enumerate(batch.values.shape):
+        if axis in batch.axes and not widths:
+            key.append(np.arange(size) if members is None else members)
+        else:
+            key.append(next(kept) + np.arange((widths or {}).get(axis, 1)))
+    return key
+
+
+def _describe(where: str, x: float, upper: float, low: float, high: float, model: Model) -> str:
+    if np.isnan([x, upper, low, high]).any():
+        what = where if np.isnan(x) else f"upper or truncated for {where}"
+        return f"{what} is NaN; pass nan_policy='omit' to leave NaNs out"
+    if upper < x:
+        return f"upper ({upper:g}) is below {where} ({x:g}); it must be the end of an interval"
+    if high <= low:
+        return f"the range of truncation of {where}, from {low:g} to {high:g}, is empty"
+    if x == np.inf or upper == -np.inf:
+        return f"{where} is infinite ({x:g}); values must be finite, so mask or drop it"
+    location = model.fixed.get("loc", 0.0)
+    if model.options.location and upper <= location:
+        return f"{where} ({x:g}) is not above the location ({location:g}); lower that, or drop it"
+    if x == upper == 0:
+        return f"{where} is zero; pass zeros='mass' to fit the positive values and count the zeros"
+    if x < 0 and not model.options.location and x > -np.inf:
+        return (
+            f"{where} is negative ({x:g}); values must be positive, so mask or drop it, or give "
+            "the family a location with location=True or fixed={'loc': ...}"
+        )
+    return f"{where} ({x:g}) is outside its range of truncation, from {low:g} to {high:g}"
+
+
+@np.errstate(invalid="ignore")
+def _culprit(sample: Batch, key: list[np.ndarray], status: Status, model: Model) -> str | None:
+    """Describe the first value that spoils a sample."""
+    x, location = sample.values, model.fixed.get("loc", -np.inf if model.finds_location else 0.0)
+    upper = x if sample.upper is None else sample.upper
+    upper = upper if sample.censored is None else np.where(sample.censored, np.inf, x)
+    low, high = (
+        np.broadcast_to(d if b is None else b, x.shape)
+        for b, d in ((sample.low, -np.inf), (sample.high, np.inf))
+    )
+    bad = np.isnan(x) | np.isnan(upper) | np.isnan(low) | np.isnan(high)
+    if status != Status.MISSING:
+        may_start_below = model.options.location | ((x == -np.inf) & (sample.upper is not None))
+        below = (x < location) & ~(may_start_below & (upper > location))
+        at_edge = (x == location) & (upper == x) & (not model.options.zero_mass)
+        origin = model.fixed.get("loc", 0.0)
+        impossible = is_impossible(*(each - origin for each in (x, upper, low, high)))  # type: ignore[arg-type]
+        bad = ~bad & (below | at_edge | (x == np.inf) | impossible)
+    if sample.mask is not None:
+        bad &= ~sample.mask
+    if sample.weights is not None:
+        bad &= sample.weights > 0
+    if not bad.any():
+        return None
+    place = np.unravel_index(np.argmax(bad), bad.shape)
+    where = f"x[{', '.join(str(along[at]) for along, at in zip(key, place, strict=True))}]"
+    return _describe(where, x[place], upper[place], low[place], high[place], model)
+
+
+def _cause(status: Status, model: Model) -> str:
+    if status == Status.MISSING:
+        return "a value is NaN; pass nan_policy='omit' to leave NaNs out"
+    if status == Status.OUTSIDE_SUPPORT:
+        if model.has_intervals or model.options.location:
+            return "a value is infinite, or outside the family's range or its own bounds; drop it"
+        return "a value is zero, negative or infinite; drop it, or for zeros pass zeros='mass'"
+    if status == Status.TOO_FEW:
+        least = "more than 3" if model.options.bias_correction else f"at least {max(model.free, 1)}"
+        return f"there are too few usable values; this fit needs {least}"
+    if status == Status.CONSTANT:
+        return "the values are constant, so they tell nothing of a shape; pass one through fixed="
+    if status == Status.NOT_CONVERGED:
+        return "the search did not converge; pass a parameter through fixed=, or try another family"
+    if model.method == "closed_form":
+        return "the closed form has no positive solution; use method='ml' or 'map'"
+    if model.is_weibull_search:
+        end = "greatest" if model.family._increasing else "least"
+        return (
+            f"every failure is at the {end} value, so the likelihood rises without end as "
+            f"{model.searched[0]} grows; pass it through fixed="
+        )
+    height = "posterior" if model.method == "map" else "likelihood"
+    if model.searched:
+        return (
+            f"the {height} rises towards a limit of the family, and the search found no interior "
+            "maximum that is as high and within the range of a double; "
+            f"pass {' or '.join(model.searched)} through fixed=, or try another family"
+        )
+    way_out = "check the fixed parameters and any censoring"
+    if model.method == "map":
+        way_out = "change the prior, or use method='ml'"
+    return f"the {height} has no interior maximum within the range of a double; {way_out}"
+
+
+def _limit_that_won(detail: int, model: Model, sample: Batch | None) -> str:
+    coordinate, grew = divmod(int(detail % LOWER_PEAK - TO_A_LIMIT), 2)
+    height = "posterior" if model.method == "map" else "likelihood"
+    if not model.searched:
+        return (
+            f"the {height} has no interior maximum, and keeps rising towards a limit of the "
+            "family; pass a parameter through fixed=, or try another family"
+        )
+    name = model.searched[coordinate]
+    limit = _LIMITS.get((model.family.name, name, grew), "a limit of the family")
+    found = (
+        f"the {height} is highest towards {limit}, as {name} {'grows' if grew else 'falls to 0'}"
+    )
+    way_out = f"pass {' or '.join(model.searched)} through fixed=, or try another family"
+    peak = "" if detail < LOWER_PEAK else "there is a lower peak"
+    if sample is not None and not model.options.local_peak and sample.values.size <= _QUICK_REFIT:
+        local = model.with_options(local_peak=True)
+        refit = estimate_batch(sample, local)
+        shown = (
+            f"{k} = {v:.4g}" for k, v in parameters(local, refit.table, local.parameters).items()
+        )
+        peak = peak if refit.status else f"there is a lower peak at {', '.join(shown)}"
+    if peak:
+        return f"{found}; {peak}, which local_peak=True takes. Or {way_out}"
+    return f"{found}, and the search found no interior maximum; {way_out}"
+
+
+def _particular_cause(
+    estimates: Estimates, index: tuple[int, ...], model: Model, sample: Batch | None
+) -> str | None:
+    """Return what the results of a sample with usable values tell of its failure."""
+    column = np.moveaxis(estimates.table, 0, -1)[index]
+    if model.is_incomplete and column[EVENT_WEIGHT] == 0 < column[WEIGHT]:
+        return (
+            "every value is censored, so the sample has no failures to fit; check that censored "
+            "is true, or upper infinite, only for the units that did not fail"
+        )
+    detail = 0 if estimates.detail is None else int(estimates.detail[index])
+    if detail >= TO_A_LIMIT:
+        return _limit_that_won(detail, model, sample)
+    return _DETAILS.get(detail)
+
+
+def explain(
+    estimates: Estimates, index: tuple[int, ...], model: Model, batch: Batch | None,
+    widths: Widths | None,
+) -> str:  # fmt: skip
+    """Return the cause of one sample's failure, as exactly as the data at hand allow."""
+    status, cause = Status(int(estimates.status[index])), None
+    key = [] if batch is None else _place_in_x(batch, index, widths)
+    sample = batch and batch.mapped(lambda array: array[np.ix_(*key)])
+    sample = sample and sample._replace(axes=tuple(range(len(key))), grouping=None)
+    if status in (Status.MISSING, Status.OUTSIDE_SUPPORT):
+        cause = sample and _culprit(sample, key, status, model)
+    elif estimates.table.size:
+        cause = _particular_cause(estimates, index, model, sample)
+    return cause or _cause(status, model)

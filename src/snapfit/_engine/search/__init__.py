@@ -1,0 +1,1 @@
+"""The fits that one pass over the data cannot make."""

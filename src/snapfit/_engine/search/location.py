@@ -1,0 +1,177 @@
+"""The search for a location: the highest interior peak of its profile likelihood.
+
+The profile is any other fit, of x less a trial location. Its coordinate is t, where
+
+    loc = least value - range * exp(t).
+
+As t falls the likelihood may rise without end, so a grid finds the peaks, and Newton's method
+refines the highest. Each step is taken for all the samples at once, and no sample affects another.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._checks import require_memory
+from ..._inputs.layout import Workload, padded, shifted
+from ..._kernels.drivers.pipeline import Job
+from ..._kernels.runtime.launch import launch
+from ..._kernels.search.extent import Extent, extent_worker
+from ..._kernels.simd.kinds import WIDTH
+from ..._kernels.tables import (
+    LOCATION_AT_DATA,
+    LOCATION_FAR_OFF,
+    LOG_SIGMA,
+    MU,
+    NO_SOLUTION,
+    NOT_CONVERGED,
+    OK,
+    WEIGHT,
+    Status,
+    is_estimate,
+    row_count,
+    searched_row,
+)
+from ..._model.model import Model
+from ..._types import FloatArray, Numbers
+from ..laws import log_likelihood
+from ..tasks import Estimates
+from .run import with_details
+
+_SPACING = 0.8
+_GRID = np.arange(-17, 10) * _SPACING  # from a millionth of the range to over a thousand ranges
+_FINE = np.arange(-4, 5) * (_SPACING / 4)  # about the most promising point of that
+_WIDTHS = (1e-2, 1e-3)  # of the first stencil, and of the later ones
+_SETTLED, _MOST_STEPS = 1e-3, 12
+_NOISE = 1e-14  # in the log-likelihood, for each value
+
+
+class _Point(NamedTuple):
+    """The fits at one location for each sample."""
+
+    location: FloatArray
+    table: FloatArray
+    height: FloatArray  # NaN where there is no fit
+
+
+class _Profile:
+    def __init__(
+        self, workload: Workload, model: Model, fit: Callable[[Workload], Estimates]
+    ) -> None:
+        source, stride = workload.source, padded(workload.source.samples)
+        require_memory(800 * stride, "the search for a location", "fit fewer samples at a time")
+        found = np.zeros((len(Extent._fields), stride))
+        tasks = source.samples if source.along else stride // WIDTH
+        job = Job(source=source, results=found, stride=stride)
+        launch(extent_worker.address(), job, tasks, workload.values)
+        least, greatest, size, missing, infinite = found[:, : source.samples]
+        self.least, self.range, self.size = least, greatest - least, size
+        failures = {
+            Status.MISSING: (missing > 0) & (not model.options.omit_missing),
+            Status.OUTSIDE_SUPPORT: infinite > 0,
+            Status.TOO_FEW: size < model.free,
+            Status.NO_SOLUTION: least == np.inf,  # every value is censored
+            Status.CONSTANT: self.range == 0,
+        }
+        self.status = np.select(list(failures.values()), list(failures)).astype(np.int8)
+        self._workload, self._model, self._fit = workload, model.without_location(), fit
+
+    def at(self, t: Numbers) -> _Point:
+        """Fit at a t, which is NaN for a sample that is to be skipped."""
+        locations = np.zeros(padded(len(self.least)))
+        location = locations[: len(self.least)]
+        location[:] = self.least - self.range * np.exp(t)
+        table = self._fit(shifted(self._workload, locations)).table
+        return _Point(location, table, log_likelihood(self._model, table))
+
+
+def _highest_peak(heights: FloatArray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the row of each column's highest peak, by its parabola, and whether it has any."""
+    before, here, after = heights[:-2], heights[1:-1], heights[2:]
+    top = here + (after - before) ** 2 / (8 * (2 * here - before - after))
+    top = np.where((here > before) & (here >= after), top, -np.inf)
+    return 1 + top.argmax(axis=0), top.max(axis=0) > -np.inf
+
+
+def _flattest(heights: FloatArray) -> np.ndarray:
+    """Return the row of each column's flattest shoulder, where a small peak might hide."""
+    slopes = abs(heights[2:] - heights[:-2])
+    is_shoulder = (slopes[1:-1] <= slopes[:-2]) & (slopes[1:-1] <= slopes[2:])
+    return 2 + np.where(is_shoulder, slopes[1:-1], np.inf).argmin(axis=0)
+
+
+def _start(profile: _Profile) -> tuple[FloatArray, np.ndarray]:
+    """Return a t near the highest peak or NaN, and the status of a sample that has none."""
+    usable, columns = np.where(profile.status == 0, 0.0, np.nan), np.arange(len(profile.least))
+    coarse = np.stack([profile.at(t + usable).height for t in _GRID])
+    row, found = _highest_peak(coarse)
+    row = np.where(found, row, _flattest(coarse))
+    fine = np.stack([
+        coarse[row + index // 4 - 1, columns] if index % 4 == 0
+        else profile.at(_GRID[row] + offset + usable).height
+        for index, offset in enumerate(_FINE)
+    ])  # fmt: skip
+    place, found = _highest_peak(fine)
+    before, here, after = (fine[place + each, columns] for each in (-1, 0, 1))
+    vertex = (_FINE[1] - _FINE[0]) * (after - before) / (2 * (2 * here - before - after))
+    slopes = np.diff(coarse, axis=0)
+    last = len(slopes) - 1 - np.isfinite(slopes)[::-1].argmax(axis=0)
+    cause = np.where(slopes[last, columns] > 0, LOCATION_FAR_OFF, LOCATION_AT_DATA)
+    cause = np.where(np.isfinite(slopes).any(axis=0), cause, NO_SOLUTION)
+    return np.where(found, _GRID[row] + _FINE[place] + vertex, np.nan), cause
+
+
+def _newton_step(profile: _Profile, points: list[_Point]) -> tuple[FloatArray, FloatArray]:
+    """Return the step in t and the curvature, from three points that rounding may have moved."""
+    t = [
+        np.log((profile.least - each.location) / (profile.least - points[1].location))
+        for each in points
+    ]
+    back, on = ((points[i].height - points[1].height) / t[i] for i in (0, 2))
+    curvature = 2 * (on - back) / (t[2] - t[0])
+    return -(on - 0.5 * curvature * t[2]) / curvature, curvature
+
+
+def _direction(model: Model, behind: FloatArray, ahead: FloatArray) -> FloatArray:
+    """Return the changes between two tables, in the order of a direction of error."""
+    rows = [*map(searched_row, range(len(model.searched))), MU]
+    return np.vstack([np.log(ahead[rows] / behind[rows]), ahead[LOG_SIGMA] - behind[LOG_SIGMA]])
+
+
+@np.errstate(all="ignore")
+def estimate_location(
+    workload: Workload, model: Model, fit: Callable[[Workload], Estimates]
+) -> Estimates:
+    """Fit a model whose location is unknown. `fit` is its estimator for a location of zero."""
+    profile = _Profile(workload, model, fit)
+    t, cause = _start(profile)
+    table = np.full((model.result_rows, len(t)), np.nan)
+    first_error = row_count(len(model.searched), model.directions - 1)
+    climbing, settled = np.isfinite(t), np.zeros(len(t), bool)
+    for turn in range(_MOST_STEPS):
+        if not climbing.any():
+            break
+        width, centre = _WIDTHS[turn > 0], np.where(climbing, t, np.nan)
+        behind, _, ahead = points = [profile.at(centre + each) for each in (-width, 0, width)]
+        step, curvature = _newton_step(profile, points)
+        concave = curvature * width**2 < -_NOISE * profile.size
+        t = np.where(climbing & concave, t + step.clip(-_SPACING / 4, _SPACING / 4), t)
+        done = climbing & concave & (abs(step) < _SETTLED) & (turn > 0)
+        errors = 1 / (2 * width * np.sqrt(-curvature))  # in t, over the stencil's breadth
+        changes = np.vstack(
+            [_direction(model, behind.table, ahead.table), t, ahead.location - behind.location]
+        )
+        table[first_error:, done] = (changes * errors)[:, done]
+        settled, climbing = settled | done, climbing & concave & ~done
+    # A sample with no peak is fitted anywhere, for the sake of its counts.
+    final = profile.at(np.where(settled, t, 0.0))
+    table[:first_error], table[model.location_row] = final.table, final.location
+    ok = settled & np.isfinite(final.height)
+    detail = np.select(
+        [profile.status != 0, ok, climbing], [profile.status, OK, NOT_CONVERGED], cause
+    )
+    table[WEIGHT] = np.where(profile.status == 0, table[WEIGHT], profile.size)
+    for row in filter(is_estimate, range(len(table))):
+        table[row, ~ok] = np.nan
+    return with_details(table, detail.astype(np.int8))

@@ -1,0 +1,154 @@
+"""Running the searches for generator parameters, and those for incomplete data."""
+
+import functools
+
+import numpy as np
+
+from ..._inputs.layout import Workload, padded
+from ..._kernels.drivers.pipeline import Job
+from ..._kernels.generators import ExpPower, LogPower
+from ..._kernels.likelihood.answers import (
+    ANSWERED,
+    ASKED,
+    Answer,
+    Inquiry,
+    Journal,
+    Likelihood,
+    answer_worker,
+    join_answers,
+)
+from ..._kernels.likelihood.incomplete import read_incomplete
+from ..._kernels.likelihood.intervals import Integration, Question, sum_intervals
+from ..._kernels.likelihood.sums import (
+    sum_by_reducing,
+    sum_exponentials,
+    sum_logarithms,
+    sum_powers,
+)
+from ..._kernels.likelihood.terms import read_complete
+from ..._kernels.runtime.jit import Stage
+from ..._kernels.runtime.launch import call_stage, launch
+from ..._kernels.search.general import Search, search_worker
+from ..._kernels.search.profile import SearchPlan
+from ..._kernels.search.weibull import weibull_worker
+from ..._kernels.simd.kinds import WIDTH
+from ..._kernels.simd.structs import Struct
+from ..._kernels.tables import FIRST_DETAIL, NO_SOLUTION
+from ..._model.model import Model
+from ..._model.parameters import reject_unrepresentable
+from ..._types import FloatArray
+from ..evaluation import function_of
+from ..laws import laws_of
+from ..tasks import Estimates, allocate, cost_of, stages_of
+from .starts import search_plan
+
+_TASK_COST = 50_000  # rough nanoseconds on one core
+_LONG = 1 << 14  # from this length on a sample has all the cores, and can be interrupted
+_SEGMENT = 1 << 11
+_ANSWER_COST, _INTERVAL_COST = 25.0, 300.0  # for a value
+
+
+def _sweep_for(model: Model) -> Stage:
+    generator, fields = model.generator, set(map(model.family._field_of, model.searched))
+    if model.is_power:
+        return sum_powers
+    if model.mu_is_one and generator.power == 1 and not fields & {"power", "lead"}:
+        if isinstance(generator, LogPower):
+            return sum_logarithms
+        if isinstance(generator, ExpPower) and not generator.lead:
+            return sum_exponentials
+    return sum_by_reducing
+
+
+@functools.lru_cache(maxsize=512)
+def _plan_for(model: Model) -> SearchPlan:
+    sweep, integration = _sweep_for(model), None
+    if model.has_intervals:
+        integration = Integration(
+            stage=sum_intervals.address(),
+            laws=laws_of(model, np.empty((model.result_rows, 1)), (0,)),
+            tails=function_of("tails", model),
+            tails_and_density=function_of("tails_and_density", model),
+        )
+    likelihood = Likelihood(
+        read=(read_incomplete if model.has_intervals else read_complete).address(),
+        sum_values=sweep.address(),
+        stages=stages_of(model, (model,), True, True if sweep is sum_by_reducing else None),
+        integration=integration,
+    )
+    rule = model.rule.replace(free=0, censored=False, zero_mass=False)
+    return search_plan(model).replace(likelihood=likelihood, rule=rule)
+
+
+def _room_for(kind: type[Struct], count: int = 1) -> np.ndarray:
+    return np.zeros((count, kind._size), np.uint8)
+
+
+def _search_long_sample(search: Search, sample: int, length: int, cost: float) -> None:
+    """Answer each question of the search on every core, until it has no more."""
+    segments = max(-(-length // _SEGMENT), 1)
+    question, answers, counters = (
+        _room_for(Question),
+        _room_for(Answer, segments),
+        np.zeros(2, np.int64),
+    )
+    inquiry = Inquiry(
+        source=search.job.source, likelihood=search.plan.likelihood, sample=sample,
+        question=question, answers=answers, segment_length=_SEGMENT,
+    )  # fmt: skip
+    journal = _room_for(Answer, 0)
+    while True:
+        if counters[ANSWERED] == len(journal):
+            journal = np.concatenate([journal, _room_for(Answer, len(journal) + 64)])
+            job = search.replace(
+                journal=Journal(answers=journal, counters=counters, question=question)
+            )
+        counters[ASKED] = 0
+        call_stage(search_worker.address(), job.address, sample, sample + 1)
+        if counters[ASKED] <= counters[ANSWERED]:
+            return
+        launch(answer_worker.address(), inquiry, segments, cost * length)
+        call_stage(join_answers.address(), inquiry.address, 1, segments)
+        journal[counters[ANSWERED]] = answers[0]
+        counters[ANSWERED] += 1
+
+
+def _search_generally(job: Job, model: Model, cost: float) -> None:
+    plan, source = _plan_for(model), job.source.replace(along=True)
+    job = job.replace(source=source, stages=plan.likelihood.stages)
+    if source.length < _LONG:
+        tasks = -(-source.samples // job.share)
+        launch(search_worker.address(), Search(job=job, plan=plan), tasks, cost)
+        return
+    search = Search(job=job.replace(share=1), plan=plan)
+    lengths = np.repeat(np.diff(source.bounds), source.per_group) if source.per_group else None  # type: ignore[call-overload]
+    for sample in range(source.samples):
+        length = source.length if lengths is None else int(lengths[sample])
+        if length < _LONG:
+            call_stage(search_worker.address(), search.address, sample, sample + 1)
+        else:
+            value_cost = _INTERVAL_COST if model.has_intervals else _ANSWER_COST
+            _search_long_sample(search, sample, length, value_cost)
+
+
+def with_details(table: FloatArray, detail: np.ndarray) -> Estimates:
+    """Return estimates from statuses that tell the kinds of `NO_SOLUTION` apart."""
+    return Estimates(table, np.where(detail >= FIRST_DETAIL, np.int8(NO_SOLUTION), detail), detail)
+
+
+def estimate_by_search(workload: Workload, model: Model) -> Estimates:
+    """Fit a model that has no location."""
+    source = workload.source.replace(in_place=False)  # a search writes over its tiles
+    cost, stride = cost_of(model, source.samples, workload.values), padded(source.samples)
+    unit = WIDTH if model.is_weibull_search and not source.along else 1
+    share = unit * max(int(_TASK_COST * source.samples / max(cost, 1) / unit), 1)
+    results, statuses = allocate(1, model.result_rows, stride)
+    job = Job(source=source, results=results, statuses=statuses, share=share, stride=stride)
+    table, status = results[0, :, : source.samples], statuses[0, : source.samples]
+    if model.is_weibull_search:
+        job = job.replace(stages=stages_of(model, (model,), False, None))
+        launch(weibull_worker.address(), job, -(-source.samples // share), cost)
+        return Estimates(table, status)
+    _search_generally(job, model, cost)
+    reject_unrepresentable(model, table, status)
+    return with_details(table, status)

@@ -1,0 +1,1 @@
+"""The likelihood of one sample, with another distribution in each lane."""

@@ -1,0 +1,163 @@
+"""All that a search learns of a sample, it learns as answers to questions.
+
+A short sample is answered on the spot. For a long one, Python answers on every core, where it can
+also be interrupted. The search then keeps a *journal*: it stops at the first question that has no
+answer yet, and is run again from its beginning once that has been added.
+"""
+
+from typing import Annotated
+
+from ..drivers.pipeline import Stages
+from ..reduce.sums import BUNDLE_SIZE
+from ..runtime.jit import Stage, kernel, subroutine
+from ..simd.kinds import WIDTH, Address, Floats, Ints
+from ..simd.lanes import lanes, load, store
+from ..simd.pointers import address_of, call, stack_floats
+from ..simd.structs import Inside, Struct, copy_struct, nth, on_stack
+from ..sources.tiles import Scratch, Source, longest
+from .intervals import Integration, Question
+from .terms import PART, Census, Terms, Values, add_logs
+
+CENSUS, SUMS, INTERVALS = range(3)  # what a question wants
+ANSWERED, ASKED = range(2)  # the counters of a journal
+
+
+class Answer(Struct):
+    """Only the part that was wanted is valid."""
+
+    exact: Annotated[Floats, Inside(BUNDLE_SIZE)]  # `Sums`
+    stand_ins: Annotated[Floats, Inside(BUNDLE_SIZE)]
+    intervals: Annotated[Floats, Inside(WIDTH)]
+    census: Annotated[Census, Inside()]
+
+
+class Likelihood(Struct):
+    """The stages that answer for one model."""
+
+    read: Address
+    sum_values: Address
+    stages: Stages
+    integration: Integration  # null for complete data
+
+
+class Journal(Struct):
+    """The answers so far for one long sample, and room for the next question."""
+
+    answers: Answer  # end to end
+    counters: Ints
+    question: Question
+
+
+class Reader(Struct):
+    """One sample, with the part of it that was read last."""
+
+    source: Source
+    likelihood: Likelihood
+    journal: Journal  # or null
+    sample: int
+    position: int  # of that part, or -1
+    terms: Annotated[Terms, Inside()]
+    scratch: Annotated[Scratch, Inside()]
+
+
+@kernel
+def _clear(answer: Answer, wanted: int) -> None:
+    copy_struct(answer.census, on_stack(Census))
+    store(answer.intervals, 0, lanes(0.0))
+    if wanted == SUMS:
+        for at in range(0, BUNDLE_SIZE, WIDTH):
+            store(answer.exact, at, lanes(0.0))
+            store(answer.stand_ins, at, lanes(0.0))
+
+
+@subroutine
+def _add_census(total: Census, part: Census) -> None:
+    add_logs(total, part.weight, part.mean, part.squares)
+    total.events, total.size = total.events + part.events, total.size + part.size
+    total.zeros, total.missing = total.zeros + part.zeros, total.missing + part.missing
+    total.outside += part.outside
+    total.lowest, total.highest = min(total.lowest, part.lowest), max(total.highest, part.highest)
+    total.greatest_start = max(total.greatest_start, part.greatest_start)
+    total.least_end = min(total.least_end, part.least_end)
+
+
+@subroutine
+def _add_sums(
+    reader: Reader, question: Question, values: Values, total: Floats, first: bool
+) -> None:
+    how, part = reader.likelihood, total if first else stack_floats(BUNDLE_SIZE)
+    if values.count:
+        call(how.sum_values, how.stages, question.generator, values, reader.scratch, part)
+        if not first:
+            call(how.stages.merge, total, WIDTH, part, WIDTH, WIDTH)
+
+
+@subroutine
+def _answer(reader: Reader, question: Question, start: int, stop: int, answer: Answer) -> None:
+    """Answer for some positions of the sample."""
+    how, terms = reader.likelihood, reader.terms
+    _clear(answer, question.wanted)
+    for position in range(start, stop, PART):
+        if position != reader.position:
+            count, reader.position = min(PART, stop - position), position
+            call(how.read, reader.source, reader.sample, position, count, reader.scratch, terms)
+        if question.wanted == CENSUS:
+            _add_census(answer.census, terms.census)
+        elif question.wanted == SUMS:
+            _add_sums(reader, question, terms.exact, answer.exact, position == start)
+            _add_sums(reader, question, terms.stand_ins, answer.stand_ins, position == start)
+        else:
+            call(how.integration.stage, how.integration, question, terms, answer.intervals)
+
+
+@subroutine
+def ask(reader: Reader, question: Question, wanted: int, answer: Answer) -> None:
+    """Answer a question for the whole sample."""
+    journal, question.wanted = reader.journal, wanted
+    if not address_of(journal):
+        _answer(reader, question, 0, longest(reader.source, reader.sample, 1), answer)
+        return
+    asked, answered = journal.counters[ASKED], journal.counters[ANSWERED]
+    journal.counters[ASKED] = asked + 1
+    if asked < answered:
+        copy_struct(answer, nth(journal.answers, asked))
+    else:
+        _clear(answer, SUMS)  # which makes every height minus infinity, and so ends the search
+        if asked == answered:
+            copy_struct(journal.question, question)
+
+
+class Inquiry(Struct):
+    """A question for one long sample. A task is a segment of it."""
+
+    source: Source
+    likelihood: Likelihood
+    sample: int
+    question: Question
+    answers: Answer  # one for each segment
+    segment_length: int
+
+
+@Stage
+def answer_worker(job: Inquiry, first_task: int, last_task: int) -> None:
+    """Answer for one segment."""
+    reader, length = on_stack(Reader), longest(job.source, job.sample, 1)
+    reader.source, reader.likelihood = job.source, job.likelihood
+    reader.sample, reader.position = job.sample, -1
+    for task in range(first_task, last_task):
+        start = task * job.segment_length
+        stop = min(start + job.segment_length, length)
+        _answer(reader, job.question, start, stop, nth(job.answers, task))
+
+
+@Stage
+def join_answers(job: Inquiry, first_task: int, last_task: int) -> None:
+    """Add the answers of some segments to that of the first."""
+    total, merge_stage = job.answers, job.likelihood.stages.merge
+    for task in range(first_task, last_task):
+        part = nth(job.answers, task)
+        _add_census(total.census, part.census)
+        store(total.intervals, 0, load(total.intervals, 0) + load(part.intervals, 0))
+        if job.question.wanted == SUMS:
+            call(merge_stage, total.exact, WIDTH, part.exact, WIDTH, WIDTH)
+            call(merge_stage, total.stand_ins, WIDTH, part.stand_ins, WIDTH, WIDTH)

@@ -1,0 +1,103 @@
+"""Reading censored and truncated values into terms."""
+
+from typing import Annotated
+
+from ..maths.elementary import INF
+from ..runtime.jit import Stage, kernel, shared, subroutine
+from ..simd.kinds import WIDTH, Address, Floats
+from ..simd.lanes import lanes, load, store
+from ..simd.pointers import call
+from ..simd.structs import Inside, Struct, on_stack, struct_at
+from ..sources.gather import ArrayPlan, Operand
+from ..sources.shift import location_of
+from ..sources.tiles import Buffer, Scratch, Source, rows_along
+from .terms import PART, Terms, add_value, clear_terms, is_usable, take_logs
+
+
+class _Bounds(Struct):
+    """What each value of a part is known to lie below, and its range of truncation."""
+
+    upper: Annotated[Floats, Inside(PART)]
+    low: Annotated[Floats, Inside(PART)]
+    high: Annotated[Floats, Inside(PART)]
+
+
+@subroutine
+def _read_bound(
+    source: Source, operand: Operand, data: Address, part: tuple[int, int, int], buffer: Buffer,
+    out: Floats, otherwise: float,
+) -> None:  # fmt: skip
+    sample, position, rows = part
+    if data:
+        call(operand.gather, source, operand, data, sample, 1, position, rows, buffer)
+    for at in range(0, rows * WIDTH, WIDTH):
+        store(
+            out,
+            at,
+            load(buffer.room, at) - location_of(source, sample) if data else lanes(otherwise),
+        )
+
+
+@kernel
+def _add_interval(terms: Terms, start: float, end: float, weight: float, latest: int) -> int:
+    """Append an interval and return its place, unless it only repeats the `latest` of its kind."""
+    if latest >= 0 and terms.starts[latest] == start and terms.ends[latest] == end:
+        terms.weights[latest] += weight
+        return latest
+    at = terms.intervals
+    terms.starts[at], terms.ends[at], terms.weights[at] = start, end, weight
+    terms.intervals = at + 1
+    return at
+
+
+@shared
+def is_impossible(x: float, upper: float, low: float, high: float) -> bool:
+    """Tell whether a value contradicts its bounds. An interval may stick out of its truncation."""
+    sticks_out = (upper > x) & (
+        (x >= high) | (upper <= low) | ((upper == INF) & (x > 0) & (x < low))
+    )
+    return (upper < x) | (high <= low) | (x > high) | (upper < low) | sticks_out
+
+
+@Stage
+def read_incomplete(
+    source: Source, sample: int, position: int, count: int, scratch: Scratch, terms: Terms
+) -> None:
+    """Read a part that may have intervals. A value known only to be positive is left out."""
+    rows, bounds, census = rows_along(count), on_stack(_Bounds), terms.census
+    plan, part, buffer = struct_at(ArrayPlan, source.plan), (sample, position, rows), scratch.events
+    _read_bound(source, plan.upper, source.upper, part, buffer, bounds.upper, 0.0)
+    _read_bound(source, plan.low, source.low, part, buffer, bounds.low, 0.0)
+    _read_bound(source, plan.high, source.high, part, buffer, bounds.high, INF)
+    call(source.fill, source, sample, 1, position, rows, scratch)
+    clear_terms(terms)
+    censoring = truncation = -1
+    for index in range(rows * WIDTH):
+        x, weight, event = scratch.values.room[index], 1.0, 1.0
+        if source.weighted:
+            weight, event = scratch.weights.room[index], scratch.events.room[index]
+        upper = bounds.upper[index] if source.upper else x if event else INF
+        low, high = bounds.low[index], bounds.high[index]
+        if x < 0.0 and upper > 0.0 and (x == -INF or source.unshifted):
+            x = 0.0  # the interval begins below the distribution
+        if x == x and not (upper == upper and low == low and high == high):
+            census.missing += 1.0
+        elif not (x == 0.0 and upper != 0.0) and not is_usable(census, x, weight):
+            continue
+        elif is_impossible(x, upper, low, high) or upper < 0.0:
+            census.outside += 1.0
+        elif x > 0.0 or upper < INF:
+            start, end = max(x, low), min(upper, high)
+            if upper == x:
+                add_value(terms.exact, x, weight, weight)
+            else:
+                stand_in = start if end == INF else 0.5 * start + 0.5 * end
+                add_value(terms.stand_ins, stand_in, weight, weight)
+                censoring = _add_interval(terms, start, end, weight, censoring)
+            if low > 0.0 or high < INF:
+                truncation = _add_interval(terms, max(low, 0.0), high, -weight, truncation)
+            census.events += weight if end < INF else 0.0
+            census.greatest_start = max(census.greatest_start, start)
+            census.least_end = min(census.least_end, end)
+    take_logs(terms.exact, census)
+    take_logs(terms.stand_ins, census)

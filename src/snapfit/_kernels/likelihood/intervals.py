@@ -1,0 +1,138 @@
+"""The log probabilities of intervals, from the tails that the evaluate step gives.
+
+An interval's probability is a difference of two tails, on the side where they are small. If they
+underflow it comes from their logs. If they nearly cancel it comes from the density, by Gauss's
+rule with two points, whose relative error is then under 1e-11.
+"""
+
+import math
+from typing import Annotated
+
+from ..evaluate.block import (
+    BLOCK_ROWS,
+    Block,
+    Function,
+    below_and_above,
+    load_tails,
+    note_addresses,
+    run_steps,
+)
+from ..evaluate.laws import Law, Laws, set_variate
+from ..generators import MOST_FIELDS
+from ..maths.elementary import INF, NAN, exp, expm1, log, log1p, quick_log
+from ..maths.incomplete_gamma import has_underflowed, log_tail
+from ..runtime.jit import Stage, kernel
+from ..simd.kinds import WIDTH, Address, Floats, Lanes
+from ..simd.lanes import any_lane, fma, lanes, load, rarely, store, where
+from ..simd.pointers import address_of
+from ..simd.structs import Inside, Struct, on_stack
+from ..simd.tuples import where_tuple
+from ..sources.lookahead import block_at
+from .terms import Terms
+
+_CANCELLING = 0.01  # an interval that holds less than this share of its tail
+_GAUSS_POINTS = (0.5 - math.sqrt(3) / 6, 0.5 + math.sqrt(3) / 6)
+
+
+class Integration(Struct):
+    """How to find probabilities."""
+
+    stage: Address  # `sum_intervals`
+    laws: Laws
+    tails: Function
+    tails_and_density: Function
+
+
+class Question(Struct):
+    """The distributions that a sample is to be tried on, one in each lane."""
+
+    generator: Annotated[Floats, Inside(MOST_FIELDS * WIDTH)]
+    mu: Annotated[Floats, Inside(WIDTH)]
+    log_sigma: Annotated[Floats, Inside(WIDTH)]
+    narrow: float  # an interval whose relative width is less than this may cancel
+    wanted: int  # which part of an `Answer`
+
+
+@kernel
+def _rows_for(start: float, end: float, narrow: float) -> int:
+    """Return how many arguments an interval needs."""
+    if start == 0.0 or end == INF:
+        return 1
+    return 4 if end - start < narrow * start else 2
+
+
+@kernel
+def _log_between(block: Block, row: int, width: float, may_cancel: bool) -> Lanes:
+    at_start, at_end = load_tails(block, row), load_tails(block, row + 1)
+    below_start, above_start = below_and_above(block, at_start)
+    below_end, above_end = below_and_above(block, at_end)
+    low = below_end < above_start
+    whole, part = where(low, below_end, above_start), where(low, below_start, above_end)
+    found, cancels = quick_log(whole - part), whole - part < _CANCELLING * whole
+    if rarely(has_underflowed(whole)):
+        log_whole = log_tail(whole, 1.0 - whole, where_tuple(low, at_end, at_start))
+        share = -expm1(log_tail(part, 1.0 - part, where_tuple(low, at_start, at_end)) - log_whole)
+        found = where(has_underflowed(whole), log_whole + log(share), found)
+        cancels = (cancels & ~has_underflowed(whole)) | (
+            has_underflowed(whole) & (share < _CANCELLING)
+        )
+    if may_cancel and any_lane(cancels):
+        first, second = (
+            load(block.results, (row + 2) * WIDTH),
+            load(block.results, (row + 3) * WIDTH),
+        )
+        by_gauss = first + log1p(0.5 * expm1(second - first)) + math.log(width)
+        found = where(cancels, by_gauss, found)
+    return found
+
+
+@kernel
+def _sum_block(block: Block, terms: Terms, first: int, last: int, narrow: float) -> Lanes:
+    total, row = lanes(0.0), 0
+    for index in range(first, last):
+        start, end = terms.starts[index], terms.ends[index]
+        rows = _rows_for(start, end, narrow)
+        if rows == 1:
+            tails = load_tails(block, row)
+            below, above = below_and_above(block, tails)
+            tail, rest = (below, above) if start == 0.0 else (above, below)
+            found = log_tail(tail, rest, tails)
+        else:
+            found = _log_between(block, row, end - start, rows == 4)
+        total, row = fma(found, terms.weights[index], total), row + rows
+    return total
+
+
+@Stage
+def sum_intervals(how: Integration, question: Question, terms: Terms, total: Floats) -> None:
+    """Add the weighted log probabilities of the intervals to a total."""
+    block, law, log_sigma = on_stack(Block), on_stack(Law), load(question.log_sigma, 0)
+    block.laws, block.law = how.laws, law
+    note_addresses(block.later_arguments, block_at(address_of(block), 0))  # nothing to prefetch
+    note_addresses(block.later_results, block_at(address_of(block), 0))
+    set_variate(how.laws, law, load(question.mu, 0), log_sigma)
+    if how.laws.simple_power:
+        store(law.sigma, 0, where(abs(log_sigma) < 600.0, exp(log_sigma), NAN))
+    for at in range(0, MOST_FIELDS * WIDTH, WIDTH):
+        store(law.generator, at, load(question.generator, at))
+    store(law.log_power, 0, lanes(0.0))
+    first = last = 0
+    while first < terms.intervals:
+        block.rows, block.function = 0, how.tails
+        while last < terms.intervals:
+            start, end = terms.starts[last], terms.ends[last]
+            row, rows = block.rows, _rows_for(start, end, question.narrow)
+            if row + rows > BLOCK_ROWS:
+                break
+            store(block.arguments, row * WIDTH, lanes(start if start > 0.0 else end))
+            if rows > 1:
+                store(block.arguments, (row + 1) * WIDTH, lanes(end))
+            for point in range(rows - 2):
+                x = start + (end - start) * _GAUSS_POINTS[point]
+                store(block.arguments, (row + 2 + point) * WIDTH, lanes(x))
+                store(law.log_power, 0, log(abs(load(law.generator, 0))))
+                block.function = how.tails_and_density
+            block.rows, last = row + rows, last + 1
+        run_steps(block)
+        store(total, 0, load(total, 0) + _sum_block(block, terms, first, last, question.narrow))
+        first = last
