@@ -25,6 +25,7 @@ def warm_inputs() -> None:
         fit(values, "gamma", on_error="ignore")
     fit(x.ravel(), "gamma", groups=np.arange(x.size) % 7)
     fit(x, "gamma", groups=np.arange(_N) % 2).goodness_of_fit(x, groups=np.arange(_N) % 2)
+    fit(x.ravel(), "gamma", fixed={"loc": -1}, truncated=(0, None), on_error="ignore").ppf(0.5)
     sample_means(x, "gamma")
 
 
@@ -39,6 +40,8 @@ def warm_family(family: Family) -> None:
             fit(x, family, fixed=known, method=method, window=20)
             fit(x, family, fixed=known, method=method, window=20, weights=np.ones(_N))
             fit(x, family, fixed=known, method=method)
+        fit(x, family, upper=2 * x, truncated=(0, None))
+        fit(x[:, 0], family, fixed=known, location=True, on_error="ignore").cdf(1)
         if family._papers_parameters:
             fit(x, family, fixed=known, method="closed_form", prior=Prior(2, 1, 2, 1))
         simulate(family, params, _N, _N, level=0.9, progress=False)

@@ -66,8 +66,9 @@ class Shape(NamedTuple):
 
     def value(self, point: Point) -> Numbers:
         mu = point.mu * point.coupled if self.over else point.mu
-        mu = mu if self.factor == 1.0 else mu / self.factor
-        return mu if self.exponent == 1 else 1.0 / np.sqrt(mu)
+        if self.exponent != 1:
+            return np.sqrt(self.factor / mu)
+        return mu if self.factor == 1.0 else mu / self.factor
 
     def log_gradient(self, point: Point, with_coupled: bool) -> LogGradient:
         by_mu = 1.0 / self.exponent

@@ -39,8 +39,8 @@ from ..laws import log_likelihood
 from ..tasks import Estimates
 from .run import with_details
 
-_SPACING = 0.8
-_GRID = np.arange(-17, 10) * _SPACING  # from a millionth of the range to over a thousand ranges
+_SPACING = 1.0
+_GRID = np.arange(-13, 9) * _SPACING  # from two millionths of the range to three thousand ranges
 _FINE = np.arange(-4, 5) * (_SPACING / 4)  # about the most promising point of that
 _WIDTHS = (1e-2, 1e-3)  # of the first stencil, and of the later ones
 _SETTLED, _MOST_STEPS = 1e-3, 12

@@ -28,6 +28,7 @@ from ..._kernels.likelihood.sums import (
 from ..._kernels.likelihood.terms import read_complete
 from ..._kernels.runtime.jit import Stage
 from ..._kernels.runtime.launch import call_stage, launch
+from ..._kernels.search.climb import Peak
 from ..._kernels.search.general import Search, search_worker
 from ..._kernels.search.profile import SearchPlan
 from ..._kernels.search.weibull import weibull_worker
@@ -128,7 +129,10 @@ def _search_generally(job: Job, model: Model, cost: float) -> None:
             call_stage(search_worker.address(), search.address, sample, sample + 1)
         else:
             value_cost = _INTERVAL_COST if model.has_intervals else _ANSWER_COST
-            _search_long_sample(search, sample, length, value_cost)
+            # A part can stand for the whole only if all values count alike.
+            evenly = not (source.weighted or model.has_intervals or model.options.local_peak)
+            rough = _room_for(Peak) if evenly else None
+            _search_long_sample(search.replace(rough=rough), sample, length, value_cost)
 
 
 def with_details(table: FloatArray, detail: np.ndarray) -> Estimates:

@@ -56,6 +56,7 @@ class Reader(Struct):
     journal: Journal  # or null
     sample: int
     position: int  # of that part, or -1
+    thinning: int  # only one part in so many is read, for a rough answer
     terms: Annotated[Terms, Inside()]
     scratch: Annotated[Scratch, Inside()]
 
@@ -97,7 +98,7 @@ def _answer(reader: Reader, question: Question, start: int, stop: int, answer: A
     """Answer for some positions of the sample."""
     how, terms = reader.likelihood, reader.terms
     _clear(answer, question.wanted)
-    for position in range(start, stop, PART):
+    for position in range(start, stop, PART * reader.thinning):
         if position != reader.position:
             count, reader.position = min(PART, stop - position), position
             call(how.read, reader.source, reader.sample, position, count, reader.scratch, terms)
@@ -114,7 +115,7 @@ def _answer(reader: Reader, question: Question, start: int, stop: int, answer: A
 def ask(reader: Reader, question: Question, wanted: int, answer: Answer) -> None:
     """Answer a question for the whole sample."""
     journal, question.wanted = reader.journal, wanted
-    if not address_of(journal):
+    if not address_of(journal) or reader.thinning > 1:
         _answer(reader, question, 0, longest(reader.source, reader.sample, 1), answer)
         return
     asked, answered = journal.counters[ASKED], journal.counters[ANSWERED]
@@ -143,7 +144,7 @@ def answer_worker(job: Inquiry, first_task: int, last_task: int) -> None:
     """Answer for one segment."""
     reader, length = on_stack(Reader), longest(job.source, job.sample, 1)
     reader.source, reader.likelihood = job.source, job.likelihood
-    reader.sample, reader.position = job.sample, -1
+    reader.sample, reader.position, reader.thinning = job.sample, -1, 1
     for task in range(first_task, last_task):
         start = task * job.segment_length
         stop = min(start + job.segment_length, length)

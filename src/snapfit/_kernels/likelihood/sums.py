@@ -11,7 +11,7 @@ import math
 
 from ..drivers.pipeline import Stages
 from ..generators import ExpPower, LogPower, load_generator
-from ..maths.elementary import exp, exp_less_terms, expm1, log, log1p, moderate_exp
+from ..maths.elementary import NAN, exp, expm1, log, log1p, moderate_exp, moderate_exp_less_terms
 from ..reduce.sums import Sums
 from ..runtime.jit import Stage, kernel
 from ..simd.kinds import WIDTH, Floats, Lanes
@@ -22,6 +22,7 @@ from ..sources.tiles import Scratch, clear_notes
 from .terms import Values
 
 _LARGE, _SMALL, _NEGLIGIBLE = 30.0, -40.0, -690.0  # of the log of a term
+_LARGEST_Z = 1e14  # beyond this, rounding leaves nothing of exp(z)
 _exp_power, _log_power = selector_of(ExpPower), selector_of(LogPower)
 
 
@@ -62,9 +63,10 @@ def sum_powers(
     large = greatest > _LARGE
     shift = where(large, greatest, 0.0)
     for index in range(values.count):
-        z = maximum(fma(power, values.logs[index], -shift), _NEGLIGIBLE)
-        t, _, deviance = exp_less_terms(z)
-        total = fma(where(large, t, deviance), values.weights[index], total)
+        z = fma(power, values.logs[index], -shift)
+        t, _, deviance = moderate_exp_less_terms(maximum(z, _NEGLIGIBLE))
+        term = where(large, t, where(z < _NEGLIGIBLE, -1.0 - z, deviance))
+        total = fma(term, values.weights[index], total)
     mean = total * (1.0 / values.weight)
     gap = log1p(mean)
     if any_lane(large):
@@ -84,13 +86,13 @@ def sum_exponentials(
     log_greatest = at_centre + _greatest_of(values, t.inner)
     raised = maximum(_SMALL - log_greatest, 0.0)  # where T is z, so that it may be scaled
     greatest = exp(log_greatest)
-    shift = where(greatest > _LARGE, greatest, 0.0)
+    shift = where(greatest > _LARGE, where(greatest < _LARGEST_Z, greatest, NAN), 0.0)
     linear, offset = not any_lane((t.inner != 1.0) | (raised > 0.0)), -expm1(-shift)
     for index in range(values.count):
         z = (t.rate / t.scale) * values.x[index]
         if not linear:
             z = exp(fma(t.inner, values.logs[index], at_centre + raised))
-        term = expm1(maximum(z - shift, _NEGLIGIBLE)) + offset
+        term = moderate_exp_less_terms(maximum(z - shift, _NEGLIGIBLE))[1] + offset
         total, z_total = (
             fma(term, values.weights[index], total),
             fma(z, values.event_weights[index], z_total),

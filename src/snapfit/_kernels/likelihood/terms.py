@@ -11,13 +11,14 @@ also has a *stand-in*, an exact value near it, from which a search takes its bea
 import math
 from typing import Annotated
 
-from ..maths.elementary import INF, any_log_ratio
+from ..maths.elementary import INF, any_log_ratio, is_positive
 from ..runtime.jit import Stage, kernel, subroutine
 from ..simd.kinds import WIDTH, Floats
 from ..simd.lanes import (
     any_lane,
     fma,
     greatest_lane,
+    lane,
     lanes,
     load,
     maximum,
@@ -28,7 +29,16 @@ from ..simd.lanes import (
 )
 from ..simd.pointers import call
 from ..simd.structs import Inside, Struct, copy_struct, on_stack
-from ..sources.tiles import TILE_ROWS, Scratch, Source, is_absent, rows_along
+from ..sources.tiles import (
+    TILE_ROWS,
+    Scratch,
+    Source,
+    is_absent,
+    row_of,
+    rows_along,
+    tile_of,
+    weights_of,
+)
 
 PART = TILE_ROWS // 2  # the values of a sample that are read at once
 _ROOM, _INTERVALS = PART + WIDTH, 2 * PART
@@ -171,12 +181,19 @@ def read_complete(
     rows = rows_along(count)
     call(source.fill, source, sample, 1, position, rows, scratch)
     clear_terms(terms)
-    for index in range(rows * WIDTH):
-        x, weight, event = scratch.values.room[index], 1.0, 1.0
-        if source.weighted:
-            weight, event = scratch.weights.room[index], scratch.events.room[index]
-        if is_usable(terms.census, x, weight):
-            add_value(terms.exact, x, weight, event)
+    exact, tile = terms.exact, tile_of(scratch, 0, rows, source.weighted != 0)
+    for row in range(rows):
+        x, at = row_of(tile, row), exact.count
+        weights, events = weights_of(tile, tile.weights, row), weights_of(tile, tile.events, row)
+        if any_lane(~is_positive(x)):
+            for index in range(WIDTH):
+                if is_usable(terms.census, lane(x, index), lane(weights, index)):
+                    add_value(exact, lane(x, index), lane(weights, index), lane(events, index))
+        else:
+            store(exact.x, at, x)
+            store(exact.weights, at, weights)
+            store(exact.event_weights, at, events)
+            exact.count = at + WIDTH
     take_logs(terms.exact, terms.census)
-    terms.census.events, terms.census.greatest_start = terms.exact.events, INF
-    terms.census.least_end = 0.0
+    terms.census.events = exact.events
+    terms.census.greatest_start, terms.census.least_end = INF, 0.0  # they share no point

@@ -276,6 +276,20 @@ def moderate_exp(x: Lanes, rough: bool) -> Lanes:
 
 
 @kernel
+def moderate_exp_less_terms(x: Lanes) -> tuple[Lanes, Lanes, Lanes]:
+    """As `exp_less_terms`, with the range and the accuracy of `moderate_exp`."""
+    rounded = fma(x, _LOG2_E, _ROUNDER)
+    rest, octaves = fma(rounded - _ROUNDER, -LN2, x), from_bits(bits(rounded) << 52)
+    curved = rest * rest * polynomial(rest, EXP_REMAINDER)
+    less_one = fma(curved + rest, octaves, octaves - 1.0)
+    return (
+        fma(curved + rest, octaves, octaves),
+        less_one,
+        where(octaves == 1.0, curved, less_one - x),
+    )
+
+
+@kernel
 def exp(x: Lanes) -> Lanes:
     """Return the exponential."""
     return exp_less_terms(x)[0]

@@ -90,7 +90,10 @@ def _total_by_logs(
     sums: Selector, power: Lanes, tile: Tile, pivot: Lanes, count: Lanes, patched: bool
 ) -> tuple[Lanes, Lanes, Lanes, Mask, Mask]:
     linear = not any_lane(power != 1.0)
-    if linear:  # it gets its own copy of the loop, with every constant in a register
+    if linear:  # two cases get their own copies of the loop, with every constant in a register
+        t_changes, log_ratios, products, abnormal = total_power(power, linear, tile, pivot)
+    elif not any_lane(power != LOGNORMAL_POWER):
+        power = lanes(LOGNORMAL_POWER)
         t_changes, log_ratios, products, abnormal = total_power(power, linear, tile, pivot)
     else:
         t_changes, log_ratios, products, abnormal = total_power(power, linear, tile, pivot)

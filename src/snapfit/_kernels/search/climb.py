@@ -15,6 +15,7 @@ from .profile import INNER_SCALE, OF_SIGMA, OUTER_POWER, RESULT_ROWS, Profile, e
 from .stencil import (
     Stencil,
     evaluate_stencil,
+    extrapolate_results,
     plan_step,
     record_results,
     reset_stencil,
@@ -23,7 +24,7 @@ from .stencil import (
 
 _MOST_ITERATIONS = 120
 _LONGEST_STEP = 2.0  # in u, as are the next two
-_SAME_PEAK = 0.2
+_SAME_PEAK, _NEGLIGIBLE_STEP = 0.2, 5e-6
 _TRUSTED_STEP, _TRUSTED_ON_ONE_PEAK = 0.05, 0.7
 # What a line search tries, one in each lane
 _STEP_FACTORS = (
@@ -38,6 +39,7 @@ class Peak(Struct):
 
     point: Annotated[Floats, Inside(MOST_COORDINATES)]
     height: float
+    lead: float  # over the end of any other climb
     results: Annotated[Floats, Inside(RESULT_ROWS)]  # if it is a maximum
 
 
@@ -77,11 +79,12 @@ def _has_escaped(profile: Profile, peak: Peak) -> bool:
 
 
 @kernel
-def _is_just_below(free: int, peak: Peak, known: Peak) -> bool:
+def distance(free: int, peak: Peak, other: Peak) -> float:
+    """Return how far apart two points are."""
     apart = 0.0
     for row in range(free):
-        apart += abs(peak.point[row] - known.point[row])
-    return apart < _SAME_PEAK and peak.height < known.height
+        apart += abs(peak.point[row] - other.point[row])
+    return apart
 
 
 @kernel
@@ -111,7 +114,7 @@ def climb(profile: Profile, peak: Peak, known: Peak) -> float:
     for _ in range(_MOST_ITERATIONS):
         if _has_escaped(profile, peak):
             return NO_SOLUTION
-        if _is_just_below(free, peak, known):
+        if distance(free, peak, known) < _SAME_PEAK and peak.height < known.height:
             peak.height = -INF
             return NOT_CONVERGED
         if not evaluate_stencil(profile, peak.point, stencil):
@@ -123,8 +126,10 @@ def climb(profile: Profile, peak: Peak, known: Peak) -> float:
         plan_step(profile, stencil)
         peak.height = stencil.height
         if stencil.concave and stencil.settled:
-            if polished:
+            if polished or (profile.plan.one_peak and _length(free, step) < _NEGLIGIBLE_STEP):
                 record_results(profile, stencil, peak.results)
+                if not polished:  # which saves one evaluation in five
+                    extrapolate_results(profile, stencil, peak.results)
                 return OK
             polished = True
             _take(free, step, peak)  # too short a step for a line search to judge

@@ -9,10 +9,10 @@ import math
 from ..drivers.pipeline import Job
 from ..generators import MOST_FIELDS
 from ..likelihood.answers import CENSUS, SUMS, Journal, ask
-from ..likelihood.terms import Census
+from ..likelihood.terms import PART, Census
 from ..maths.elementary import INF
 from ..reduce.sums import Sums
-from ..runtime.jit import Stage, kernel
+from ..runtime.jit import Stage, kernel, subroutine
 from ..simd.kinds import WIDTH
 from ..simd.lanes import lane, lanes, load, store, where
 from ..simd.pointers import address_of, call
@@ -20,6 +20,7 @@ from ..simd.structs import Struct, copy_struct, on_stack, struct_at
 from ..simd.tuples import load_tuple
 from ..solve.rule import Rule
 from ..solve.screen import screen
+from ..sources.tiles import longest
 from ..tables import (
     CONSTANT,
     EVENT_WEIGHT,
@@ -32,13 +33,15 @@ from ..tables import (
     ZEROS,
     row_count,
 )
-from .climb import Peak, climb, keep_highest
+from .climb import Peak, climb, distance, keep_highest
 from .profile import OUTER_POWER, Profile, SearchPlan, deviation_of, evaluate_profile
 from .survey import publish
 
 # A start this far below the best peak, in log-likelihood per value, is not worth a climb.
 _HOPELESS = 0.25
 _NARROW = 0.05  # in deviations of log x: an interval that may cancel
+# The parts in a rough search. Its heights err by about a tenth of the lead that counts as clear.
+_ROUGH_PARTS, _CLEAR_LEAD, _NEARBY = 32, 0.03, 0.5
 _TIE = 1e-11  # a relative difference in height that goes in favour of a peak
 
 
@@ -48,6 +51,7 @@ class Search(Struct):
     job: Job
     plan: SearchPlan
     journal: Journal  # if the task is one long sample
+    rough: Peak  # likewise, or null. It starts as zeros
 
 
 @kernel
@@ -120,13 +124,13 @@ def _limit_of(plan: SearchPlan, peak: Peak) -> float:
     return TO_A_LIMIT + 2.0 * farthest + (peak.point[farthest] > 0.0)
 
 
-@kernel
+@subroutine
 def _highest_climb(profile: Profile, best: Peak) -> float:
     """Leave the end of the highest climb in `best`, and return its status."""
     plan, peak, status, saw_peak = profile.plan, on_stack(Peak), NO_SOLUTION, False
     # The stand-ins may be a poor start, and the highest peak may lie far below a limit.
     thorough = address_of(plan.likelihood.integration) != 0 or plan.local_peak != 0
-    best.height = -INF
+    best.height = rival = -INF
     for attempt in range(plan.climbs):
         _best_start(profile, attempt, peak)
         if plan.one_peak or peak.height > (-INF if thorough else best.height - _HOPELESS):
@@ -136,12 +140,34 @@ def _highest_climb(profile: Profile, best: Peak) -> float:
             if plan.local_peak and (status == OK) != (reached == OK):
                 lead = INF if status == OK else -INF
             saw_peak |= reached == OK
+            rival = max(rival, min(peak.height, best.height))
             if peak.height > best.height + lead:
                 status = reached
                 copy_struct(best, peak)
+    best.lead = best.height - rival
     if status == NO_SOLUTION and best.height > -INF and plan.coordinates:
         return _limit_of(plan, best) + LOWER_PEAK * saw_peak
     return status
+
+
+@kernel
+def _search(profile: Profile, rough: Peak, best: Peak) -> float:
+    """Find the peak of a sample. If there is room for a `rough` one, first search a small part.
+
+    That saves most of the work if the part has one clear peak, and the whole has it nearby.
+    """
+    reader = profile.reader
+    if address_of(rough):
+        if rough.lead == 0.0:  # it is not left from an earlier run of the journal
+            reader.thinning = longest(reader.source, reader.sample, 1) // (PART * _ROUGH_PARTS)
+            is_clear = _highest_climb(profile, rough) == OK and rough.lead > _CLEAR_LEAD
+            reader.thinning, rough.lead = 1, rough.lead if is_clear else -1.0
+        if rough.lead > 0.0:
+            copy_struct(best, rough)
+            status = climb(profile, best, best)
+            if status == OK and distance(profile.plan.coordinates, best, rough) < _NEARBY:
+                return OK
+    return _highest_climb(profile, best)
 
 
 @Stage
@@ -151,12 +177,12 @@ def search_worker(search: Search, first_task: int, last_task: int) -> None:
     profile.plan, profile.stages, reader, census = plan, job.stages, profile.reader, profile.census
     reader.source, reader.likelihood, reader.journal = job.source, plan.likelihood, search.journal
     for sample in range(first_task * job.share, min(last_task * job.share, job.source.samples)):
-        reader.sample = sample
+        reader.sample, reader.thinning = sample, 1
         _prepare(profile)
         status = _screen_census(struct_at(Rule, job.stages.rules[0]), census)
         shares_a_point = census.greatest_start <= census.least_end
         if status == OK and not (shares_a_point and plan.can_concentrate):
-            status = _highest_climb(profile, best)
+            status = _search(profile, search.rough, best)
         elif status == OK or (status == CONSTANT and census.greatest_start < census.least_end):
             status = SHARED_POINT
         column = best.results

@@ -32,6 +32,7 @@ from ..tables import (
     MU,
     SOLVE_ROWS,
     T_SCALE,
+    WEIGHT,
     row_count,
     searched_row,
 )
@@ -136,7 +137,7 @@ def _solve(profile: Profile, rule: Rule, results: Floats) -> None:
 
 @subroutine
 def _evaluate_incomplete(profile: Profile, rule: Rule) -> None:
-    """Leave the results at the points. The stand-ins only tell where those are."""
+    """Leave the results and the mean log-likelihoods. The stand-ins only place the points."""
     plan, question, results = profile.plan, profile.question, profile.results
     if plan.searched or not profile.has_sums:
         _solve(profile, rule, profile.solution)
@@ -155,7 +156,9 @@ def _evaluate_incomplete(profile: Profile, rule: Rule) -> None:
     log_tau = (log_sigma + sums.log_mean_high) + sums.log_mean_low
     of_exact = sums.jacobian - mu * (sums.jensen_gap + deviance_of_log(log_tau))
     core = intervals + where(sums.weight > 0.0, sums.weight * of_exact, 0.0)
-    core -= (profile.census.weight - sums.weight) * _normaliser(mu)
+    normaliser = _normaliser(mu)
+    core -= (profile.census.weight - sums.weight) * normaliser
+    store(profile.heights, 0, core / profile.census.weight + normaliser)
     store(results, MU * WIDTH, mu)
     store(results, T_SCALE * WIDTH, exp(-log_sigma) / mu)
     store(results, LOG_SIGMA * WIDTH, log_sigma)
@@ -193,11 +196,9 @@ def evaluate_profile(profile: Profile) -> None:
         _evaluate_incomplete(profile, rule)
     else:
         _solve(profile, rule, results)
-    mu, total = (
-        load(results, MU * WIDTH),
-        load(results, LOGLIK_CORE * WIDTH) + _log_prior(rule, results),
-    )
-    height = total / profile.census.weight + _normaliser(mu)
+        core, mu = load(results, LOGLIK_CORE * WIDTH), load(results, MU * WIDTH)
+        store(profile.heights, 0, core / load(results, WEIGHT * WIDTH) + _normaliser(mu))
+    height = load(profile.heights, 0) + _log_prior(rule, results) * (1.0 / profile.census.weight)
     store(profile.heights, 0, where(abs(height) < INF, height, -INF))
-    size = 4.0 + abs(profile.heights[0]) + math.sqrt(lane(mu, 0) * profile.plan.mu_unit)
+    size = 4.0 + abs(profile.heights[0]) + math.sqrt(results[MU * WIDTH] * profile.plan.mu_unit)
     profile.noise = 1e-13 * (size + profile.noise)

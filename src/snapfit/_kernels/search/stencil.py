@@ -21,6 +21,7 @@ from ..tables import (
     LOG_SIGMA,
     MOST_COORDINATES,
     MU,
+    T_SCALE,
     error_row,
     mu_error_row,
     searched_row,
@@ -42,6 +43,7 @@ class Stencil(Struct):
     hessian: Annotated[Floats, Inside(_MATRIX)]  # which is left diagonal
     eigenvectors: Annotated[Floats, Inside(_MATRIX)]  # in columns
     newton_step: Annotated[Floats, Inside(_K)]  # in u
+    distances: Annotated[Floats, Inside(_K)]  # the same, in steps along each eigenvector
     heights: Annotated[Floats, Inside(2 * WIDTH)]
     height: float  # at the centre
     noise: float  # the rounding error of a height
@@ -167,6 +169,7 @@ def plan_step(profile: Profile, stencil: Stencil) -> None:
             axes[row * _K + direction], width = component, max(width, abs(component))
         # Where the profile is not concave this still goes uphill.
         distance = slope / max(abs(curvature), 0.1 * stencil.noise)
+        stencil.distances[direction] = distance
         concave &= curvature < -4.0 * stencil.noise
         settled &= abs(distance) < 0.1 and curvature > -100.0 * _DIFFERENCE
         resize = min(math.sqrt(_DIFFERENCE / abs(curvature)), _WIDEST / width)
@@ -204,3 +207,17 @@ def record_results(profile: Profile, stencil: Stencil, column: Floats) -> None:
         by_sigma = _log_slope(profile, stencil, LOG_SIGMA, direction)
         column[mu_error_row(searched, direction)] = error * by_mu
         column[sigma_error_row(searched, direction)] = error * by_sigma
+
+
+@kernel
+def extrapolate_results(profile: Profile, stencil: Stencil, column: Floats) -> None:
+    """Move a column by a Newton step that is so short that its square is nothing."""
+    free = profile.plan.coordinates
+    for axis in range(free):
+        steps = 0.0
+        for direction in range(free):
+            steps += stencil.distances[direction] * stencil.eigenvectors[axis * _K + direction]
+        for row in range(searched_row(profile.plan.searched)):
+            values = advance(profile.results, row * WIDTH + _ahead(axis))
+            column[row] += 0.5 * steps * (values[0] - values[1])
+    column[T_SCALE] = math.exp(-column[LOG_SIGMA]) / column[MU]
