@@ -5,8 +5,13 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from .._checks import optional_module
+from .._inference.likelihood import zero_mass
+from .._model.model import Model
+from .._model.parameters import parameters
+from .._types import FloatArray
 
 if TYPE_CHECKING:
+    from matplotlib.axis import Axis
     from matplotlib.figure import Figure
 
 
@@ -39,3 +44,20 @@ def new_panels(
         panel.grid(color="0.9", linewidth=0.6)
         panel.set_axisbelow(True)
     return figure, axes
+
+
+def label_plainly(axis: "Axis", ratio: float) -> None:
+    """Give a logarithmic axis, whose ends have this ratio, a few ticks that are plain numbers."""
+    ticker = optional_module("matplotlib.ticker", "plot")
+    steps = (1, 2, 5) if ratio < 1e3 else (1,)
+    axis.set_major_locator(ticker.LogLocator(subs=steps) if ratio > 8 else ticker.MaxNLocator(5))
+    axis.set_major_formatter("{x:g}")
+    axis.set_minor_locator(ticker.NullLocator())
+
+
+def title_of(model: Model, table: FloatArray, size: float) -> str:
+    """Return the title of the figure of one fit."""
+    params, p_zero = parameters(model, table, model.parameters), float(zero_mass(model, table))
+    shown = ", ".join(f"{name} = {value:.4g}" for name, value in params.items())
+    zeros = f"; {p_zero:.1%} zeros not shown" if p_zero > 0 else ""
+    return f"{model.family.name} by {METHOD_NAMES[model.method]}: {shown} (n = {size:,.10g}{zeros})"

@@ -3,16 +3,14 @@
 from typing import TYPE_CHECKING
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from .._engine.tasks import Estimates
 from .._inference.distribution import of_positive_values
-from .._inference.likelihood import zero_mass
-from .._inputs.data import read
-from .._kernels.tables import Status
+from .._inputs.layout import Batch
 from .._model.model import Model
-from .._model.parameters import parameters
-from .figures import METHOD_NAMES, STYLES, new_panels
+from .._model.parameters import parameter
+from .._types import FloatArray
+from .figures import STYLES, new_panels, title_of
+from .survival_plots import observations
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -20,24 +18,6 @@ if TYPE_CHECKING:
 
 _DATA, _MODEL = STYLES[0].colour, STYLES[1].colour
 _MOST_POINTS = 2000
-
-
-def _positive_values(estimates: Estimates, p_zero: float, x: ArrayLike) -> np.ndarray:
-    if estimates.status.ndim:
-        raise ValueError("plot shows one sample: choose it with fit[index].plot(sample)")
-    if estimates.status != Status.OK:
-        name = Status(int(estimates.status)).name
-        raise ValueError(f"this fit failed ({name}), so there is nothing to plot")
-    batch = read(x, None).batch()
-    values = np.ravel(batch.values if batch.mask is None else batch.values[~batch.mask]).astype(
-        float
-    )
-    values = values[~np.isnan(values)]
-    if p_zero > 0:
-        values = values[values != 0]
-    if not len(values) or values.min() <= 0 or values.max() == np.inf:
-        raise ValueError("x must hold positive, finite values: pass the sample that was fitted")
-    return np.sort(values)
 
 
 def _bin_edges(values: np.ndarray, logarithmic: bool) -> np.ndarray:
@@ -54,21 +34,18 @@ def _bin_edges(values: np.ndarray, logarithmic: bool) -> np.ndarray:
     return np.histogram_bin_edges(values, count)
 
 
-def plot_fit(model: Model, estimates: Estimates, x: ArrayLike) -> "Figure":
+def plot_fit(model: Model, table: FloatArray, batch: Batch) -> "Figure":
     """Draw the density over a histogram, the CDF and a Q-Q plot, of the positive values."""
-    table = estimates.table
-    p_zero = float(np.max(zero_mass(model, table), initial=0))
-    values = _positive_values(estimates, p_zero, x)
-    size, params = len(values), parameters(model, table, model.family.parameters)
-    shown = ", ".join(f"{name} = {value:.4g}" for name, value in params.items())
-    zeros = f"; {p_zero:.1%} zeros not shown" if p_zero > 0 else ""
-    title = f"{model.family.name} by {METHOD_NAMES[model.method]}: {shown} (n = {size:,}{zeros})"
+    floor = float(parameter(model, table, "loc")) if model.options.location else 0.0
+    values = np.sort(observations(batch, floor, model.options.zero_mass).x)
+    size, title = len(values), title_of(model, table, len(values))
     figure, ((density, cumulative, quantiles),) = new_panels(1, 3, (11.0, 3.8), title)
 
-    logarithmic = bool(values[-1] > 25 * np.median(values))  # else one bin would hold it all
-    edges = _bin_edges(values, logarithmic)
+    # On a plain scale, one bin would hold all of a very skewed sample.
+    logarithmic = bool(floor == 0 and values[-1] > 25 * np.median(values))
+    edges = floor + _bin_edges(values - floor, logarithmic)
     grid = (np.geomspace if logarithmic else np.linspace)(
-        max(edges[0], values[0] / 2), edges[-1], 400
+        max(edges[0], (floor + values[0]) / 2), edges[-1], 400
     )
     widths = np.diff(np.log(edges) if logarithmic else edges)
     heights = np.histogram(values, edges)[0] / widths / size

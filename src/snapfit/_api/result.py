@@ -24,6 +24,7 @@ from .._inference.cautions import (
 from .._inference.goodness import GoodnessOfFit, assess
 from .._inputs.alignment import axes_of, batch_axes, require_batch_axes
 from .._inputs.arrays import with_nan_for_masked
+from .._inputs.data import check_truncated, read
 from .._inputs.labels import Labels, to_dataset, to_frame, unlabelled
 from .._inputs.optional.packages import is_lazy
 from .._inputs.origin import Origin
@@ -36,8 +37,10 @@ from .._model.model import Model
 from .._model.parameters import parameter, parameters
 from .._types import FloatArray, Numbers
 from .distribution import Distribution, presented
+from .figures import title_of
 from .given import parts_from_dataset, parts_from_params
 from .plots import plot_fit
+from .survival_plots import plot_survival
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -340,7 +343,14 @@ class Fit(Distribution):
             The named tuple ``ks, ad, ks_pvalue, ad_pvalue``: the Kolmogorov-Smirnov and
             Anderson-Darling statistics, and their p-values or None.
         """
-        self._require_plain_data("goodness_of_fit")
+        if self._model.is_incomplete:
+            raise ValueError(
+                "goodness_of_fit is not defined for censored or truncated data: use aic"
+            )
+        if self._origin.weighted and not self._model.options.given:
+            raise ValueError(
+                "goodness_of_fit needs a fit without weights: expand them with np.repeat"
+            )
         if whole_number(resamples, "resamples", 0):
             self._require_data("a p-value")
         table = self._computed().table
@@ -348,26 +358,61 @@ class Fit(Distribution):
         ks, ad, *p_values = map(presented, assess(self._model, table, batch, resamples, seed))
         return GoodnessOfFit(ks, ad, *(p_values or (None, None)))
 
-    def plot(self, x: ArrayLike) -> Figure:
-        """Draw the density over a histogram, the CDF and a Q-Q plot.
+    def plot(
+        self,
+        x: ArrayLike,
+        *,
+        weights: ArrayLike | None = None,
+        censored: ArrayLike | None = None,
+        upper: ArrayLike | None = None,
+        truncated: tuple[ArrayLike | None, ArrayLike | None] | None = None,
+    ) -> Figure:
+        """Draw the fit over the data.
+
+        Plain values get the density over a histogram, the CDF and a Q-Q plot. Weighted or
+        incomplete ones get the CDF over its nonparametric estimate, and Weibull probability paper
+        with a 95% confidence band.
 
         Parameters
         ----------
         x : array_like
             The one sample that was fitted. From a batch, use ``fit[index].plot(sample)``.
+        weights, censored, upper, truncated : optional
+            As they were for the fit.
 
         Returns
         -------
         matplotlib.figure.Figure
         """
-        self._require_plain_data("plot")
-        return plot_fit(self._model, self._computed(), x)
-
-    def _require_plain_data(self, who: str) -> None:
-        if self._model.is_incomplete:
-            raise ValueError(f"{who} is not defined for censored or truncated data: compare by aic")
-        if self._origin.weighted and not self._model.options.given:
-            raise ValueError(f"{who} needs a fit without weights: expand them with numpy.repeat")
+        model, (table, status, _), (low, high) = (
+            self._model,
+            self._computed(),
+            check_truncated(truncated),
+        )
+        if status.ndim:
+            raise ValueError("plot shows one sample: choose it with fit[index].plot(sample)")
+        if status != Status.OK:
+            raise ValueError(f"this fit failed ({Status(int(status)).name}), so it has no plot")
+        companions = {
+            "weights": weights,
+            "censored": censored,
+            "upper": upper,
+            "low": low,
+            "high": high,
+        }
+        options, stated = model.options, censored is not None or upper is not None
+        lacking = {
+            "weights": self._origin.weighted and weights is None,
+            "censored or upper": (options.censored or options.intervals) and not stated,
+            "truncated": options.truncated and low is high is None,
+        }
+        for name in (name for name, lacks in lacking.items() if lacks and not options.given):
+            raise ValueError(f"this fit had {name}: pass the same to plot")
+        batch = read(x, None, **companions).batch()
+        if all(each is None for each in companions.values()):
+            return plot_fit(model, table, batch)
+        size = table[model.given_row("n") if options.given else WEIGHT]
+        return plot_survival(model, table, batch, title_of(model, table, size))
 
     def compute(self) -> Fit:
         """Return a lazy fit with all its values computed in one pass, or any other as it is."""

@@ -10,8 +10,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from .._api.figures import METHOD_NAMES, STYLES, new_panels
-from .._checks import optional_module
+from .._api.figures import METHOD_NAMES, STYLES, label_plainly, new_panels
 from .._model.model import METHODS
 from .measures import Record, estimated_in, grid_of
 
@@ -99,17 +98,9 @@ class _Axis:
 def _log_axis(panel: "Axes", values: list[float]) -> None:
     if not any(0 < each < np.inf for each in values):
         return
-    ticker = optional_module("matplotlib.ticker", "plot")
     panel.set_yscale("log")
     low, high = panel.get_ylim()
-    if high > 8 * low:
-        panel.yaxis.set_major_locator(
-            ticker.LogLocator(subs=(1, 2, 5) if high < 1e3 * low else (1,))
-        )
-    else:
-        panel.yaxis.set_major_locator(ticker.MaxNLocator(5))
-    panel.yaxis.set_major_formatter("{x:g}")
-    panel.minorticks_off()
+    label_plainly(panel.yaxis, high / low)
 
 
 def _draw_curve(
