@@ -62,6 +62,9 @@ def test_every_kind_of_job_runs_on_a_small_stack():
                 snapfit.fit(data, "gompertz", fixed={"delta": 1}).cdf(1)
             snapfit.fit(flat, "gamma", groups=np.arange(flat.size) % 7)
             snapfit.fit(few, "burr_xii", censored=few > 5, on_error="ignore")
+            for data in (few, flat):
+                snapfit.fit(data, "gamma", upper=2 * data, truncated=(0.5 * data, None))
+                snapfit.fit(data, "log_logistic", location=True, on_error="ignore")
             fit = snapfit.fit(few, "gamma", zeros="mass")
             fit.normal_score(few), fit.hazard(few), fit.ppf_interval(0.9), fit.aic
             snapfit.fit(flat, "gamma").goodness_of_fit(flat)

@@ -135,7 +135,7 @@ def test_a_lower_peak_is_not_denied():
     deltas = (0.8, 1, 1.2)
     heights = [-stats.gengamma.nnlf(stats.gengamma.fit(x, fc=c, floc=0), x) for c in deltas]
     assert heights[0] < heights[1] > heights[2]
-    with pytest.raises(FitError, match="there is a peak, but it is lower") as caught:
+    with pytest.raises(FitError, match="there is a lower peak") as caught:
         fit(x, "generalized_gamma")
     assert caught.value.status is Status.NO_SOLUTION
 

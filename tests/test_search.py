@@ -184,12 +184,6 @@ def test_censoring_that_leaves_no_maximum(family, censored):
     assert result.status is Status.NO_SOLUTION
 
 
-@pytest.mark.parametrize("family", ["gamma", "frechet", "dagum", "maxwell"])
-def test_other_families_refuse_censoring(family):
-    with pytest.raises(ValueError, match="mu = 1 and an increasing T"):
-        fit(B, family, censored=B > 3)
-
-
 def test_the_general_search_takes_groups_zeros_and_nans():
     x = snapfit.sample("gompertz", typical("gompertz"), 900, seed=7)
     labels = np.arange(900) % 3

@@ -42,7 +42,8 @@ from .run import with_details
 _SPACING = 1.0
 _GRID = np.arange(-13, 9) * _SPACING  # from two millionths of the range to three thousand ranges
 _FINE = np.arange(-4, 5) * (_SPACING / 4)  # about the most promising point of that
-_WIDTHS = (1e-2, 1e-3)  # of the first stencil, and of the later ones
+_FIRST_WIDTH, _WIDTHS = 1e-2, (1e-3, 1e-1)  # of the first stencil; the limits for the later ones
+_RESOLVED = 1e-11  # a location must differ from the least value by this share of it
 _SETTLED, _MOST_STEPS = 1e-3, 12
 _NOISE = 1e-14  # in the log-likelihood, for each value
 
@@ -65,7 +66,8 @@ class _Profile:
         tasks = source.samples if source.along else stride // WIDTH
         job = Job(source=source, results=found, stride=stride)
         launch(extent_worker.address(), job, tasks, workload.values)
-        least, greatest, size, missing, infinite = found[:, : source.samples]
+        least, second, greatest, size, missing, infinite = found[:, : source.samples]
+        self.first_spacing = second - least
         self.least, self.range, self.size = least, greatest - least, size
         failures = {
             Status.MISSING: (missing > 0) & (not model.options.omit_missing),
@@ -101,15 +103,33 @@ def _flattest(heights: FloatArray) -> np.ndarray:
     return 2 + np.where(is_shoulder, slopes[1:-1], np.inf).argmin(axis=0)
 
 
+def _scan(profile: _Profile, usable: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """Return a grid of t, and the heights on it.
+
+    In a long or heavy-tailed sample the peak is far nearer to the least value than the range
+    suggests. So the grid goes on down until only that value matters, and the rise has steadied.
+    """
+    grid, heights = list(_GRID), [profile.at(t + usable).height for t in _GRID]
+    while True:
+        rise, earlier_rise = heights[0] - heights[1], heights[1] - heights[2]
+        distance = profile.range * np.exp(grid[0])
+        unsteady = (distance > 0.01 * profile.first_spacing) | (rise < earlier_rise - 1e-3)
+        going_on = (rise > 0) & unsteady & (distance > _RESOLVED * abs(profile.least))
+        if not going_on.any():
+            return np.array(grid), np.stack(heights)
+        grid.insert(0, grid[0] - _SPACING)
+        heights.insert(0, profile.at(np.where(going_on, grid[0], np.nan)).height)
+
+
 def _start(profile: _Profile) -> tuple[FloatArray, np.ndarray]:
     """Return a t near the highest peak or NaN, and the status of a sample that has none."""
     usable, columns = np.where(profile.status == 0, 0.0, np.nan), np.arange(len(profile.least))
-    coarse = np.stack([profile.at(t + usable).height for t in _GRID])
+    grid, coarse = _scan(profile, usable)
     row, found = _highest_peak(coarse)
     row = np.where(found, row, _flattest(coarse))
     fine = np.stack([
         coarse[row + index // 4 - 1, columns] if index % 4 == 0
-        else profile.at(_GRID[row] + offset + usable).height
+        else profile.at(grid[row] + offset + usable).height
         for index, offset in enumerate(_FINE)
     ])  # fmt: skip
     place, found = _highest_peak(fine)
@@ -119,7 +139,7 @@ def _start(profile: _Profile) -> tuple[FloatArray, np.ndarray]:
     last = len(slopes) - 1 - np.isfinite(slopes)[::-1].argmax(axis=0)
     cause = np.where(slopes[last, columns] > 0, LOCATION_FAR_OFF, LOCATION_AT_DATA)
     cause = np.where(np.isfinite(slopes).any(axis=0), cause, NO_SOLUTION)
-    return np.where(found, _GRID[row] + _FINE[place] + vertex, np.nan), cause
+    return np.where(found, grid[row] + _FINE[place] + vertex, np.nan), cause
 
 
 def _newton_step(profile: _Profile, points: list[_Point]) -> tuple[FloatArray, FloatArray]:
@@ -149,10 +169,11 @@ def estimate_location(
     table = np.full((model.result_rows, len(t)), np.nan)
     first_error = row_count(len(model.searched), model.directions - 1)
     climbing, settled = np.isfinite(t), np.zeros(len(t), bool)
+    width = np.full(len(t), _FIRST_WIDTH)
     for turn in range(_MOST_STEPS):
         if not climbing.any():
             break
-        width, centre = _WIDTHS[turn > 0], np.where(climbing, t, np.nan)
+        centre = np.where(climbing, t, np.nan)
         behind, _, ahead = points = [profile.at(centre + each) for each in (-width, 0, width)]
         step, curvature = _newton_step(profile, points)
         concave = curvature * width**2 < -_NOISE * profile.size
@@ -164,6 +185,7 @@ def estimate_location(
         )
         table[first_error:, done] = (changes * errors)[:, done]
         settled, climbing = settled | done, climbing & concave & ~done
+        width = np.sqrt(1e3 * _NOISE * profile.size / -curvature).clip(*_WIDTHS)
     # A sample with no peak is fitted anywhere, for the sake of its counts.
     final = profile.at(np.where(settled, t, 0.0))
     table[:first_error], table[model.location_row] = final.table, final.location

@@ -18,6 +18,7 @@ class Extent(NamedTuple):
     """Of the finite values. The counts are as in `Sums`."""
 
     least_event: Lanes
+    next_event: Lanes  # the least of those that are greater
     greatest: Lanes
     size: Lanes
     missing: Lanes
@@ -36,6 +37,7 @@ def extent_worker(job: Job, first_task: int, last_task: int) -> None:
         count = min(step, source.samples - first)
         least, greatest, length = lanes(INF), lanes(-INF), longest(source, first, count)
         size = missing = infinite = lanes(0.0)
+        second = lanes(INF)
         for position in range(0, length, fill_span(source)):
             rows = fill_rows(source, length - position)
             call(source.fill, source, first, count, position, rows, scratch)
@@ -43,14 +45,18 @@ def extent_worker(job: Job, first_task: int, last_task: int) -> None:
             for row in range(rows):
                 x = row_of(tile, row)
                 finite, is_event = abs(x) < INF, weights_of(tile, tile.events, row) > 0.0
-                least = where(finite & is_event, minimum(least, x), least)
+                event = where(finite & is_event, x, INF)
+                second = where(event != least, minimum(second, maximum(least, event)), second)
+                least = minimum(least, event)
                 greatest = where(finite, maximum(greatest, x), greatest)
                 size += where(finite, maximum(weights_of(tile, tile.weights, row), 1.0), 0.0)
                 missing += where((x != x) & ~is_absent(x), 1.0, 0.0)
                 infinite += where(abs(x) == INF, 1.0, 0.0)
+        least_of_all = -pooled_max(source, -least)
         found = Extent(
-            -pooled_max(source, -least), pooled_max(source, greatest), pooled_sum(source, size),
-            pooled_sum(source, missing), pooled_sum(source, infinite),
+            least_of_all, -pooled_max(source, -where(least > least_of_all, least, second)),
+            pooled_max(source, greatest), pooled_sum(source, size), pooled_sum(source, missing),
+            pooled_sum(source, infinite),
         )  # fmt: skip
         store_tuple(column, WIDTH, found)
         for row in range(len(found)):
