@@ -279,6 +279,16 @@ def test_a_likelihood_with_no_maximum_is_never_ok(family, x, upper):
     assert fit(x, family, upper=upper, on_error="ignore").status is Status.NO_SOLUTION
 
 
+def test_a_limit_is_judged_at_its_best_under_truncation():
+    truth = frozen("burr_xii", typical("burr_xii"))
+    x = truth.ppf(np.random.default_rng(5).uniform(0.15, 0.95, (200, 30))[155])
+    low, high = truth.ppf([0.15, 0.95])
+    peak = fit(x, "burr_xii", truncated=(low, high), local_peak=True)
+    assert stats.truncpareto(0.59, high / x.min(), scale=x.min()).logpdf(x).sum() > peak.loglik
+    with pytest.raises(FitError, match="towards the Pareto"):
+        fit(x, "burr_xii", truncated=(low, high))
+
+
 def test_one_bad_sample_spoils_no_other(table):
     (x, upper, low, high), shapes = table
     upper = upper.copy()

@@ -47,7 +47,8 @@ _DETAILS = {
     ),
     LOCATION_AT_DATA: (
         "the likelihood has no interior peak, and rises as the location nears the least value, as "
-        "it does for a shape below 1; pass a known location as fixed={'loc': ...}"
+        "it does for very skewed data, such as a gamma or Weibull with a shape below 1; pass a "
+        "known location as fixed={'loc': ...}"
     ),
     LOCATION_FAR_OFF: (
         "the likelihood has no interior peak, and rises as the location falls without end, because "

@@ -30,6 +30,7 @@ _TRUSTED_STEP, _TRUSTED_ON_ONE_PEAK = 0.05, 0.7
 _STEP_FACTORS = (
     1.0, 1.25, 1.6, 2.0, 3.0, 5.0, 0.8, 0.6, 0.45, 0.3, 0.2, 0.1, 0.04, 0.01, 0.002, 0.0002,
 )  # fmt: skip
+_SCAN_SPACINGS = (0.5, 0.06, 0.008)
 # Beyond these a parameter is on its way to a limiting family.
 _LOWEST_U, _HIGHEST_U, _FARTHEST_SCALE = -30.0, 14.0, 1e3
 
@@ -78,6 +79,20 @@ def _has_escaped(profile: Profile, peak: Peak) -> bool:
     return False
 
 
+@subroutine
+def _settle_mu_and_sigma(profile: Profile, peak: Peak) -> None:
+    """Scan them ever more finely where they are coordinates, to give a limit its full height."""
+    plan = profile.plan
+    for spacing in _SCAN_SPACINGS:
+        for scanned in range(plan.searched, plan.coordinates):
+            for row in range(plan.coordinates):
+                for point in range(WIDTH):
+                    offset = (point - WIDTH // 2) * spacing * (row == scanned)
+                    profile.points[row * WIDTH + point] = peak.point[row] + offset
+            evaluate_profile(profile)
+            keep_highest(profile, peak)
+
+
 @kernel
 def distance(free: int, peak: Peak, other: Peak) -> float:
     """Return how far apart two points are."""
@@ -113,6 +128,7 @@ def climb(profile: Profile, peak: Peak, known: Peak) -> float:
     trusted = _TRUSTED_ON_ONE_PEAK if profile.plan.one_peak else _TRUSTED_STEP
     for _ in range(_MOST_ITERATIONS):
         if _has_escaped(profile, peak):
+            _settle_mu_and_sigma(profile, peak)
             return NO_SOLUTION
         if distance(free, peak, known) < _SAME_PEAK and peak.height < known.height:
             peak.height = -INF
