@@ -165,11 +165,11 @@ def _limit_that_won(detail: int, model: Model, sample: Batch | None) -> str:
             f"the {height} has no interior maximum, and keeps rising towards a limit of the "
             "family; pass a parameter through fixed=, or try another family"
         )
-    name = model.searched[coordinate]
-    limit = _LIMITS.get((model.family.name, name, grew), "a limit of the family")
-    found = (
-        f"the {height} is highest towards {limit}, as {name} {'grows' if grew else 'falls to 0'}"
-    )
+    found = f"the {height} is highest towards a limit of the family"
+    if coordinate < len(model.searched):  # and not mu or sigma
+        name, goes = model.searched[coordinate], "grows" if grew else "falls to 0"
+        limit = _LIMITS.get((model.family.name, name, grew), "a limit of the family")
+        found = f"the {height} is highest towards {limit}, as {name} {goes}"
     way_out = f"pass {' or '.join(model.searched)} through fixed=, or try another family"
     peak = "" if detail < LOWER_PEAK else "there is a lower peak"
     if sample is not None and not model.options.local_peak and sample.values.size <= _QUICK_REFIT:

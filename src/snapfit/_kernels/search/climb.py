@@ -30,7 +30,7 @@ _TRUSTED_STEP, _TRUSTED_ON_ONE_PEAK = 0.05, 0.7
 _STEP_FACTORS = (
     1.0, 1.25, 1.6, 2.0, 3.0, 5.0, 0.8, 0.6, 0.45, 0.3, 0.2, 0.1, 0.04, 0.01, 0.002, 0.0002,
 )  # fmt: skip
-_SCAN_SPACINGS = (0.5, 0.06, 0.008)
+_SCAN_SPACINGS = (2.0, 0.25, 0.03, 0.004)
 # Beyond these a parameter is on its way to a limiting family.
 _LOWEST_U, _HIGHEST_U, _FARTHEST_SCALE = -30.0, 14.0, 1e3
 
@@ -52,6 +52,17 @@ def keep_highest(profile: Profile, peak: Peak) -> None:
             peak.height = profile.heights[point]
             for row in range(profile.plan.coordinates):
                 peak.point[row] = profile.points[row * WIDTH + point]
+
+
+@kernel
+def move_to_vertex(profile: Profile, peak: Peak) -> None:
+    """Move a peak on an even grid in one coordinate to the top of the parabola through it."""
+    u, heights = profile.points, profile.heights
+    for at in range(1, WIDTH - 1):
+        before, after = heights[at - 1] - peak.height, heights[at + 1] - peak.height
+        if u[at] == peak.point[0] and -INF < before + after < 0.0:
+            peak.point[0] += 0.25 * (u[at + 1] - u[at - 1]) * (before - after) / (before + after)
+            return
 
 
 @kernel
@@ -100,6 +111,21 @@ def distance(free: int, peak: Peak, other: Peak) -> float:
     for row in range(free):
         apart += abs(peak.point[row] - other.point[row])
     return apart
+
+
+@kernel
+def rises_steadily(profile: Profile, start: Peak, known: Peak) -> bool:
+    """Tell whether a profile in one coordinate only rises from a start to a known peak."""
+    if _has_escaped(profile, start):
+        return False
+    step = (known.point[0] - start.point[0]) / WIDTH
+    for point in range(WIDTH):
+        profile.points[point] = start.point[0] + point * step
+    evaluate_profile(profile)
+    rises = profile.heights[WIDTH - 1] < known.height
+    for point in range(1, WIDTH):
+        rises &= profile.heights[point] > profile.heights[point - 1]
+    return rises
 
 
 @kernel

@@ -33,7 +33,7 @@ from ..tables import (
     ZEROS,
     row_count,
 )
-from .climb import Peak, climb, distance, keep_highest
+from .climb import Peak, climb, distance, keep_highest, move_to_vertex, rises_steadily
 from .profile import OUTER_POWER, Profile, SearchPlan, deviation_of, evaluate_profile
 from .survey import publish
 
@@ -42,6 +42,7 @@ _HOPELESS = 0.25
 _NARROW = 0.05  # in deviations of log x: an interval that may cancel
 # The parts in a rough search. Its heights err by about a tenth of the lead that counts as clear.
 _ROUGH_PARTS, _CLEAR_LEAD, _NEARBY = 32, 0.03, 0.5
+_WIDE = 1.0  # the log of a spread of log T that one extreme value may have caused
 _TIE = 1e-11  # a relative difference in height that goes in favour of a peak
 
 
@@ -100,6 +101,9 @@ def _best_start(profile: Profile, attempt: int, peak: Peak) -> None:
         (census.highest - census.mean) / deviation,
     )
     peak.height = -INF
+    if plan.searched and plan.kinds[0] == OUTER_POWER and profile.log_t_spread < _WIDE:
+        if plan.anchors[plan.bounds[attempt] * plan.coordinates * WIDTH] > 0.0:
+            return  # the power's own units are near those that the other climbs have covered
     for bundle in range(plan.bounds[attempt], plan.bounds[attempt + 1]):
         for row in range(plan.coordinates):
             at = (bundle * plan.coordinates + row) * WIDTH
@@ -112,13 +116,15 @@ def _best_start(profile: Profile, attempt: int, peak: Peak) -> None:
         if not plan.one_peak:
             evaluate_profile(profile)
             keep_highest(profile, peak)
+    if plan.coordinates == 1 and not plan.one_peak:
+        move_to_vertex(profile, peak)  # which saves two evaluations
 
 
 @kernel
 def _limit_of(plan: SearchPlan, peak: Peak) -> float:
     """Return the status of a climb that ran off, by the coordinate that went farthest."""
     farthest = 0
-    for row in range(plan.searched or plan.coordinates):
+    for row in range(plan.coordinates):
         if abs(peak.point[row]) > abs(peak.point[farthest]):
             farthest = row
     return TO_A_LIMIT + 2.0 * farthest + (peak.point[farthest] > 0.0)
@@ -134,6 +140,9 @@ def _highest_climb(profile: Profile, best: Peak) -> float:
     for attempt in range(plan.climbs):
         _best_start(profile, attempt, peak)
         if plan.one_peak or peak.height > (-INF if thorough else best.height - _HOPELESS):
+            is_lower = status == OK and peak.height < best.height
+            if is_lower and plan.coordinates == 1 and rises_steadily(profile, peak, best):
+                continue  # one evaluation has shown what a climb would take several to find
             reached = climb(profile, peak, best if status == OK or not plan.local_peak else peak)
             margin = _TIE * (1.0 + abs(peak.height))
             lead = margin if status == OK else -margin * (reached == OK)
