@@ -289,6 +289,14 @@ def test_a_limit_is_judged_at_its_best_under_truncation():
         fit(x, "burr_xii", truncated=(low, high))
 
 
+def test_a_peak_is_not_missed_under_truncation():
+    truth = frozen("dagum", typical("dagum"))
+    x = truth.ppf(np.random.default_rng(5).uniform(0.15, 0.95, (200, 30))[77])
+    ends, near = truth.ppf([0.15, 0.95]), stats.burr(4.023, 0.02012, scale=5.782)
+    height = near.logpdf(x).sum() - 30 * np.log(np.diff(near.cdf(ends))[0])
+    assert fit(x, "dagum", truncated=tuple(ends)).loglik == pytest.approx(height, abs=1e-5)
+
+
 def test_one_bad_sample_spoils_no_other(table):
     (x, upper, low, high), shapes = table
     upper = upper.copy()

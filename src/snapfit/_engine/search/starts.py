@@ -124,6 +124,9 @@ def _climbs(model: Model, kinds: list[int]) -> list[Candidates]:
     if _has_one_peak(model, kinds):
         return [[tuple(Start(_LOG_CONCAVE_EXPONENT * (kind == EXPONENT)) for kind in kinds)]]
     climbs = _global_climbs(model, kinds)
+    if model.options.truncated and len(kinds) > 1:  # the stand-ins then rank the starts poorly
+        share = len(climbs[0]) // _POINTS_PER_AXIS[len(kinds)]
+        climbs[:1] = [climbs[0][at : at + share] for at in range(0, len(climbs[0]), share)]
     if kinds == [OUTER_POWER]:  # one extreme value can make the spread of log T a poor guide
         climbs.append([(Start(0.0, float(share)),) for share in np.linspace(0.25, 1, WIDTH)])
         climbs.append([(each._replace(anchor=1.0),) for each in _grid(*_OWN_UNITS, WIDTH)])
