@@ -32,6 +32,34 @@ def examples():
     }
 
 
+def later_examples():
+    """What format-2.pickle holds."""
+    lives = [103, 105, 106, 107, 108, 109, 110, 112, 114, 118]
+    return {
+        "intervals": fit(B, "generalized_gamma", fixed={"delta": 2}, upper=1.5 * B),
+        "truncated": fit(B, "weibull", truncated=(0.5, None), censored=B == 3.4),
+        "location": fit(lives, "weibull", location=True),
+        "known location": fit(B, "log_logistic", fixed={"loc": -1}),
+        "lognormal": fit(lives, "lognormal", window=5),
+        "given": snapfit.Fit.from_params("gamma", {"shape": [2, 5], "scale": 3}, groups=["a", "b"]),
+        "study": snapfit.simulate("gamma", {"shape": [2, 3], "scale": 1}, 9, 5, level=0.9, seed=1),
+    }
+
+
+def test_what_format_2_added_opens_whole():
+    stored = pickle.loads((ROOT / "tests" / "data" / "format-2.pickle").read_bytes())
+    fresh = later_examples()
+    for old, new in zip(stored.pop("study").records(), fresh["study"].records(), strict=True):
+        assert old == pytest.approx(new)
+    for name, old in stored.items():
+        assert_same_fit(old, fresh[name], rtol=1e-6)
+        assert_allclose(old.ppf(0.3), fresh[name].ppf(0.3), rtol=1e-6)
+        assert np.array_equal(old.groups, fresh[name].groups)
+        if name != "given":
+            assert_allclose(old.aic, fresh[name].aic, rtol=1e-9)
+            assert_allclose(old.cov, fresh[name].cov, rtol=1e-3, atol=1e-12)
+
+
 @pytest.fixture(scope="module")
 def stored():
     return pickle.loads((ROOT / "tests" / "data" / "format-1.pickle").read_bytes())
