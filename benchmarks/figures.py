@@ -1,4 +1,4 @@
-"""Draw the manual's worked study: `python -m benchmarks.contamination`."""
+"""Draw the figures of the manual from its own examples: `python -m benchmarks.figures`."""
 
 import doctest
 from pathlib import Path
@@ -8,13 +8,19 @@ import matplotlib
 DOCS = Path(__file__).parent.parent / "docs"
 
 
+def _run_examples(page: str) -> dict:
+    names: dict = {}
+    exec(doctest.script_from_examples((DOCS / page).read_text("utf-8")), names)
+    return names
+
+
 def main() -> None:
     matplotlib.use("agg")
-    section = (DOCS / "simulation.md").read_text("utf-8").partition("## A worked study")[2]
-    names: dict = {}
-    exec(doctest.script_from_examples(section.partition("\n## ")[0]), names)
-    for name in ("clean", "contaminated"):
-        names[name].plot().savefig(DOCS / f"{name}.png", dpi=90)
+    study, tutorial = _run_examples("simulation.md"), _run_examples("tutorial.md")
+    figures = {name: study[name].plot() for name in ("clean", "contaminated")}
+    figures |= {name: tutorial[f"{name}_figure"] for name in ("placebo", "drug")}
+    for name, figure in figures.items():
+        figure.savefig(DOCS / f"{name}.png", dpi=90)
 
 
 if __name__ == "__main__":

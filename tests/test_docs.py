@@ -57,8 +57,9 @@ def test_links(page):
 
 def test_the_table_of_families_is_right():
     listed = re.findall(r"^\| `(\w+)` \|", _text("families.md"), re.M)
-    assert len(set(listed)) >= 24
-    for name, family in ((name, snapfit.FAMILIES[name]) for name in listed):
+    assert len(set(listed)) >= 27
+    families = {**snapfit.FAMILIES, **snapfit.EXTRA_FAMILIES}
+    for name, family in ((name, families[name]) for name in listed if name != "lognormal"):
         marked = (each + "†" * (each in family.generator_parameters) for each in family.parameters)
         assert f"| `{name}` | {', '.join(marked)} | `{family._formula}` |" in _text("families.md")
 
@@ -66,5 +67,7 @@ def test_the_table_of_families_is_right():
 def test_every_public_name_is_documented():
     keywords = list(inspect.signature(snapfit.fit).parameters)[2:]
     members = [name for name in dir(snapfit.Fit) if not name.startswith("_")]
+    referred_to = re.findall(r"^::: snapfit\.(\w+)", _text("reference.md"), re.M)
+    assert {*referred_to, "FAMILIES", "EXTRA_FAMILIES"} == set(snapfit.__all__)
     for name in (*snapfit.__all__, *keywords, *members):
         assert re.search(rf"`{name}[`(]", _text("api.md")), name

@@ -59,7 +59,7 @@ def _log_softplus(y: Lanes) -> Lanes:
 class Power(NamedTuple):
     """The generator ``T = x**power``.
 
-    Parameters
+    Attributes
     ----------
     power : float
         Not zero. 1 gives the gamma, -1 the inverse gamma and 2 the Nakagami.
@@ -83,7 +83,7 @@ class Power(NamedTuple):
 class ExpPower(NamedTuple):
     """The generator ``T = (x**lead * expm1(rate * (x / scale)**inner))**power``.
 
-    Parameters
+    Attributes
     ----------
     power, inner : float
         Not zero.
@@ -134,7 +134,7 @@ class ExpPower(NamedTuple):
 class LogPower(NamedTuple):
     """The generator ``T = log1p((x / scale)**inner)**power``.
 
-    Parameters
+    Attributes
     ----------
     power, inner : float
         Not zero.
@@ -171,7 +171,7 @@ class LogPower(NamedTuple):
 class ExpDifference(NamedTuple):
     """The generator ``T = exp(rate * x - barrier / x)**power``.
 
-    Parameters
+    Attributes
     ----------
     power : float
         Not zero.

@@ -44,7 +44,7 @@ class Scratch(Struct):
 
 
 class Source(Struct):
-    """Where samples come from: an array, or a random generator.
+    """Where samples come from: an array, or random draws.
 
     `fill(source, first, count, position, rows, scratch)` writes tiles of `rows` rows from
     `position` on, for `count` samples across or for the sample `first` along.
