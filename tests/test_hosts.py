@@ -70,6 +70,7 @@ def test_every_kind_of_job_runs_on_a_small_stack():
             snapfit.fit(flat, "gamma").goodness_of_fit(flat)
             snapfit.fit(few, "gompertz", fixed={"delta": 1}).var()
             snapfit.fit(few, "gamma", window=(13, 3), axis=(0, 1), weights=few)
+            snapfit.fit(flat.reshape(100, -1), "gamma", window=5, axis=(0, 1))
             snapfit.Accumulator("gamma").update(few).update(few).fit()
             snapfit.fit(few, "gamma").goodness_of_fit(few, resamples=9, seed=1)
             snapfit.fit(few, "weibull").conf_int(method="bootstrap", resamples=9, seed=1)

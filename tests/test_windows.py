@@ -76,6 +76,36 @@ def test_an_image_in_several_strips():
     assert fit(image[:20, :20], "nakagami", window=5, axis=None).mu.shape == (16, 16)
 
 
+@given(st.data())
+def test_images_with_any_flaws(data):
+    window = (data.draw(st.integers(2, 40)), data.draw(st.integers(7, 66)))
+    shape = (
+        data.draw(st.integers(1, 2)),
+        69 + window[0],
+        data.draw(st.integers(60, 130)) + window[1],
+    )
+    random = np.random.default_rng(data.draw(st.integers(0, 99)))
+    x = random.gamma(data.draw(st.sampled_from([0.3, 2, 300])), 1, shape)
+    for flaw in (0, np.nan, -1, np.inf, 1e200):
+        x[random.random(shape) < data.draw(st.sampled_from([0, 0, 1e-4, 0.01]))] = flaw
+    x = np.ma.masked_less(x, 0.05) if data.draw(st.booleans()) else x[:, ::-1, ::-1]
+    order = data.draw(st.permutations(range(3)))
+    options = data.draw(
+        st.sampled_from([{}, {"zeros": "mass", "nan_policy": "omit"}, {"fixed": {"loc": -0.5}}])
+    )
+    with warnings.catch_warnings(action="ignore", category=snapfit.FitWarning):
+        axes = (order.index(1), order.index(2))
+        _check(x.transpose(order), window, axis=axes, rtol=1e-7, **options)
+
+
+@pytest.mark.parametrize("intruder", [1e30, np.nan])
+def test_one_pixel_changes_only_the_windows_that_hold_it(intruder):
+    image, options = gammas((600, 300)), {"window": (9, 7), "axis": (0, 1), "on_error": "ignore"}
+    clean, holding = fit(image, "gamma", **options).mu, np.zeros((592, 294), bool)
+    image[265, 195], holding[257:266, 189:196] = intruder, True
+    assert_array_equal(fit(image, "gamma", **options).mu != clean, holding)
+
+
 def test_censoring_a_prior_and_a_search():
     x = gammas(200)
     _check(x, 40, "weibull", fixed={"shape": 2}, censored=x > 4)

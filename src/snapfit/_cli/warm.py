@@ -26,6 +26,7 @@ def warm_inputs() -> None:
     fit(x.ravel(), "gamma", groups=np.arange(x.size) % 7)
     fit(x, "gamma", groups=np.arange(_N) % 2).goodness_of_fit(x, groups=np.arange(_N) % 2)
     fit(x.ravel(), "gamma", fixed={"loc": -1}, truncated=(0, None), on_error="ignore").ppf(0.5)
+    fit(np.tile(x, (4, 4)), "gamma", window=5, axis=(0, 1))
     sample_means(x, "gamma")
 
 

@@ -15,9 +15,9 @@ from .._inputs.windows import Widths, as_windows
 from .._kernels.runtime.launch import launch
 from .._kernels.simd.kinds import WIDTH
 from .._kernels.tables import SOLVE_ROWS
-from .._kernels.windows.spans import PivotedSpan, PlainSpan
+from .._kernels.windows.image import MOST_COLUMNS, STRETCH_SIZE, WIDEST, Image, image_worker
+from .._kernels.windows.spans import IMPRECISE, PivotedSpan, PlainSpan
 from .._kernels.windows.worker import (
-    IMPRECISE,
     LONGEST_STRETCH,
     Places,
     Sliding,
@@ -33,6 +33,7 @@ _NARROW = 12  # a window of up to this many values is fitted directly, which is 
 _STRIP_WINDOWS = 1 << 19  # that go through all the passes together, which bounds the memory
 _REFIT_VALUES = 1 << 22
 _REFITS_PER_PASS = 16  # values that can be fitted directly in the time of one pivoted window
+_LEAST_IMAGE, _PATCH_ROWS = 1 << 12, 256  # in windows
 _POSITION_COST = 10.0  # rough nanoseconds on one core
 
 
@@ -164,6 +165,39 @@ def _slide_strips(slider: _Slider, batch: Batch, widths: Widths, out: Estimates)
         _slide_strip(slider, strip, widths, out.arranged(operator.itemgetter(key)), room)
 
 
+def _is_image(widths: Widths, status: np.ndarray) -> bool:
+    """Tell whether the window is small, and lies on the two innermost axes of many windows."""
+    if len(widths) != 2:
+        return False
+    down, across = sorted(widths, key=lambda axis: -status.strides[axis])
+    rows, columns = status.shape[down], status.shape[across]
+    innermost = (status.strides[down], status.strides[across]) == (columns, 1)
+    small = widths[across] <= WIDEST and widths[down] * WIDTH <= STRETCH_SIZE
+    return innermost and small and columns >= WIDTH and rows * columns >= _LEAST_IMAGE
+
+
+def _slide_images(model: Model, batch: Batch, widths: Widths, out: Estimates) -> None:
+    down, across = sorted(widths, key=lambda axis: -out.status.strides[axis])
+    as_images = partial(np.moveaxis, source=(down, across), destination=(-2, -1))
+    images, statuses = batch.mapped(as_images), as_images(out.status)
+    (*others, rows, columns), height = statuses.shape, widths[down]
+    job = Image(
+        generator=model.generator_rows, rule=model.rule, height=height, width=widths[across],
+        group=math.isqrt(widths[across]), rows=rows, columns=columns,
+        patch_rows=-(-_PATCH_ROWS // height) * height,
+        patch_columns=min(MOST_COLUMNS, STRETCH_SIZE // height, columns) // WIDTH * WIDTH,
+        stride=out.table.strides[0] // out.table.itemsize,
+    )  # fmt: skip
+    tasks = -(-rows // job.patch_rows) * -(-columns // job.patch_columns)
+    for index in np.ndindex(*others):
+        image = images.mapped(operator.itemgetter(index))._replace(axes=(1,))
+        source = measured_from_location(workload_of(image)[0], model).source.replace(along=True)
+        table = as_images(out.table[0])[index]
+        this_job = job.replace(source=source, table=table, statuses=statuses[index])
+        worker = image_worker.address(type(model.generator))
+        launch(worker, this_job, tasks, _POSITION_COST * rows * columns)
+
+
 def _refit(windows: Batch, places: np.ndarray, model: Model, out: Estimates) -> None:
     step = max(_REFIT_VALUES // math.prod(windows.values.shape[out.status.ndim :]), 1)
     for start in range(0, len(places), step):
@@ -184,7 +218,10 @@ def estimate_windows(batch: Batch, widths: Widths, model: Model) -> Estimates:
     plain &= not model.family._is_lognormal  # whose mu is far too large for plain spans
     slider = _Slider(model, batch, plain)
     out = Estimates(slider.table(SOLVE_ROWS, shape), slider.table(1, shape, np.int8)[0])
-    _slide_strips(slider, batch, widths, out)
+    if plain and _is_image(widths, out.status):
+        _slide_images(model, batch, widths, out)
+    else:
+        _slide_strips(slider, batch, widths, out)
     imprecise = np.count_nonzero(out.status == IMPRECISE)
     if plain and imprecise * size > _REFITS_PER_PASS * out.status.size:
         _slide_strips(_Slider(model, batch, False), batch, widths, out)

@@ -22,6 +22,7 @@ from numba import types
 
 from ..generators import GeneratorLanes, is_power, log_generator
 from ..maths.elementary import (
+    INF,
     any_log_ratio,
     exp,
     exp_and_expm1,
@@ -40,7 +41,8 @@ from ..simd.lanes import any_lane, everywhere, fma, lanes, maximum, minimum, whe
 from ..simd.tuples import emit_rows, tuple_of_lanes
 from ..sources.tiles import Tile, row_of, weights_of
 
-_OUTSIDE, _MISSING = 1.0, 2.0
+IMPRECISE = 99  # in place of a status, for a window that must be fitted directly
+_OUTSIDE, _MISSING = 1.0, INF  # so that a sum of flaws tells the worst of them
 _MOST_CANCELLATION = 500.0
 
 
@@ -53,19 +55,19 @@ def _flaws(tile: Tile, row: int, omit_missing: bool) -> tuple[Lanes, Lanes]:
 
 
 @kernel
-def _is_flaw(flaw: Lanes, kind: float) -> Lanes:
-    return where(flaw == kind, 1.0, 0.0)
+def _has(flaw: Lanes, kind: float) -> Lanes:
+    return where(flaw >= kind, 1.0, 0.0)
 
 
 class PlainSpan(NamedTuple):
     """The span of an unweighted power."""
 
-    weight: Lanes
-    zeros: Lanes
-    flaw: Lanes  # the worst among the values
     t: Lanes
     log_t: Lanes
     product: Lanes
+    weight: Lanes
+    zeros: Lanes
+    flaw: Lanes
 
     @staticmethod
     def _of_row(
@@ -78,12 +80,14 @@ class PlainSpan(NamedTuple):
         t, log_t = x, generator.power * quick_log(x)
         if any_lane(generator.power != 1.0):
             t = exp(log_t) if any_lane(generator.power != 2.0) else x * x
-        return PlainSpan(weight, zeros, flaw, weight * t, log_t, t * log_t)
+        return PlainSpan(
+            t=weight * t, log_t=log_t, product=t * log_t, weight=weight, zeros=zeros, flaw=flaw
+        )
 
     @staticmethod
     def _add(a: "PlainSpan", b: "PlainSpan", generator: GeneratorLanes) -> "PlainSpan":
         return PlainSpan(
-            weight=a.weight + b.weight, zeros=a.zeros + b.zeros, flaw=maximum(a.flaw, b.flaw),
+            weight=a.weight + b.weight, zeros=a.zeros + b.zeros, flaw=a.flaw + b.flaw,
             t=a.t + b.t, log_t=a.log_t + b.log_t, product=a.product + b.product,
         )  # fmt: skip
 
@@ -91,8 +95,8 @@ class PlainSpan(NamedTuple):
     def _sums(span: "PlainSpan", generator: GeneratorLanes) -> tuple[Sums, Mask]:
         n, none = span.weight, lanes(0.0)
         sums = centre(generator, Totals(
-            weight=n, events=n, size=n, zeros=span.zeros, missing=_is_flaw(span.flaw, _MISSING),
-            outside=_is_flaw(span.flaw, _OUTSIDE), t_change=span.t, log_t_change=span.log_t,
+            weight=n, events=n, size=n, zeros=span.zeros, missing=_has(span.flaw, _MISSING),
+            outside=_has(span.flaw, _OUTSIDE), t_change=span.t, log_t_change=span.log_t,
             g_change=span.log_t, product=span.product, x2=none, jacobian=none, baseline=none,
             pivot=lanes(1.0),
         ))  # fmt: skip
@@ -157,7 +161,7 @@ class PivotedSpan(NamedTuple):
             events=a.events + b.events,
             size=a.size + b.size,
             zeros=a.zeros + b.zeros,
-            flaw=maximum(a.flaw, b.flaw),
+            flaw=a.flaw + b.flaw,
             t_change=a.t_change + fma(r, b.t_change, r_less_one * b.weight),
             log_t_change=a.log_t_change + fma(log_r, b.events, b.log_t_change),
             g_change=a.g_change + g_change,
@@ -174,7 +178,7 @@ class PivotedSpan(NamedTuple):
     def _sums(span: "PivotedSpan", generator: GeneratorLanes) -> tuple[Sums, Mask]:
         sums = centre(generator, Totals(
             weight=span.weight, events=span.events, size=span.size, zeros=span.zeros,
-            missing=_is_flaw(span.flaw, _MISSING), outside=_is_flaw(span.flaw, _OUTSIDE),
+            missing=_has(span.flaw, _MISSING), outside=_has(span.flaw, _OUTSIDE),
             t_change=span.t_change, log_t_change=span.log_t_change, g_change=span.g_change,
             product=span.product, x2=span.x2, jacobian=span.jacobian, baseline=lanes(1.0),
             pivot=where(span.weight > 0.0, span.pivot, 1.0),

@@ -24,6 +24,7 @@ from ..sources.gather import Axes, fill_offsets
 from ..sources.tiles import Scratch, Source, row_of, tile_of
 from ..tables import EVENT_WEIGHT, SOLVE_ROWS, ZEROS
 from .spans import (
+    IMPRECISE,
     PivotedSpan,
     PlainSpan,
     Span,
@@ -35,7 +36,6 @@ from .spans import (
 )
 
 LONGEST_STRETCH = 32
-IMPRECISE = 99  # in place of a status, for a window that must be fitted directly
 _STRIDE = (
     LONGEST_STRETCH + 1
 ) * WIDTH  # a row to spare keeps the fields in other sets of the cache
