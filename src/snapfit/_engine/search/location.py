@@ -40,7 +40,7 @@ from ..tasks import Estimates
 from .run import with_details
 
 _SPACING = 1.0
-_GRID = np.arange(-13, 9) * _SPACING  # from two millionths of the range to three thousand ranges
+_GRID = np.arange(-8, 9) * _SPACING  # from a three-thousandth of the range to three thousand ranges
 _FINE = np.arange(-4, 5) * (_SPACING / 4)  # about the most promising point of that
 _FIRST_WIDTH, _WIDTHS = 1e-2, (1e-3, 1e-1)  # of the first stencil; the limits for the later ones
 _RESOLVED = 1e-11  # a location must differ from the least value by this share of it
@@ -81,7 +81,7 @@ class _Profile:
 
     def at(self, t: Numbers) -> _Point:
         """Fit at a t, which is NaN for a sample that is to be skipped."""
-        locations = np.zeros(padded(len(self.least)))
+        locations = np.full(padded(len(self.least)), np.nan)
         location = locations[: len(self.least)]
         location[:] = self.least - self.range * np.exp(t)
         table = self._fit(shifted(self._workload, locations)).table

@@ -67,7 +67,7 @@ class Source(Struct):
     high: Address
     unshifted: Address  # the source's own `fill`, if that is `fill_shifted`
     location: float
-    locations: Floats  # one for each sample in place of that, or null
+    locations: Floats  # one for each sample in place of that, or null. NaN skips a sample
     per_group: int  # samples in each group, or 0 if there are no groups
     order: Ints  # the positions sorted by group, with a bundle of padding
     presorted: bool  # no `order`: the arrays are in it, and have `TILE_ROWS` of padding
@@ -176,7 +176,13 @@ def fill_scratch(
 
 @kernel
 def longest(source: Source, first: int, count: int) -> int:
-    """Return the greatest length among `count` samples."""
+    """Return the greatest length among `count` samples. It is 0 if all are to be skipped."""
+    if address_of(source.locations):
+        sample = first
+        while sample < first + count and source.locations[sample] != source.locations[sample]:
+            sample += 1
+        if sample == first + count:
+            return 0
     if source.per_group == 0:
         return source.length
     length = 0
