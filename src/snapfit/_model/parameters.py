@@ -33,13 +33,8 @@ def point_of(model: Model, table: Table) -> Point:
     """Return the estimates in the paper's terms."""
     values = generator_values(model, table) if model.searched else model.known_generator
     power = (model.family._generator_with(values) if model.searched else model.generator).power
-    return Point(
-        table[MU],
-        table[T_SCALE],
-        table[LOG_SIGMA],
-        power,
-        values.get(model.family._coupled or "", 1.0),
-    )
+    coupled = values.get(model.family._coupled or "", 1.0)
+    return Point(table[MU], table[T_SCALE], table[LOG_SIGMA], power, coupled)
 
 
 def parameters(model: Model, table: Table, names: Iterable[str]) -> dict[str, Numbers]:

@@ -83,13 +83,13 @@ class Struct(metaclass=_Declaration):
         if len(self._fields) > len(declared):
             raise TypeError(f"{type(self).__name__} has no field {fields.keys() - declared.keys()}")
         self.__dict__.update(self._fields)
-        self._words = [
+        words = [
             data_address(each) if type(each) is np.ndarray
             else each.address if isinstance(each, Struct)
             else each
             for each in self._fields.values()
         ]  # fmt: skip
-        self._memory = type(self)._pack(*self._words)
+        self._memory = type(self)._pack(*words)
         self.address = bytes_address(self._memory)
 
     def replace(self, **fields: "float | np.ndarray | Struct | None") -> Self:
@@ -97,16 +97,13 @@ class Struct(metaclass=_Declaration):
         return type(self)(**(self._fields | fields))
 
     def template(self, *names: str) -> Callable[..., bytes]:
-        """Return a quick `replace`, from the words of some fields to the memory of the copy."""
-        places, pack = [list(self._fields).index(name) for name in names], type(self)._pack
-
-        def fill_in(*given: int) -> bytes:
-            changed = self._words.copy()
-            for place, word in zip(places, given):  # noqa: B905 (strict is slow)
-                changed[place] = word
-            return pack(*changed)
-
-        return fill_in
+        """Return a quick `replace` of adjacent pointers, which gives the memory of the copy."""
+        first = list(self._fields).index(names[0])
+        if tuple(self._fields)[first : first + len(names)] != names:
+            raise TypeError(f"{names} are not adjacent fields of {type(self).__name__}")
+        before, after = self._memory[: first * _WORD], self._memory[(first + len(names)) * _WORD :]
+        pack = struct.Struct(f"={len(before)}s{len(names)}q").pack
+        return lambda *addresses: pack(before, *addresses) + after
 
 
 AnyStruct = TypeVar("AnyStruct", bound=Struct)
