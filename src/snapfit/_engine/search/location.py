@@ -40,7 +40,8 @@ from ..tasks import Estimates
 from .run import with_details
 
 _SPACING = 1.0
-_GRID = np.arange(-8, 9) * _SPACING  # from a three-thousandth of the range to three thousand ranges
+_GRID = np.arange(-7, 4) * _SPACING  # from a thousandth of the range to twenty ranges
+_FARTHEST = 8.0  # three thousand ranges
 _FINE = np.arange(-4, 5) * (_SPACING / 4)  # about the most promising point of that
 _FIRST_WIDTH, _WIDTHS = 1e-2, (1e-3, 1e-1)  # of the first stencil; the limits for the later ones
 _RESOLVED = 1e-11  # a location must differ from the least value by this share of it
@@ -106,10 +107,14 @@ def _flattest(heights: FloatArray) -> np.ndarray:
 def _scan(profile: _Profile, usable: FloatArray) -> tuple[FloatArray, FloatArray]:
     """Return a grid of t, and the heights on it.
 
-    In a long or heavy-tailed sample the peak is far nearer to the least value than the range
-    suggests. So the grid goes on down until only that value matters, and the rise has steadied.
+    The grid goes on at either end for a sample whose profile still rises there. In a long or
+    heavy-tailed sample the peak is far nearer to the least value than the range suggests. So the
+    grid goes on down until only that value matters, and the rise has steadied.
     """
     grid, heights = list(_GRID), [profile.at(t + usable).height for t in _GRID]
+    while grid[-1] < _FARTHEST and (going_on := heights[-1] > heights[-2]).any():
+        grid.append(grid[-1] + _SPACING)
+        heights.append(profile.at(np.where(going_on, grid[-1], np.nan)).height)
     while True:
         rise, earlier_rise = heights[0] - heights[1], heights[1] - heights[2]
         distance = profile.range * np.exp(grid[0])
@@ -126,7 +131,7 @@ def _start(profile: _Profile) -> tuple[FloatArray, np.ndarray]:
     usable, columns = np.where(profile.status == 0, 0.0, np.nan), np.arange(len(profile.least))
     grid, coarse = _scan(profile, usable)
     row, found = _highest_peak(coarse)
-    row = np.where(found, row, _flattest(coarse))
+    row[~found] = _flattest(coarse[:, ~found])
     fine = np.stack([
         coarse[row + index // 4 - 1, columns] if index % 4 == 0
         else profile.at(grid[row] + offset + usable).height
