@@ -43,7 +43,8 @@ _SPACING = 1.0
 _GRID = np.arange(-7, 4) * _SPACING  # from a thousandth of the range to twenty ranges
 _FARTHEST = 8.0  # three thousand ranges
 _FINE = np.arange(-4, 5) * (_SPACING / 4)  # about the most promising point of that
-_FIRST_WIDTH, _WIDTHS = 1e-2, (1e-3, 1e-1)  # of the first stencil; the limits for the later ones
+_QUARTIC = np.linalg.inv(np.vander(np.arange(-2, 3), increasing=True))  # heights to coefficients
+_WIDTHS = (1e-3, 1e-1)  # the least and the greatest of a stencil
 _RESOLVED = 1e-11  # a location must differ from the least value by this share of it
 _SETTLED, _MOST_STEPS = 1e-3, 12
 _NOISE = 1e-14  # in the log-likelihood, for each value
@@ -91,10 +92,31 @@ class _Profile:
 
 def _highest_peak(heights: FloatArray) -> tuple[np.ndarray, np.ndarray]:
     """Return the row of each column's highest peak, by its parabola, and whether it has any."""
-    before, here, after = heights[:-2], heights[1:-1], heights[2:]
+    inner = heights[1:-1]
+    rows, columns = np.nonzero((inner > heights[:-2]) & (inner >= heights[2:]))
+    before, here, after = (heights[rows + each, columns] for each in range(3))
     top = here + (after - before) ** 2 / (8 * (2 * here - before - after))
-    top = np.where((here > before) & (here >= after), top, -np.inf)
-    return 1 + top.argmax(axis=0), top.max(axis=0) > -np.inf
+    highest, row = np.full(heights.shape[1], -np.inf), np.ones(heights.shape[1], int)
+    np.maximum.at(highest, columns, top)
+    wins = top == highest[columns]
+    row[columns[wins]] = rows[wins] + 1
+    return row, highest > -np.inf
+
+
+def _vertex(heights: FloatArray, row: np.ndarray) -> tuple[FloatArray, FloatArray]:
+    """Return the fractional row of each column's peak, and the curvature there in rows.
+
+    It starts from the parabola through three points, and takes a Newton step on the quartic
+    through five. That is nearly always so close that one stencil confirms it.
+    """
+    columns, centre = np.arange(len(row)), row.clip(2, len(heights) - 3)
+    before, here, after = (heights[row + each, columns] for each in (-1, 0, 1))
+    curvature = before + after - 2 * here
+    rough = row + (before - after) / (2 * curvature)
+    five, u = heights[centre + np.arange(-2, 3)[:, None], columns], rough - centre
+    _, c1, c2, c3, c4 = (sum(w * h for w, h in zip(each, five, strict=True)) for each in _QUARTIC)
+    step = -(c1 + u * (2 * c2 + u * (3 * c3 + u * 4 * c4))) / (2 * c2 + u * (6 * c3 + u * 12 * c4))
+    return np.where(abs(step) < 0.5, rough + step, rough), curvature
 
 
 def _flattest(heights: FloatArray) -> np.ndarray:
@@ -126,8 +148,8 @@ def _scan(profile: _Profile, usable: FloatArray) -> tuple[FloatArray, FloatArray
         heights.insert(0, profile.at(np.where(going_on, grid[0], np.nan)).height)
 
 
-def _start(profile: _Profile) -> tuple[FloatArray, np.ndarray]:
-    """Return a t near the highest peak or NaN, and the status of a sample that has none."""
+def _start(profile: _Profile) -> tuple[FloatArray, FloatArray, np.ndarray]:
+    """Return a t near the highest peak or NaN, the curvature, and the status if there is none."""
     usable, columns = np.where(profile.status == 0, 0.0, np.nan), np.arange(len(profile.least))
     grid, coarse = _scan(profile, usable)
     row, found = _highest_peak(coarse)
@@ -138,13 +160,16 @@ def _start(profile: _Profile) -> tuple[FloatArray, np.ndarray]:
         for index, offset in enumerate(_FINE)
     ])  # fmt: skip
     place, found = _highest_peak(fine)
-    before, here, after = (fine[place + each, columns] for each in (-1, 0, 1))
-    vertex = (_FINE[1] - _FINE[0]) * (after - before) / (2 * (2 * here - before - after))
+    (vertex, curvature), spacing = _vertex(fine, place), _FINE[1] - _FINE[0]
     slopes = np.diff(coarse, axis=0)
     last = len(slopes) - 1 - np.isfinite(slopes)[::-1].argmax(axis=0)
     cause = np.where(slopes[last, columns] > 0, LOCATION_FAR_OFF, LOCATION_AT_DATA)
     cause = np.where(np.isfinite(slopes).any(axis=0), cause, NO_SOLUTION)
-    return np.where(found, grid[row] + _FINE[place] + vertex, np.nan), cause
+    return (
+        np.where(found, grid[row] + _FINE[0] + vertex * spacing, np.nan),
+        curvature / spacing**2,
+        cause,
+    )
 
 
 def _newton_step(profile: _Profile, points: list[_Point]) -> tuple[FloatArray, FloatArray]:
@@ -170,27 +195,26 @@ def estimate_location(
 ) -> Estimates:
     """Fit a model whose location is unknown. `fit` is its estimator for a location of zero."""
     profile = _Profile(workload, model, fit)
-    t, cause = _start(profile)
+    t, curvature, cause = _start(profile)
     table = np.full((model.result_rows, len(t)), np.nan)
     first_error = row_count(len(model.searched), model.directions - 1)
     climbing, settled = np.isfinite(t), np.zeros(len(t), bool)
-    width = np.full(len(t), _FIRST_WIDTH)
-    for turn in range(_MOST_STEPS):
+    for _ in range(_MOST_STEPS):
         if not climbing.any():
             break
+        width = np.sqrt(1e3 * _NOISE * profile.size / -curvature).clip(*_WIDTHS)
         centre = np.where(climbing, t, np.nan)
-        behind, _, ahead = points = [profile.at(centre + each) for each in (-width, 0, width)]
-        step, curvature = _newton_step(profile, points)
+        points = [profile.at(centre + each) for each in (-width, 0, width)]
+        (step, curvature), behind, ahead = _newton_step(profile, points), points[0], points[-1]
         concave = curvature * width**2 < -_NOISE * profile.size
         t = np.where(climbing & concave, t + step.clip(-_SPACING / 4, _SPACING / 4), t)
-        done = climbing & concave & (abs(step) < _SETTLED) & (turn > 0)
+        done = climbing & concave & (abs(step) < _SETTLED)
         errors = 1 / (2 * width * np.sqrt(-curvature))  # in t, over the stencil's breadth
         changes = np.vstack(
             [_direction(model, behind.table, ahead.table), t, ahead.location - behind.location]
         )
-        table[first_error:, done] = (changes * errors)[:, done]
+        np.multiply(changes, errors, out=table[first_error:], where=done)
         settled, climbing = settled | done, climbing & concave & ~done
-        width = np.sqrt(1e3 * _NOISE * profile.size / -curvature).clip(*_WIDTHS)
     # A sample with no peak is fitted anywhere, for the sake of its counts.
     final = profile.at(np.where(settled, t, 0.0))
     table[:first_error], table[model.location_row] = final.table, final.location
