@@ -253,6 +253,7 @@ def test_a_missing_bound_makes_its_value_missing(hide):
         ({"truncated": (None, 15)}, Status.OUTSIDE_SUPPORT, r"x\[7\] \(20\) is outside"),
         ({"truncated": (X * (X == 8), np.where(X == 8, 8, 30))}, Status.OUTSIDE_SUPPORT,
          r"x\[4\], from 8 to 8, is empty"),
+        ({"upper": np.where(X == 5, np.nan, X)}, Status.MISSING, r"x\[2\] is NaN.*be infinite"),
         ({"upper": X + 19}, Status.NO_SOLUTION, "share a point"),
         ({"upper": X + np.inf}, Status.NO_SOLUTION, "every value is censored"),
         ({"censored": X > 0}, Status.NO_SOLUTION, "every value is censored"),

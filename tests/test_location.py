@@ -203,6 +203,7 @@ QUANTILES = np.linspace(0.01, 0.99, 99)
         (stats.weibull_min(0.7).ppf(QUANTILES), "weibull", Status.NO_SOLUTION, "shape below 1"),
         (-stats.gamma(4).ppf(QUANTILES), "gamma", Status.NO_SOLUTION, "wrong sign.*fit -x"),
         (-stats.gamma(4).ppf(QUANTILES), "lognormal", Status.NO_SOLUTION, "wrong sign"),
+        (stats.gompertz(0.1).ppf(QUANTILES), "gompertz", Status.NO_SOLUTION, "nears the least"),
         ([1, 2], "gamma", Status.TOO_FEW, "at least 3"),
         ([-2] * 5, "gamma", Status.CONSTANT, "constant"),
         ([-2, 1, np.nan, 4], "gamma", Status.MISSING, r"x\[2\] is NaN"),

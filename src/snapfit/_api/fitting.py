@@ -124,14 +124,10 @@ def fit(
         single = estimate_single(x, axis, model)
         if single is not None:
             return Fit(model, single, _PLAIN)
-    companions = {
-        "weights": weights,
-        "censored": censored,
-        "upper": upper,
-        "low": low,
-        "high": high,
-    }
-    data = read(x, axis, dim, groups=groups, **companions)
+    data = read(
+        x, axis, dim, groups=groups, weights=weights, censored=censored, upper=upper, low=low,
+        high=high,
+    )  # fmt: skip
     widths = {} if window is None else check_window(window, data, axis, dim)
     if widths:
         data = data._replace(labels=window_labels(x, widths))

@@ -72,8 +72,12 @@ def _place_in_x(batch: Batch, index: tuple[int, ...], widths: Widths | None) -> 
 
 def _describe(where: str, x: float, upper: float, low: float, high: float, model: Model) -> str:
     if np.isnan([x, upper, low, high]).any():
-        what = where if np.isnan(x) else f"upper or truncated for {where}"
-        return f"{what} is NaN; pass nan_policy='omit' to leave NaNs out"
+        if np.isnan(x):
+            return f"{where} is NaN; pass nan_policy='omit' to leave NaNs out"
+        return (
+            f"upper or truncated for {where} is NaN; an end that is open, as for a right-censored "
+            "value, must be infinite. To leave such values out instead, pass nan_policy='omit'"
+        )
     if upper < x:
         return f"upper ({upper:g}) is below {where} ({x:g}); it must be the end of an interval"
     if high <= low:

@@ -47,7 +47,7 @@ _QUARTIC = np.linalg.inv(np.vander(np.arange(-2, 3), increasing=True))  # height
 _WIDTHS = (1e-3, 1e-1)  # the least and the greatest of a stencil
 _RESOLVED = 1e-11  # a location must differ from the least value by this share of it
 _SETTLED, _MOST_STEPS = 1e-3, 12
-_NOISE = 1e-14  # in the log-likelihood, for each value
+_NOISE, _FLAT = 1e-14, 1e-9  # for each value: the rounding of the log-likelihood, and a null rise
 
 
 class _Point(NamedTuple):
@@ -162,7 +162,7 @@ def _start(profile: _Profile) -> tuple[FloatArray, FloatArray, np.ndarray]:
     place, found = _highest_peak(fine)
     (vertex, curvature), spacing = _vertex(fine, place), _FINE[1] - _FINE[0]
     slopes = np.diff(coarse, axis=0)
-    last = len(slopes) - 1 - np.isfinite(slopes)[::-1].argmax(axis=0)
+    last = len(slopes) - 1 - (abs(slopes) > _FLAT * profile.size)[::-1].argmax(axis=0)
     cause = np.where(slopes[last, columns] > 0, LOCATION_FAR_OFF, LOCATION_AT_DATA)
     cause = np.where(np.isfinite(slopes).any(axis=0), cause, NO_SOLUTION)
     return (
