@@ -1,9 +1,8 @@
 """Draw the figures of the manual from its own examples: `python -m benchmarks.figures`."""
 
 import doctest
+import os
 from pathlib import Path
-
-import matplotlib
 
 DOCS = Path(__file__).parent.parent / "docs"
 
@@ -15,7 +14,7 @@ def _run_examples(page: str) -> dict:
 
 
 def main() -> None:
-    matplotlib.use("agg")
+    os.environ["MPLBACKEND"] = "agg"  # asv imports this module, and may lack matplotlib
     study, tutorial = _run_examples("simulation.md"), _run_examples("tutorial.md")
     figures = {name: study[name].plot() for name in ("clean", "contaminated")}
     figures |= {name: tutorial[f"{name}_figure"] for name in ("placebo", "drug")}
