@@ -157,6 +157,8 @@ def workload_of(batch: Batch, presort: bool = True) -> tuple[Workload, Layout]:
         breadth = PANEL if length <= TILE_ROWS and not per_group else WIDTH
     alone = sum(each is not None for each in arrays.values()) == 1
     in_place = alone and values.dtype == np.float64 and values.flags.aligned
+    # Long columns are a quarter quicker if each tile is copied first, which overlaps its reads.
+    in_place &= not (layout.interleaved and length > TILE_ROWS)
     source = Source(
         fill=fill_from_arrays.address(), plan=layout.plan, samples=samples, length=length,
         along=runs_along(samples, length), in_place=in_place, breadth=breadth,
