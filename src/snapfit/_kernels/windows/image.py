@@ -13,15 +13,18 @@ from ..reduce.sums import Sums
 from ..runtime.jit import Stage, kernel
 from ..simd.kinds import WIDTH, Bytes, Floats, Selector
 from ..simd.lanes import any_lane, bitmask, lane_numbers, lanes, load, store
-from ..simd.pointers import advance, call, stack_ints
+from ..simd.pointers import address_of, advance, call, stack_ints
 from ..simd.structs import Inside, Struct, on_stack
 from ..simd.tuples import load_tuple, store_tuple
 from ..solve.rule import Rule
+from ..sources.lookahead import prefetch_vector
 from ..sources.tiles import Scratch, Source, rows_along, tile_of
+from ..tables import WEIGHT
 from .spans import IMPRECISE, PlainSpan, empty_span, span_of_row, sums_of_span
 
 WIDEST, MOST_COLUMNS, STRETCH_SIZE = 64, 192, 3072  # of a window; of a patch; in rows x columns
 _ALL_FIELDS, _TOTALS = len(PlainSpan._fields), PlainSpan._fields.index("weight")
+_ROWS_WRITTEN = WEIGHT + 1  # of the results, by every fit
 _ROW, _MOST_BUNDLES = MOST_COLUMNS + WIDEST + 2 * WIDTH, MOST_COLUMNS // WIDTH
 
 
@@ -102,6 +105,8 @@ def _slide_field(job: Image, work: _Work, field: int, place: int) -> None:
 def _solve_row(job: Image, generator: GeneratorLanes, work: _Work, first: int) -> None:
     columns, imprecise = job.patch_columns, stack_ints(_MOST_BUNDLES)
     for at in range(0, columns, WIDTH):
+        for row in range(_ROWS_WRITTEN):  # the processor does not foresee such short runs
+            prefetch_vector(address_of(advance(job.table, row * job.stride + first + at)))
         span = load_tuple(PlainSpan, advance(work.windows, at), _ROW)
         sums, lost = sums_of_span(span, generator)
         store_tuple(advance(work.sums, at), _ROW, sums)
