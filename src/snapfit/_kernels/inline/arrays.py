@@ -57,8 +57,10 @@ class OneArray(NamedTuple):
     length: int
     along: bool
     weighted: bool
-    per_group: int
-    bounds: tuple[int, int]
+
+    @staticmethod
+    def _longest(source: "OneArray", first: int, count: int) -> int:
+        return source.length
 
     @staticmethod
     def _fill(
