@@ -9,23 +9,66 @@ from ..maths.elementary import INF, LN2, exp, is_normal, log
 from ..maths.incomplete_gamma import (
     SERIES_TERMS,
     Tails,
+    continued_fraction,
     exponential_tails,
     gamma_factor,
     gamma_tails,
     has_underflowed,
     log_tail,
+    needs_fraction,
     normal_tails,
     prepare_series,
 )
 from ..maths.normal import normal_quantile
 from ..runtime.jit import Stage, kernel
-from ..simd.kinds import WIDTH, Lanes, Selector
-from ..simd.lanes import any_lane, fma, load, minimum, rarely, store, where
-from ..simd.pointers import stack_floats
+from ..simd.kinds import WIDTH, Floats, Lanes, Selector
+from ..simd.lanes import (
+    any_lane,
+    bitmask,
+    fma,
+    lane,
+    lane_numbers,
+    lanes,
+    load,
+    minimum,
+    rarely,
+    store,
+    trailing_zeros,
+    where,
+)
+from ..simd.pointers import stack_floats, stack_ints
 from .block import BLOCK_SIZE, Block, below_and_above, load_tails, load_variate, store_tails
 from .laws import load_law_shape
 
 _SERIES_SIZE = SERIES_TERMS * WIDTH
+
+
+@kernel
+def _find_fractions(block: Block, fractions: Floats) -> None:
+    """Write the continued fraction of each variate that needs it, and 1 for the rest.
+
+    It is slow, and few values lie so far up. So those few are packed into rows of their own.
+    """
+    shape, count = load_law_shape(block.law), 0
+    places, shapes, zs = stack_ints(BLOCK_SIZE), stack_floats(BLOCK_SIZE), stack_floats(BLOCK_SIZE)
+    for row in range(block.rows):
+        if not block.skipped >> row & 1:
+            variate = load_variate(block, row)
+            store(fractions, row * WIDTH, lanes(1.0))
+            wanted = bitmask(needs_fraction(shape, variate))
+            while wanted:
+                index = trailing_zeros(wanted)
+                places[count], shapes[count] = row * WIDTH + index, lane(shape.a, index)
+                zs[count] = shapes[count] * lane(variate.scaled, index)
+                count, wanted = count + 1, wanted & (wanted - 1)
+    store(shapes, count, lanes(1.0))
+    store(zs, count, lanes(1.0))
+    for at in range(0, count, WIDTH):
+        store(
+            zs, at, continued_fraction(load(shapes, at), load(zs, at), lane_numbers() < count - at)
+        )
+    for index in range(count):
+        fractions[places[index]] = zs[index]
 
 
 @Stage
@@ -33,7 +76,9 @@ def find_gamma_tails(block: Block, form: Selector) -> None:
     """Work out both tails of each variate."""
     shape, series = load_law_shape(block.law), stack_floats(_SERIES_SIZE)
     factors, log_factors = stack_floats(BLOCK_SIZE), stack_floats(BLOCK_SIZE)
+    fractions = stack_floats(BLOCK_SIZE)
     prepare_series(shape, series)
+    _find_fractions(block, fractions)
     for row in range(block.rows):
         if not block.skipped >> row & 1:
             factor, log_factor = gamma_factor(shape, load_variate(block, row))
@@ -42,7 +87,8 @@ def find_gamma_tails(block: Block, form: Selector) -> None:
     for row in range(block.rows):
         if not block.skipped >> row & 1:
             factor, log_factor = load(factors, row * WIDTH), load(log_factors, row * WIDTH)
-            tails = gamma_tails(shape, series, load_variate(block, row), factor, log_factor)
+            variate, fraction = load_variate(block, row), load(fractions, row * WIDTH)
+            tails = gamma_tails(shape, series, variate, factor, log_factor, fraction)
             store_tails(block, row, tails)
 
 

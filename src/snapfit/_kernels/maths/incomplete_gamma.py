@@ -20,7 +20,6 @@ from typing import NamedTuple
 from ..runtime.jit import kernel
 from ..simd.kinds import WIDTH, Floats, Lanes, Mask
 from ..simd.lanes import any_lane, fma, lanes, load, maximum, rarely, sqrt, store, where
-from ..simd.pointers import advance
 from .coefficients import TEMME
 from .elementary import INF, exp, exp_and_expm1, exp_less_terms, log, log_probability
 from .gamma import log_gamma_1p, log_normaliser
@@ -30,7 +29,6 @@ _SMALL_SHAPE, _SMALL_SHAPE_SWITCH = 0.4, 1.5
 _LARGE_SHAPE = 12.0
 _TEMME_DEVIANCE = 0.5  # eta^2 / 2: the series in eta holds up to 1
 SERIES_TERMS = 56
-_LEAST_TERMS = 32  # hardly any row needs fewer, so to test earlier would only cost time
 _TERMS_PER_TEST, _MOST_TESTS = 6, 25  # of the continued fraction
 _NEGLIGIBLE = 1e-16
 _NORMAL_PEAK = 1 / math.sqrt(2 * math.pi)
@@ -98,27 +96,19 @@ def prepare_series(shape: GammaShape, coefficients: Floats) -> None:
 
 @kernel
 def _power_series(coefficients: Floats, x: Lanes) -> Lanes:
-    """Sum that series, eight terms at a time. Terms that only other lanes need round to nothing."""
-    square = x * x
-    fourth = square * square
-    total, power, eighth = lanes(0.0), lanes(1.0), fourth * fourth
-    for first in range(0, SERIES_TERMS, 8):
-        c = advance(coefficients, first * WIDTH)
-        if first >= _LEAST_TERMS and not any_lane(power * load(c, 0) > 2e-17 * total):
-            break
-        low = fma(
-            fma(load(c, 3 * WIDTH), x, load(c, 2 * WIDTH)),
-            square,
-            fma(load(c, WIDTH), x, load(c, 0)),
-        )
-        high = fma(load(c, 7 * WIDTH), x, load(c, 6 * WIDTH))
-        high = fma(high, square, fma(load(c, 5 * WIDTH), x, load(c, 4 * WIDTH)))
-        total, power = fma(fma(high, fourth, low), power, total), power * eighth
-    return total
+    """Sum that series by Horner's rule, its even and odd terms side by side.
+
+    To stop once the terms are negligible costs more, in mispredicted branches, than it saves.
+    """
+    square, even, odd = x * x, lanes(0.0), lanes(0.0)
+    for k in range(SERIES_TERMS - 2, -1, -2):
+        even = fma(even, square, load(coefficients, k * WIDTH))
+        odd = fma(odd, square, load(coefficients, (k + 1) * WIDTH))
+    return fma(odd, x, even)
 
 
 @kernel
-def _continued_fraction(a: Lanes, z: Lanes, active: Mask) -> Lanes:
+def continued_fraction(a: Lanes, z: Lanes, active: Mask) -> Lanes:
     """Return Q / factor = a / (z + 1 - a + 1 (a - 1) / (z + 3 - a + 2 (a - 2) / (z + 5 - a + ...
 
     It carries the convergents forward, with each level divided by z + 1 - a. Two in a row differ by
@@ -182,18 +172,30 @@ def gamma_factor(shape: GammaShape, variate: Variate) -> tuple[Lanes, Lanes]:
 
 
 @kernel
+def _is_uniform(shape: GammaShape, variate: Variate) -> Mask:
+    return (shape.a >= _LARGE_SHAPE) & (variate.deviance <= _TEMME_DEVIANCE)
+
+
+@kernel
+def needs_fraction(shape: GammaShape, variate: Variate) -> Mask:
+    """Tell where `gamma_tails` uses the continued fraction."""
+    return (shape.a * variate.scaled > shape.switch) & ~_is_uniform(shape, variate)
+
+
+@kernel
 def gamma_tails(
-    shape: GammaShape, series: Floats, variate: Variate, factor: Lanes, log_factor: Lanes
-) -> Tails:
-    """Return both tails, given `prepare_series` and `gamma_factor`. A NaN gives NaNs."""
+    shape: GammaShape, series: Floats, variate: Variate, factor: Lanes, log_factor: Lanes,
+    fraction: Lanes,
+) -> Tails:  # fmt: skip
+    """Return both tails, given `prepare_series`, `gamma_factor` and `continued_fraction`.
+
+    A NaN gives NaNs.
+    """
     a, z = shape.a, shape.a * variate.scaled
-    is_upper, ratio = z > shape.switch, lanes(1.0)
-    uniform = (a >= _LARGE_SHAPE) & (variate.deviance <= _TEMME_DEVIANCE)
+    is_upper, uniform, ratio = z > shape.switch, _is_uniform(shape, variate), fraction
     if any_lane(~is_upper & ~uniform):
         x = where(~is_upper & ~uniform, z * shape.next_inverse, 0.0)
-        ratio = _power_series(series, x) * (1.0 / load(series, 0))
-    if any_lane(is_upper & ~uniform):
-        ratio = where(is_upper, _continued_fraction(a, z, is_upper & ~uniform), ratio)
+        ratio = where(is_upper, fraction, _power_series(series, x) * (1.0 / load(series, 0)))
     if any_lane(uniform):
         ratio = where(uniform, _uniform_expansion(a, variate), ratio)
         is_upper = (is_upper & ~uniform) | (uniform & (variate.scaled >= 1.0))
