@@ -15,7 +15,7 @@ from ..maths.elementary import INF, NAN, exp, is_normal, is_positive, log, quick
 from ..maths.incomplete_gamma import Variate, variate_of_log
 from ..runtime.jit import Stage, kernel
 from ..simd.kinds import WIDTH, Lanes, Mask, Selector
-from ..simd.lanes import any_lane, everywhere, fma, lanes, load, rarely, store, where
+from ..simd.lanes import any_lane, everywhere, fma, lanes, load, maximum, rarely, store, where
 from ..simd.pointers import stack_floats
 from ..simd.tuples import where_tuple
 from .block import BLOCK_SIZE, Block, load_variate, look_ahead, store_variate
@@ -105,10 +105,10 @@ def _by_product(block: Block, power: float) -> tuple[Mask, bool]:
 @kernel
 def _at_an_end(block: Block, x: Lanes) -> Variate:
     """Return the variate of an x that is not positive and finite."""
-    t_is_huge = (x > 0.0) ^ everywhere(not block.laws.increasing)
-    infinity = where(x == x, INF, NAN) * load_law_shape(block.law).a  # NaN for a failed sample
-    scaled = where(t_is_huge | (infinity != infinity), infinity, 0.0)
-    return Variate(scaled, where(t_is_huge, infinity, -infinity), infinity)
+    # The log of T as x grows without bound, or NaN for a failed sample
+    at_top = (INF if block.laws.increasing else -INF) * load_law_shape(block.law).a
+    log_scaled = where(x > 0.0, at_top, where(x <= 0.0, -at_top, NAN))
+    return Variate(maximum(log_scaled, 0.0), log_scaled, abs(log_scaled))
 
 
 @kernel
