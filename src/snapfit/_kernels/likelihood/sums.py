@@ -62,11 +62,16 @@ def sum_powers(
     greatest = _greatest_of(values, power)
     large = greatest > _LARGE
     shift = where(large, greatest, 0.0)
-    for index in range(values.count):
-        z = fma(power, values.logs[index], -shift)
-        t, _, deviance = moderate_exp_less_terms(maximum(z, _NEGLIGIBLE))
-        term = where(large, t, where(z < _NEGLIGIBLE, -1.0 - z, deviance))
-        total = fma(term, values.weights[index], total)
+    if any_lane(large | (_greatest_of(values, -power) > -_NEGLIGIBLE)):
+        for index in range(values.count):
+            z = fma(power, values.logs[index], -shift)
+            t, _, deviance = moderate_exp_less_terms(maximum(z, _NEGLIGIBLE))
+            term = where(large, t, where(z < _NEGLIGIBLE, -1.0 - z, deviance))
+            total = fma(term, values.weights[index], total)
+    else:  # the same sum, without the time that its guards take
+        for index in range(values.count):
+            deviance = moderate_exp_less_terms(power * values.logs[index])[2]
+            total = fma(deviance, values.weights[index], total)
     mean = total * (1.0 / values.weight)
     gap = log1p(mean)
     if any_lane(large):
