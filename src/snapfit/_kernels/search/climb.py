@@ -168,7 +168,7 @@ def climb(profile: Profile, peak: Peak, known: Peak) -> float:
         plan_step(profile, stencil)
         peak.height = stencil.height
         if stencil.concave and stencil.settled:
-            if polished or (profile.plan.one_peak and _length(free, step) < _NEGLIGIBLE_STEP):
+            if polished or _length(free, step) < _NEGLIGIBLE_STEP:
                 record_results(profile, stencil, peak.results)
                 if not polished:  # which saves one evaluation in five
                     extrapolate_results(profile, stencil, peak.results)
