@@ -16,6 +16,8 @@ from tests.support import B, gammas
 @pytest.mark.parametrize("family", FAMILIES)
 def test_moments_match_the_integral_of_the_density(family):
     params = typical(family) | {"dagum": {"c": 3.5}, "burr_xii": {"c": 3.5}}.get(family, {})
+    if Fit.from_params(family, params).isf(1e-110) > 1e55:  # a tail too heavy to have a variance
+        params = {name: 3 * value for name, value in params.items()}
     law, truth = Fit.from_params(family, params), Distribution(family, params)
     edges = [*law.ppf([1e-17, 1e-6, 0.01, 0.5]), *law.isf([0.01, 1e-6, 1e-18, 1e-40, 1e-110])]
     nodes, weights = np.polynomial.legendre.leggauss(24)
