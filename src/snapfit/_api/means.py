@@ -1,8 +1,7 @@
 """The paper's five sample means."""
 
 from collections.abc import Mapping
-from types import SimpleNamespace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,7 +10,7 @@ from .._engine.failures import report_unusable
 from .._engine.tasks import reduce_to_sums, screen_sums
 from .._inputs.data import read
 from .._inputs.layout import workload_of
-from .._kernels.reduce.sums import Sums
+from .._kernels.reduce.sums import Sums, log_mean_of, x3_of
 from .._kernels.tables import Status
 from .._model.family import Family
 from .._model.model import model_for
@@ -69,10 +68,11 @@ def sample_means(
     table = layout.arrange(reduce_to_sums(workload, model), None)
     status = screen_sums(table)
     report_unusable(status, model, None, batch, data.labels)
-    sums = SimpleNamespace(**dict(zip(Sums._fields, table, strict=True)))  # of arrays, not lanes
+    sums: Any = Sums(*table)  # of arrays, not lanes
     with np.errstate(all="ignore"):
-        log_x1 = sums.log_mean_high + sums.log_mean_low
-        x1, x3 = np.exp(log_x1), log_x1 - sums.jensen_gap + sums.g_offset
+        log_x1: Any = log_mean_of(sums)
+        x3: Any = x3_of(sums)
+        x1 = np.exp(log_x1)
         x4 = x1 * (x3 + sums.covariance)
         x5 = prior.sigma_rate * x3 + (
             0.0 if prior.sigma_shape == 1 else (prior.sigma_shape - 1) * x4

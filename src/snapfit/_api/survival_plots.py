@@ -26,9 +26,7 @@ _MOST_POINTS = 2000
 
 def observations(batch: Batch, floor: float, zero_mass: bool) -> Observations:
     """Return the values of one sample that tell something. The distribution begins at `floor`."""
-    x = batch.values.astype(float)
-    upper = x if batch.upper is None else batch.upper
-    upper = upper if batch.censored is None else np.where(batch.censored, np.inf, x)
+    x, upper = batch.values.astype(float), batch.upper_ends
     given = ((batch.weights, 1.0), (batch.low, floor), (batch.high, np.inf))
     columns = np.stack(np.broadcast_arrays(x, upper, *(d if v is None else v for v, d in given)))
     seen = Observations(*columns.reshape(len(columns), -1))

@@ -101,8 +101,7 @@ def _describe(where: str, x: float, upper: float, low: float, high: float, model
 def _culprit(sample: Batch, key: list[np.ndarray], status: Status, model: Model) -> str | None:
     """Describe the first value that spoils a sample."""
     x, location = sample.values, model.fixed.get("loc", -np.inf if model.finds_location else 0.0)
-    upper = x if sample.upper is None else sample.upper
-    upper = upper if sample.censored is None else np.where(sample.censored, np.inf, x)
+    upper = sample.upper_ends
     low, high = (
         np.broadcast_to(d if b is None else b, x.shape)
         for b, d in ((sample.low, -np.inf), (sample.high, np.inf))

@@ -20,7 +20,7 @@ from .._model.family import Family
 from .._model.known import check_fixed
 from .._model.model import Model, model_for
 from .._model.names import find_family
-from .._types import Numbers
+from .._types import FloatArray, Numbers
 from .tasks import divide
 
 DRAW_COST = 2.0  # rough nanoseconds on one core
@@ -89,6 +89,11 @@ def draw_workload(
         along=runs_along(count, n), breadth=PANEL if n <= TILE_ROWS else WIDTH,
     )  # fmt: skip
     return Workload(source, count * n, DRAW_COST)
+
+
+def by_population(flat: Numbers, populations: int, count: int) -> FloatArray:
+    """Give the last axis, of such replicates, a row for each population, without the padding."""
+    return np.reshape(flat, (*np.shape(flat)[:-1], populations, -1))[..., :count]
 
 
 def draw(workload: Workload) -> np.ndarray:

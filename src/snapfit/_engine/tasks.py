@@ -40,9 +40,14 @@ class Estimates(NamedTuple):
         return Estimates(arrange(self.table), arrange(self.status), detail)
 
 
+def _value_cost(model: Model) -> float:
+    """Return roughly the nanoseconds that one core takes to reduce a value."""
+    return 0.5 if model.is_power else 3.0
+
+
 def cost_of(model: Model, samples: int, values: int) -> float:
     """Return roughly the nanoseconds that one core takes to fit some samples."""
-    cost = (values + 16 * samples) * (0.5 if model.is_power else 3.0)
+    cost = (values + 16 * samples) * _value_cost(model)
     if model.searched:
         cost *= 6 if model.is_weibull_search else 300 * len(model.searched) ** 2
     if model.has_intervals:
@@ -139,7 +144,7 @@ def _reduce_segments(workload: Workload, model: Model, solving: tuple[Model, ...
         segments=segments,
         segment_length=length,
     )
-    cost = workload.values * (workload.fill_cost + (0.5 if model.is_power else 3.0))
+    cost = workload.values * (workload.fill_cost + _value_cost(model))
     tasks = -(-source.samples // share) * segments
     _launch_reduction(reduce_worker, job, model, tasks, cost)
     return sums

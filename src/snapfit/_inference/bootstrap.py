@@ -11,7 +11,7 @@ import numpy as np
 
 from .._checks import whole_number
 from .._engine.estimation import estimate
-from .._engine.sampling import Population, check_seed, draw_workload
+from .._engine.sampling import Population, by_population, check_seed, draw_workload
 from .._errors import warn
 from .._inputs.layout import Workload, padded
 from .._kernels.tables import LOG_SIGMA, MU, WEIGHT
@@ -34,9 +34,7 @@ class Refits(NamedTuple):
 
     def by_sample(self, flat: Numbers) -> FloatArray:
         """Give the last axis, of replicates, a row for each sample."""
-        return np.reshape(flat, (*np.shape(flat)[:-1], len(self.samples), -1))[
-            ..., : self.resamples
-        ]
+        return by_population(flat, len(self.samples), self.resamples)
 
 
 class Bootstrap:

@@ -38,6 +38,11 @@ def _tail_index(model: Model, table: FloatArray) -> Numbers:
     return np.inf
 
 
+def _is_infinite(model: Model, table: FloatArray, order: float) -> np.ndarray:
+    """Tell which of the fitted samples have no moment of an order."""
+    return np.asarray((order >= _tail_index(model, table) * (1 - 1e-14)) & (table[MU] > 0))
+
+
 def _by_quadrature(
     model: Model, table: FloatArray, unit: FloatArray, order: float, central: bool = False
 ) -> FloatArray:
@@ -69,7 +74,7 @@ def _power_moment(model: Model, table: FloatArray, order: float) -> FloatArray:
 
 
 def _positive_moment(model: Model, table: FloatArray, order: float) -> FloatArray:
-    infinite = (order >= _tail_index(model, table) * (1 - 1e-14)) & (table[MU] > 0)
+    infinite = _is_infinite(model, table, order)
     if model.is_power:
         return np.where(infinite, np.inf, _power_moment(model, table, order))
     unit = of_positive_values("ppf", model, table, 0.5).clip(1e-30, 1e30)
@@ -97,7 +102,7 @@ def moment(model: Model, table: FloatArray, order: float) -> FloatArray:
 @np.errstate(all="ignore")
 def _relative_variance(model: Model, table: FloatArray, mean: FloatArray) -> FloatArray:
     """Return the variance of the positive values over the square of their mean."""
-    infinite = (2 >= _tail_index(model, table) * (1 - 1e-14)) & (table[MU] > 0)
+    infinite = _is_infinite(model, table, 2.0)
     found = np.full(mean.shape, np.nan)
     if model.is_power and np.all(model.generator.power == 1) and not model.searched:
         found = np.asarray(1 / table[MU])

@@ -66,6 +66,16 @@ def real_array(
     return value, mask
 
 
+def real_or_lazy_array(value: object, name: str) -> tuple[np.ndarray, np.ndarray | None]:
+    """As `real_array`, but a Dask array is only checked, and keeps any mask in its chunks."""
+    if not is_lazy(value):
+        return real_array(value, name)
+    check_dtype(value.dtype, name)
+    if np.isnan(value.shape).any():
+        raise ValueError(f"{name} has chunks of unknown size: call compute_chunk_sizes() first")
+    return value, None
+
+
 def with_nan_for_masked(value: object, name: str) -> np.ndarray:
     """Return an array of doubles that is NaN wherever `value` is masked, and lazy if that is."""
     if is_lazy(value):

@@ -11,9 +11,8 @@ from .arrays import (
     aligned,
     check_axes,
     check_censored,
-    check_dtype,
     check_weights,
-    real_array,
+    real_or_lazy_array,
     with_nan_for_masked,
 )
 from .broadcasting import broadcast_to_weights
@@ -62,7 +61,7 @@ class Data(NamedTuple):
 
 
 def _read_values(x: object, axis: object, dim: object) -> Data:
-    values, axes, labels, mask = x, None, None, None
+    values, axes, labels = x, None, None
     if is_instance(x, "xarray", "DataArray"):
         values, axes, labels = from_xarray(x, axis, dim)
     elif is_instance(x, "xarray", "Dataset"):
@@ -71,13 +70,7 @@ def _read_values(x: object, axis: object, dim: object) -> Data:
         raise TypeError("dim= is for an xarray.DataArray: use axis= for anything else")
     elif is_instance(x, "pandas", "Series", "DataFrame"):
         values, axes, labels = from_pandas(x, axis)
-    if is_lazy(values):
-        check_dtype(values.dtype, "x")
-        if np.isnan(values.shape).any():
-            raise ValueError("x has chunks of unknown size: call x.compute_chunk_sizes() first")
-        array = values
-    else:
-        array, mask = real_array(values, "x")
+    array, mask = real_or_lazy_array(values, "x")
     axes = check_axes(axis, array.ndim) if axes is None else axes
     if (columns := column_labels(x)) is not None and 1 not in axes:
         labels = unlabelled(2 - len(axes))._replace(indexes=(None, columns)[len(axes) :])

@@ -50,6 +50,13 @@ class Batch(NamedTuple):
     low: np.ndarray | None = None  # the range of truncation
     high: np.ndarray | None = None
 
+    @property
+    def upper_ends(self) -> np.ndarray:
+        """What each value is known to lie below: itself if it is exact."""
+        if self.censored is not None:
+            return np.where(self.censored, np.inf, self.values)
+        return self.values if self.upper is None else self.upper
+
     def mapped(self, change: Callable[[np.ndarray], np.ndarray]) -> "Batch":
         """Return the batch with the same change made to each of its arrays."""
         arrays = {k: v for k, v in self._asdict().items() if isinstance(v, np.ndarray)}

@@ -21,7 +21,7 @@ from .._inputs.alignment import (
     look_up_samples,
     require_same_points,
 )
-from .._inputs.arrays import check_dtype, real_array
+from .._inputs.arrays import real_or_lazy_array
 from .._inputs.data import read_groups
 from .._inputs.groups import GroupLabels, in_order_of
 from .._inputs.labelled import values_of
@@ -49,15 +49,7 @@ class Pairing(NamedTuple):
 
 
 def _read(argument: object) -> tuple[np.ndarray, np.ndarray | None]:
-    values = values_of(argument, "the argument")
-    if not is_lazy(values):
-        return real_array(values, "the argument")
-    check_dtype(values.dtype, "the argument")
-    if np.isnan(values.shape).any():
-        raise ValueError(
-            "the argument has chunks of unknown size: call compute_chunk_sizes() first"
-        )
-    return values, None
+    return real_or_lazy_array(values_of(argument, "the argument"), "the argument")
 
 
 def _require_broadcast(values: np.ndarray, shape: tuple[int, ...], layout: str) -> None:

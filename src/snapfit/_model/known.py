@@ -7,7 +7,7 @@ from typing import NamedTuple
 from .._checks import positive_number, real_number, suggestion
 from .._kernels.solve.rule import case_of
 from .family import Family
-from .roles import InGenerator, LogForm, Scale, Shape, Sigma
+from .roles import LogForm, Scale, Shape, Sigma
 
 Fixed = tuple[tuple[str, float], ...]
 
@@ -101,7 +101,4 @@ def find_known(family: Family, fixed: Mapping[str, float]) -> Known:
 
 def unknown_generator_parameters(family: Family, fixed: Mapping[str, float]) -> tuple[str, ...]:
     """Return the generator parameters that have no value."""
-    roles = family._roles.items()
-    return tuple(
-        name for name, role in roles if isinstance(role, InGenerator) and name not in fixed
-    )
+    return tuple(name for name in family.generator_parameters if name not in fixed)

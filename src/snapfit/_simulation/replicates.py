@@ -10,7 +10,7 @@ from .._api.fitting import fit
 from .._api.result import Fit
 from .._engine.estimation import estimate
 from .._engine.evaluation import evaluate
-from .._engine.sampling import Population, draw, draw_workload
+from .._engine.sampling import Population, by_population, draw, draw_workload
 from .._engine.tasks import Estimates
 from .._inference.intervals import quantile_log_error
 from .._inference.uncertainty import has_formula, log_error
@@ -56,9 +56,7 @@ class _Chunk:
 
     def by_piece(self, flat: Numbers) -> FloatArray:
         """Give the last axis a row for each piece."""
-        return np.reshape(flat, (*np.shape(flat)[:-1], len(self.pieces), -1))[
-            ..., : self.replicates
-        ]
+        return by_population(flat, len(self.pieces), self.replicates)
 
     def workload(self) -> Workload:
         """Return the source of the samples that `sample` gives."""

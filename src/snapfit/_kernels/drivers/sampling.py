@@ -5,7 +5,7 @@ from ..simd.kinds import WIDTH, Floats
 from ..simd.pointers import advance, call
 from ..simd.structs import on_stack
 from ..sources.draw import place_along
-from ..sources.tiles import TILE_ROWS, Scratch, rows_along, samples_per_fill
+from ..sources.tiles import Scratch, fill_rows, fill_span, samples_per_fill
 from .pipeline import Job
 
 
@@ -33,8 +33,8 @@ def sample_worker(job: Job, first_task: int, last_task: int) -> None:
         start = segment * job.segment_length
         stop = min(start + job.segment_length, length)
         last = min((share_index + 1) * job.share, source.samples)
-        for position in range(start, stop, TILE_ROWS * WIDTH if source.along else TILE_ROWS):
-            rows = rows_along(stop - position) if source.along else min(TILE_ROWS, stop - position)
+        for position in range(start, stop, fill_span(source)):
+            rows = fill_rows(source, stop - position)
             per_fill = 1 if source.along else samples_per_fill(rows)
             for first in range(share_index * job.share, last, per_fill):
                 count = min(per_fill, last - first)

@@ -10,8 +10,17 @@ from ..simd.lanes import lanes, maximum, minimum, where
 from ..simd.pointers import call, stack_floats
 from ..simd.structs import on_stack
 from ..simd.tuples import store_tuple
-from ..sources.tiles import Scratch, is_absent, longest, row_of, tile_of, weights_of
-from .survey import fill_rows, fill_span, pooled_max, pooled_sum
+from ..sources.tiles import (
+    Scratch,
+    fill_rows,
+    fill_span,
+    is_absent,
+    longest,
+    row_of,
+    tile_of,
+    weights_of,
+)
+from .survey import pooled_max, pooled_sum
 
 
 class Extent(NamedTuple):

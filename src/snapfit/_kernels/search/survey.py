@@ -21,7 +21,7 @@ from ..simd.lanes import (
     sum_of_lanes,
     where,
 )
-from ..sources.tiles import TILE_ROWS, Buffer, Scratch, Source, fill_scratch, longest, rows_along
+from ..sources.tiles import Buffer, Scratch, Source, fill_rows, fill_scratch, fill_span, longest
 from ..tables import OK, is_estimate
 
 
@@ -54,18 +54,6 @@ def pooled_sum(source: Source, values: Lanes) -> Lanes:
 def pooled_max(source: Source, values: Lanes) -> Lanes:
     """Take the greatest of the lanes if they all belong to one sample."""
     return lanes(greatest_lane(values)) if source.along else values
-
-
-@kernel
-def fill_span(source: Source) -> int:
-    """Return how many positions the scratch takes at once."""
-    return TILE_ROWS * WIDTH if source.along else TILE_ROWS
-
-
-@kernel
-def fill_rows(source: Source, remaining: int) -> int:
-    """Return the rows that the next of those stretches fills."""
-    return rows_along(remaining) if source.along else min(TILE_ROWS, remaining)
 
 
 @kernel

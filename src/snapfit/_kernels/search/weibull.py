@@ -33,7 +33,7 @@ from ..simd.structs import on_stack, struct_at
 from ..simd.tuples import store_tuple, where_tuple
 from ..solve.rule import Rule
 from ..sources.lookahead import first_piece, prefetch_piece
-from ..sources.tiles import Scratch, Source, longest, lookahead_of
+from ..sources.tiles import Scratch, Source, fill_rows, fill_span, longest, lookahead_of
 from ..tables import (
     NO_SOLUTION,
     NOT_CONVERGED,
@@ -44,16 +44,7 @@ from ..tables import (
     searched_row,
     sigma_error_row,
 )
-from .survey import (
-    Survey,
-    fill_rows,
-    fill_span,
-    load_logs,
-    pooled_sum,
-    publish,
-    survey,
-    weighted_log,
-)
+from .survey import Survey, load_logs, pooled_sum, publish, survey, weighted_log
 
 _GUMBEL_DEVIATION = math.pi / math.sqrt(6.0)
 _NEGLIGIBLE, _NEGLIGIBLE_AT_ANY_WEIGHT = -600.0, -1400.0

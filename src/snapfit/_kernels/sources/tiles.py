@@ -209,3 +209,15 @@ def samples_per_fill(rows: int) -> int:
 def rows_along(remaining: int) -> int:
     """Return the rows of the next tile along a sample: an even number, as draws come in pairs."""
     return min(TILE_ROWS, (remaining + 2 * WIDTH - 1) // (2 * WIDTH) * 2)
+
+
+@kernel
+def fill_span(source: Source) -> int:
+    """Return how many positions the scratch takes at once."""
+    return TILE_ROWS * WIDTH if source.along else TILE_ROWS
+
+
+@kernel
+def fill_rows(source: Source, remaining: int) -> int:
+    """Return the rows that the next of those stretches fills."""
+    return rows_along(remaining) if source.along else min(TILE_ROWS, remaining)
