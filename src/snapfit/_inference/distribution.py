@@ -34,7 +34,8 @@ def _evaluate_chunk(
 
 def apply_function(name: str, model: Model, pairing: Pairing) -> FloatArray:
     """Return a distribution function of an argument, lazily if that or the fit is lazy."""
-    table, values, mask, axis, groups, known, _ = pairing
+    table, values, mask = pairing.table, pairing.values, pairing.mask
+    axis, groups, known = pairing.group_axis, pairing.groups, pairing.known_groups
     if not (is_lazy(table) or is_lazy(values)):
         grouped = None
         if groups is not None and known is not None:

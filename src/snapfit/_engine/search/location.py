@@ -9,7 +9,7 @@ refines the highest. Each step is taken for all the samples at once, and no samp
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -68,14 +68,15 @@ class _Profile:
         tasks = source.samples if source.along else stride // WIDTH
         job = Job(source=source, results=found, stride=stride)
         launch(extent_worker.address(), job, tasks, workload.values)
-        least, second, greatest, size, missing, infinite = found[:, : source.samples]
-        self.first_spacing = second - least
-        self.least, self.range, self.size = least, greatest - least, size
+        extent: Any = Extent(*found[:, : source.samples])  # of arrays, not lanes
+        self.least, self.size = extent.least_event, extent.size
+        self.first_spacing = extent.next_event - self.least
+        self.range = extent.greatest - self.least
         failures = {
-            Status.MISSING: (missing > 0) & (not model.options.omit_missing),
-            Status.OUTSIDE_SUPPORT: infinite > 0,
-            Status.TOO_FEW: size < model.free,
-            Status.NO_SOLUTION: least == np.inf,  # every value is censored
+            Status.MISSING: (extent.missing > 0) & (not model.options.omit_missing),
+            Status.OUTSIDE_SUPPORT: extent.infinite > 0,
+            Status.TOO_FEW: self.size < model.free,
+            Status.NO_SOLUTION: self.least == np.inf,  # every value is censored
             Status.CONSTANT: self.range == 0,
         }
         self.status = np.select(list(failures.values()), list(failures)).astype(np.int8)
