@@ -62,9 +62,8 @@ class Grouping:
 
     def _place(self, payload: np.ndarray | None, dtype: type) -> np.ndarray:
         sorting = self._sorting
-        placed: np.ndarray = np.empty(
-            sorting.size + TILE_ROWS, dtype
-        )  # the kernels read past the end
+        # The kernels read past the end.
+        placed: np.ndarray = np.empty(sorting.size + TILE_ROWS, dtype)
         job = sorting.replace(counters=self._first_places.copy(), payload=payload, placed=placed)
         launch(place_worker.address(), job, self._parts, 3.0 * sorting.size)
         return placed[: sorting.size]
@@ -107,9 +106,8 @@ def in_order_of(keys: tuple[Hashable, ...], groups: object) -> object:
 
 def tuples_of(columns: Sequence[np.ndarray]) -> np.ndarray:
     """Return the labels of several keys, as an array of tuples."""
-    plain = (
-        c.astype("M8[us]") if c.dtype.kind == "M" else c for c in columns
-    )  # or they become integers
+    # Times in nanoseconds would become integers.
+    plain = (c.astype("M8[us]") if c.dtype.kind == "M" else c for c in columns)
     return np.fromiter(
         zip(*(each.tolist() for each in plain), strict=True), object, len(columns[0])
     )

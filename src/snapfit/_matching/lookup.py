@@ -17,9 +17,8 @@ from .._inputs.labels import as_written
 
 def _places_by_hash(known: np.ndarray, wanted: np.ndarray) -> np.ndarray:
     def plain(labels: np.ndarray) -> list[object]:
-        unit = {"M": "M8[us]", "m": "m8[us]"}.get(
-            labels.dtype.kind
-        )  # or nanoseconds become integers
+        # Times in nanoseconds would become integers.
+        unit = {"M": "M8[us]", "m": "m8[us]"}.get(labels.dtype.kind)
         return list((labels.astype(unit) if unit else labels).tolist())
 
     places = {label: place for place, label in enumerate(plain(known))}

@@ -36,9 +36,8 @@ from .spans import (
 )
 
 LONGEST_STRETCH = 32
-_STRIDE = (
-    LONGEST_STRETCH + 1
-) * WIDTH  # a row to spare keeps the fields in other sets of the cache
+# A row to spare keeps the fields in other sets of the cache.
+_STRIDE = (LONGEST_STRETCH + 1) * WIDTH
 _BUFFER_SIZE, _BASES_SIZE = len(PivotedSpan._fields) * _STRIDE, 2 * WIDTH
 _PLAIN_FIELDS = len(PlainSpan._fields)
 
@@ -139,10 +138,8 @@ def _write_row(job: Sliding, work: _Work, row: int, values: Floats, step: int) -
     if work.live == WIDTH and not any_lane(load_words(bases, 0) != lane_numbers() + bases[0]):
         for window in range(windows):
             store(out, bases[0] + window * position_step, load(values, window * step))
-    elif (
-        position_step == 1 and windows >= BLOCK and work.live == WIDTH
-    ):  # squares are turned over in registers
-        for start in range(0, windows, BLOCK):
+    elif position_step == 1 and windows >= BLOCK and work.live == WIDTH:
+        for start in range(0, windows, BLOCK):  # squares are turned over in registers
             first = min(start, windows - BLOCK)
             for half in range(0, work.live, BLOCK):
                 square = advance(values, first * step + half)
