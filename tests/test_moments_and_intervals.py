@@ -189,3 +189,19 @@ def test_each_sample_of_a_batch_is_bootstrapped_on_its_own_replicates(family, n)
         assert_allclose(np.array(interval)[:, index], one.params["scale"] ** 2 / ends, rtol=1e-9)
         null = [stats.kstest(row, refits[i].cdf).statistic for i, row in enumerate(draws)]
         assert found.ks_pvalue[index] == (np.sum(null >= found.ks[index]) + 1) / 100
+
+
+@pytest.mark.parametrize("shape", [30, 45, 1e3, 1e7, 1e12])
+@pytest.mark.parametrize("scale", [1e-200, 1, 1e9])
+def test_the_deviation_of_a_narrow_distribution(shape, scale):
+    s = 1 / mp.mpf(shape)
+    moments = {
+        "weibull": lambda k: mp.gamma(1 + k * s),
+        "frechet": lambda k: mp.gamma(1 - k * s),
+        "log_logistic": lambda k: mp.gamma(1 + k * s) * mp.gamma(1 - k * s),
+    }
+    for family, moment in moments.items():
+        if family != "log_logistic" or shape < 1e8:  # quadrature cannot resolve more
+            found = snapfit.Fit.from_params(family, {"shape": shape, "scale": scale}).std()
+            expected = float(mp.sqrt(moment(2) - moment(1) ** 2))
+            assert found / scale == pytest.approx(expected, rel=1e-6, abs=0), family

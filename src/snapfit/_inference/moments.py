@@ -17,7 +17,7 @@ from .distribution import of_positive_values
 from .likelihood import zero_mass
 
 _QUADRATURE_COST = 5000.0  # rough nanoseconds a sample, on one core
-_MOST_CANCELLATION = 1e3  # in E[X^2] - E[X]^2, before quadrature takes over
+_MOST_CANCELLATION = 1e3  # in E[X^2] - E[X]^2, before a series takes over
 _FAR = (1e300, 1e100, 1e30, 1e10)  # where to look at the tail of a user's family
 
 
@@ -99,6 +99,19 @@ def moment(model: Model, table: FloatArray, order: float) -> FloatArray:
     return (1 - zero_mass(model, table)) * _positive_moment(model, table, order)
 
 
+def _narrow_variance(model: Model, table: FloatArray) -> FloatArray:
+    """Return the relative variance of a power where it is small, and else NaN.
+
+    With s = 1 / power, log(1 + variance) is the second difference of log Gamma about mu + s, which
+    is the sum of zeta(2 j, mu + s) s^(2 j) / j. Each term is at most the first times the last.
+    """
+    from scipy.special import zeta
+
+    s = 1 / point_of(model, table).power
+    terms = [zeta(2 * j, table[MU] + s) * s ** (2 * j) / j for j in range(1, 7)]
+    return np.where(terms[0] < 2 / _MOST_CANCELLATION, np.expm1(sum(terms)), np.nan)
+
+
 @np.errstate(all="ignore")
 def _relative_variance(model: Model, table: FloatArray, mean: FloatArray) -> FloatArray:
     """Return the variance of the positive values over the square of their mean."""
@@ -110,7 +123,8 @@ def _relative_variance(model: Model, table: FloatArray, mean: FloatArray) -> Flo
         found = np.asarray(np.expm1(model.generator.power**-2 / table[MU]))
     elif model.is_power:
         found = _power_moment(model, table, 2.0) / mean**2 - 1
-        found = np.where((found > 1 / _MOST_CANCELLATION) & (found < np.inf), found, np.nan)
+        found = np.where(found > 1 / _MOST_CANCELLATION, found, _narrow_variance(model, table))
+        found = np.where(found < np.inf, found, np.nan)
     pending = np.isnan(found) & ~infinite & (mean < np.inf)
     if pending.any():
         units = np.where(pending, mean, np.nan)

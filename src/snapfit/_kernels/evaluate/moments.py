@@ -12,7 +12,7 @@ from ..maths.elementary import INF, NAN, exp, expm1, log
 from ..maths.incomplete_gamma import variate_of_log
 from ..runtime.jit import Stage, kernel
 from ..simd.kinds import WIDTH, Address, Floats, Lanes, Selector
-from ..simd.lanes import any_lane, fma, lanes, load, maximum, sqrt, store, where
+from ..simd.lanes import any_lane, fma, lanes, load, maximum, minimum, sqrt, store, where
 from ..simd.pointers import call
 from ..simd.structs import Struct, on_stack
 from .laws import Law, Laws, load_law_shape
@@ -20,6 +20,7 @@ from .laws import Law, Laws, load_law_shape
 _REACH, _FIRST_STEP = 24.0, 0.25  # in t. A heavy tail can reach out to a y of a billion
 _LEAST_HALVINGS, _MOST_HALVINGS = 2, 11
 _TOLERANCE, _NEGLIGIBLE = 1e-11, 1e-19
+_ROUNDING, _MOST_TOLERANCE = 4e-16, 1e-5
 
 
 class Expectation(Struct):
@@ -71,7 +72,11 @@ def integrate(job: Expectation, law: Law, at: int, form: Selector) -> None:
         if halvings == 0:  # leave out the ends that add nothing
             left, right = min(lowest, 0.0) - 2.0 * step, max(highest, 0.0) + 2.0 * step
         elif halvings >= _LEAST_HALVINGS:
-            settled = pending & ((abs(total - last) <= _TOLERANCE * total) | (total == INF))
+            tolerance = lanes(_TOLERANCE)
+            if job.central:  # in a narrow distribution, the rounding of log x counts for more
+                rounding = _ROUNDING * (1.0 + abs(log_unit)) / sqrt(total)
+                tolerance = maximum(tolerance, minimum(rounding, _MOST_TOLERANCE))
+            settled = pending & ((abs(total - last) <= tolerance * total) | (total == INF))
             found, pending = where(settled, total, found), pending & ~settled
         step *= 0.5
     store(job.out, at, found)
