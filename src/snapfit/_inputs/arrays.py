@@ -87,6 +87,23 @@ def with_nan_for_masked(value: object, name: str) -> np.ndarray:
     return (values if mask is None else np.where(mask, np.nan, values)).astype(float, copy=False)
 
 
+def float_type_of(value: object) -> type[np.floating]:
+    """Return the narrowest type of float in which an array or a table holds its numbers."""
+    own = getattr(value, "dtype", getattr(value, "type", None))  # Arrow's is `type`
+    kinds = getattr(value, "dtypes", ()) if own is None else [own]
+    names = {str(each).lower() for each in kinds}
+    if names & {"float16", "halffloat"}:
+        return np.float16
+    return np.float32 if names & {"float32", ">f4", "float", "float[pyarrow]"} else np.float64
+
+
+@np.errstate(all="ignore")
+def met_in(narrow: type[np.floating], bound: np.ndarray, x: np.ndarray) -> np.ndarray:
+    """Return a bound, but x itself where the two are equal in a narrower type of float."""
+    rounded = bound.astype(narrow)
+    return np.where((rounded == x.astype(narrow)) & (rounded != 0) & np.isfinite(rounded), x, bound)
+
+
 def check_axes(axis: object, ndim: int) -> tuple[int, ...]:
     """Return the axes to fit over, in order."""
     if type(axis) is int and 0 <= axis < ndim:

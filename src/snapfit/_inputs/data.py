@@ -12,6 +12,8 @@ from .arrays import (
     check_axes,
     check_censored,
     check_weights,
+    float_type_of,
+    met_in,
     real_or_lazy_array,
     with_nan_for_masked,
 )
@@ -91,7 +93,11 @@ def _read_companion(given: object, kind: str, x: object, data: Data) -> np.ndarr
     if places is not None:
         key = tuple(slice(None) if axis in places else None for axis in range(len(shape)))
         array = array.transpose(*np.argsort(places).tolist())[key]
-    return aligned(array, name, shape, data.axes)
+    array = aligned(array, name, shape, data.axes)
+    if name in ("upper", "truncated") and len(types := {*map(float_type_of, (x, given))}) > 1:
+        narrow = np.float16 if np.float16 in types else np.float32
+        return met_in(narrow, array, data.values)
+    return array
 
 
 def read_groups(
