@@ -64,6 +64,26 @@ def test_the_table_of_families_is_right():
         assert f"| `{name}` | {', '.join(marked)} | `{family._formula}` |" in _text("families.md")
 
 
+def test_the_reference_shows_the_true_defaults():
+    """It gives several names the default of the first, and takes a first choice for the default."""
+    public = [getattr(home, name) for home in (snapfit, snapfit.compiled) for name in home.__all__]
+    methods = [
+        m
+        for each in public
+        if inspect.isclass(each)
+        for _, m in inspect.getmembers(each, inspect.isfunction)
+    ]
+    checked = 0
+    for function in filter(callable, public + methods):
+        section = (inspect.getdoc(function) or "").partition("Parameters\n---")[2].split("\n\n")[0]
+        for names, kind in re.findall(r"^([\w, ]+?)(?: : (.*))?$", section, re.M):
+            parameters = inspect.signature(function).parameters
+            (default,) = {str(parameters[name].default) for name in names.split(", ")}
+            assert not kind.startswith("{") or kind.startswith(f'{{"{default}"'), (function, names)
+            checked += 1
+    assert checked > 80
+
+
 def test_every_public_name_is_documented():
     keywords = list(inspect.signature(snapfit.fit).parameters)[2:]
     members = [name for name in dir(snapfit.Fit) if not name.startswith("_")]

@@ -89,7 +89,11 @@ def ml(
 
     Parameters
     ----------
-    generator, x, mu, sigma, rate, omit_nan
+    generator, x
+        As for `closed_form`.
+    mu, sigma, rate : float
+        As for `closed_form`.
+    omit_nan : bool
         As for `closed_form`.
 
     Returns
@@ -108,7 +112,13 @@ def map(
 
     Parameters
     ----------
-    generator, x, prior, mu, sigma, rate, omit_nan
+    generator, x
+        As for `closed_form`.
+    prior : tuple of four floats
+        As for `closed_form`.
+    mu, sigma, rate : float
+        As for `closed_form`.
+    omit_nan : bool
         As for `closed_form`.
 
     Returns
@@ -124,7 +134,9 @@ def weibull(x: np.ndarray, omit_nan: bool = False) -> _WeibullEstimate:
 
     Parameters
     ----------
-    x, omit_nan
+    x : numpy.ndarray
+        As for `closed_form`.
+    omit_nan : bool
         As for `closed_form`.
 
     Returns

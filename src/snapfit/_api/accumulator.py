@@ -29,7 +29,11 @@ class Accumulator:
 
     Parameters
     ----------
-    family, nan_policy, zeros
+    family : str or Family
+        As for `fit`.
+    nan_policy : str
+        As for `fit`.
+    zeros : str
         As for `fit`.
     fixed : mapping, optional
         As for `fit`, but it must hold every parameter of the generator.
@@ -69,8 +73,12 @@ class Accumulator:
 
         Parameters
         ----------
-        x, axis, dim, weights
+        x : array_like
+            A chunk of the values.
+        axis : int, tuple of int or None
             As for `fit`. The axes that remain are the streams, and are the same in every chunk.
+        dim, weights : optional
+            As for `fit`.
 
         Returns
         -------
@@ -121,7 +129,11 @@ class Accumulator:
 
         Parameters
         ----------
-        method, prior, on_error, bias_correction
+        method : str
+            As for `snapfit.fit`.
+        prior, on_error : optional
+            As for `snapfit.fit`.
+        bias_correction : bool
             As for `snapfit.fit`.
 
         Returns

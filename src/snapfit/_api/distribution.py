@@ -130,7 +130,11 @@ class Distribution:
 
         Parameters
         ----------
-        x, groups, keep_labels
+        x : array_like
+            As for `cdf`.
+        groups : array_like, optional
+            As for `cdf`.
+        keep_labels : bool
             As for `cdf`.
         at_zero : {"upper", "center"}
             Whether a zero gets the score of `p_zero` or of half that.

@@ -66,8 +66,9 @@ def fit(
         The axes that run over the values of one sample. None takes all.
     nan_policy : {"propagate", "omit", "raise"}
         Whether a NaN fails its sample, is left out, or raises `FitError`.
-    on_error : {"raise", "warn", "ignore"}, optional
-        By default a single sample raises, a batch warns once, and a lazy fit does neither.
+    on_error : str, optional
+        ``"raise"``, ``"warn"`` or ``"ignore"``. By default a single sample raises, a batch warns
+        once, and a lazy fit does neither.
     weights : array_like, optional
         Frequency weights: 1-D along `axis`, or broadcast against `x`. A 1-D `x` lies along
         `axis` of a table of weights.
@@ -80,7 +81,7 @@ def fit(
         The dimensions of a DataArray to fit over, in place of `axis`.
     censored : array_like of bool, optional
         True where a value is right-censored; shaped like `weights`. A unit that is censored at
-        zero is left out.
+        zero, or not above a known location, is left out.
     bias_correction : bool
         Remove the first-order bias of mu, for the closed form and ML.
     window : int or tuple of int, optional
@@ -94,6 +95,7 @@ def fit(
         shaped like `weights`. The result describes the whole distribution.
     location : bool
         Estimate a location ``loc`` too, as the highest peak of the likelihood below the data.
+        For an exponential it is the least value.
     local_peak : bool
         Take the highest peak even where the likelihood is higher towards a limit of the family.
 

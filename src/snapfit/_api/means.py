@@ -40,7 +40,9 @@ def sample_means(
 
     Parameters
     ----------
-    x, family, axis
+    x, family
+        As for `fit`.
+    axis : int, tuple of int or None
         As for `fit`.
     fixed : mapping, optional
         Must hold every parameter of the generator.

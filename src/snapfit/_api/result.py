@@ -250,7 +250,9 @@ class Fit(Distribution):
             Between 0 and 1.
         method : {"wald", "bootstrap"}
             From `stderr`, or by a parametric bootstrap, which needs no formula.
-        resamples, seed : int
+        resamples : int
+            For the bootstrap.
+        seed : int, optional
             For the bootstrap.
 
         Returns
@@ -314,6 +316,7 @@ class Fit(Distribution):
         Returns
         -------
         low, high
+            NaN, with a warning, just below an estimated location.
         """
         return self._interval("sf_interval", intervals.sf_interval, x, level)
 
@@ -329,9 +332,11 @@ class Fit(Distribution):
 
         Parameters
         ----------
-        x, groups : array_like
-            Laid out as they were for the fit. NaNs are left out, and so are zeros if they have
-            their own mass.
+        x : array_like
+            Laid out as it was for the fit. NaNs are left out, and so are zeros if they have their
+            own mass.
+        groups : array_like, optional
+            As they were for the fit.
         resamples : int
             If positive, p-values come from this many parametric resamples, each of them refitted.
             `x` must then be the data that were fitted.

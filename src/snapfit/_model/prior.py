@@ -11,10 +11,10 @@ class Prior:
 
     Parameters
     ----------
-    mu_shape, mu_rate : float
-        The paper's alpha_1 and beta_1.
-    sigma_shape, sigma_rate : float
-        Its alpha_2 and beta_2. Shapes are positive, and rates positive or zero.
+    mu_shape, sigma_shape : float
+        The paper's alpha_1 and alpha_2, which are positive.
+    mu_rate, sigma_rate : float
+        Its beta_1 and beta_2, which are positive or zero.
     """
 
     mu_shape: float = 1.0
