@@ -41,7 +41,10 @@ _AS_IN_THE_PAPER = (
 )
 _RELATIVE = (
     _Measure(
-        "Relative bias", lambda r: (r["bias"] / r["truth"], r["bias_se"] / r["truth"]), False, 0
+        "Bias over the true value",
+        lambda r: (r["bias"] / r["truth"], r["bias_se"] / r["truth"]),
+        False,
+        0,
     ),
     _Measure("Relative RMSE", _relative_rmse),
 )
