@@ -113,7 +113,10 @@ CASES = {
     "lognormal, interval-censored": partial(_incomplete, "lognormal", True),
     "lognormal n=30": _lognormal,
     "gamma, known location": _known_location,
-    **{f"{name} with a location": partial(_location, name) for name in ("gamma", "weibull")},
+    **{
+        f"{name} with a location": partial(_location, name)
+        for name in ("gamma", "weibull", "log_logistic")
+    },
     **{
         f"{name}, one sample of 100,000": partial(_long, name)
         for name in ("gompertz", "burr_xii", "generalized_gamma")

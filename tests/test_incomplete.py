@@ -374,3 +374,30 @@ def test_the_plot_draws_the_fit_and_its_band(options):
     )
     with pytest.raises(ValueError, match="pass the same to plot"):
         result.plot(X)
+
+
+@pytest.mark.parametrize("narrow", [np.float32, np.float16])
+@pytest.mark.parametrize(
+    "wrap", [np.asarray, pd.Series, xr.DataArray, lambda a: da.from_array(a, 7)]
+)
+def test_ends_that_are_equal_in_the_narrower_type_are_equal(narrow, wrap):
+    x = np.sort(gammas(30)).round(1)
+    upper = np.where(np.arange(30) % 5 == 4, np.inf, x)
+    expected = fit(x, "gamma", upper=upper, truncated=(x[0], None))
+    for first, second in ((narrow, float), (float, narrow)):
+        bounds = {"upper": wrap(upper.astype(second)), "truncated": (second(x[0]), None)}
+        found = fit(wrap(x.astype(first)), "gamma", **bounds).compute()
+        assert found.loglik == pytest.approx(expected.loglik, rel=10 * float(np.finfo(narrow).eps))
+
+
+def test_single_precision_beside_a_list():
+    found = fit(np.float32([0.7, 0.9, 3.1, 2, 5]), "gamma", upper=[0.7, 0.9, 3.1, 2, np.inf])
+    assert found.loglik == pytest.approx(-8.08, abs=0.005)
+
+
+@pytest.mark.parametrize("wrap", [np.asarray, lambda a: da.from_array(a, 2)])
+def test_left_censoring_as_r_writes_it_is_not_to_be_omitted(wrap):
+    x, upper = np.array([np.nan, np.nan, 3, 4, 6]), [np.nan, 2, 3, 4, 6]
+    with pytest.raises(FitError, match="write 0") as caught:
+        fit(wrap(x), "gamma", upper=upper, on_error="raise").compute()
+    assert "omit" not in str(caught.value)

@@ -263,3 +263,99 @@ def test_a_long_search_is_the_same_on_any_number_of_threads():
         print(snapfit.fit(x, "weibull", location=True).params)
     """
     assert run_python(code, NUMBA_NUM_THREADS=1) == run_python(code, NUMBA_NUM_THREADS=3)
+
+
+NEGATIVE = np.array([-8, -6.5, -5, -4.2, -3.5, -2.4, -1.5, -0.6] + [0] * 6)
+
+
+@pytest.mark.parametrize("wrap", [np.asarray, pd.Series, lambda a: da.from_array(a, 5)])
+def test_zero_is_a_time_like_any_other_beside_a_location(wrap):
+    found = fit(wrap(NEGATIVE), "weibull", censored=NEGATIVE == 0, fixed={"loc": -10}).compute()
+    assert_allclose([*found.params.values(), found.n], [2.034341, 10.779032, -10, 14], rtol=3e-7)
+
+
+@pytest.mark.parametrize("family", FIVE)
+@pytest.mark.parametrize("options", [{}, {"window": 40}, {"groups": np.arange(80) % 2}], ids=list)
+@pytest.mark.parametrize("known", [False, True])
+def test_suspensions_at_zero_move_with_the_data(family, options, known):
+    x = _samples(family, 80, seed=4)
+    x -= np.quantile(x, 0.8)
+    x, least = np.minimum(x, 0), x.min()
+
+    def moved(by):
+        location = {"fixed": {"loc": least - 1 + by}} if known else {"location": True}
+        return fit(x + by, family, censored=x == 0, on_error="ignore", **location, **options)
+
+    assert_array_equal([moved(0).n, moved(0).status], [moved(7).n, moved(7).status])
+    assert_allclose(moved(0).loglik, moved(7).loglik, rtol=1e-9)
+
+
+@pytest.mark.parametrize("family", [*FIVE, "exponential"])
+def test_a_suspension_below_an_estimated_location_counts(family):
+    x = snapfit.sample(family, typical(family), 90, seed=2)
+    plain = fit(x, family, location=True)
+    early = np.arange(93) >= 90
+    found = fit(
+        np.append(x, [-1e3, -50, 0]), family, location=True, censored=early, weights=1 + early
+    )
+    assert found.n == 96 and found.stderr == pytest.approx(plain.stderr, rel=0.02)
+    assert found.bic == pytest.approx(len(found.params) * np.log(96) - 2 * found.loglik)
+
+
+def test_the_location_of_an_exponential_is_its_least_value():
+    found = fit([12, 13, 15, 19, 26], "exponential", location=True)
+    assert found.params == {"scale": pytest.approx(5, rel=1e-14), "loc": 12}
+    assert_allclose([found.loglik, *found.stderr.values()], [-5 * np.log(5) - 5, 5**0.5, 1])
+    for family in ("weibull", "gamma"):
+        same = fit([12, 13, 15, 19, 26], family, fixed={"shape": 1}, location=True)
+        assert same.params == pytest.approx({"shape": 1, "scale": 5, "loc": 12})
+    assert np.isnan(found.goodness_of_fit([12, 13, 15, 19, 26], resamples=9, seed=1).ad_pvalue)
+
+
+@pytest.mark.parametrize("fixed", [{}, {"scale": 3}])
+@pytest.mark.parametrize("failures", [6, 3])
+def test_the_interval_of_that_location_is_exact(fixed, failures):
+    x = np.sort(np.random.default_rng(1).exponential(3, (40_000, 6))) - 2
+    x, late = np.minimum(x, x[:, failures - 1, None]), np.arange(6) >= failures
+    found = fit(x, "exponential", axis=1, location=True, fixed=fixed, censored=late)
+    assert_array_equal(found.params["loc"], x[:, 0])
+    assert_allclose(found.params["scale"], fixed.get("scale", (x - x[:, :1]).sum(1) / failures))
+    low, high = found.conf_int(0.9)["loc"]
+    assert np.mean((low <= -2) & (high >= -2)) == pytest.approx(0.9, abs=0.005)
+
+
+@pytest.mark.parametrize("family", ["gamma", "weibull", "lognormal"])
+def test_survival_is_never_certain_just_below_an_estimated_location(family):
+    truth = typical(family) | {"loc": 10}
+    fits = fit(
+        snapfit.sample(family, truth, (2000, 30), seed=1),
+        family,
+        axis=1,
+        location=True,
+        on_error="ignore",
+    )
+    x = Fit.from_params(family, truth).ppf(0.002)
+    with pytest.warns(snapfit.FitWarning, match="either side"):
+        low, high = fits.sf_interval(x)
+    below = fits.params["loc"] >= x
+    assert below.sum() > 200 and np.mean(low[below] == 1) < 0.02
+    assert np.isfinite(low[fits.ok & ~below]).mean() > 0.99
+    assert_array_equal(np.isnan(low), np.isnan(high))
+    assert fits[np.argmax(fits.ok)].sf_interval(-1e6) == (1, 1)
+
+
+@pytest.mark.parametrize("family", FIVE)
+def test_no_skew_is_blamed_that_is_not_there(family):
+    try:
+        assert fit([10, 20, 30, 40, 50], family, location=True).ok
+    except FitError as error:
+        assert "no interior peak" in str(error) and "skew" not in str(error)
+
+
+@pytest.mark.parametrize("wrap", [np.asarray, lambda a: da.from_array(a, -1)])
+def test_an_infinite_score_is_counted(wrap):
+    life = fit(LIVES, "weibull", location=True)
+    for each in (life, Fit.from_xarray(life.to_xarray())):
+        with pytest.warns(snapfit.FitWarning, match="2 of 5 normal scores") as caught:
+            np.asarray(each.normal_score(wrap(np.array([90, 101, 110, np.nan, -np.inf]))))
+        assert len(caught) == 1

@@ -46,6 +46,24 @@ def later_examples():
     }
 
 
+def heavy_examples():
+    """What format-3.pickle holds."""
+    fleet = {"censored": [0, 0, 0, 1], "weights": [1, 1, 1, 1e9]}
+    return {
+        "fleet": fit([200, 500, 800, 1000], "lognormal", **fleet),
+        "log-logistic": fit([200, 500, 800, 1000], "log_logistic", **fleet),
+        "exponential": fit([12, 13, 15, 19, 26], "exponential", location=True),
+    }
+
+
+def test_what_format_3_added_opens_whole():
+    stored = pickle.loads((ROOT / "tests" / "data" / "format-3.pickle").read_bytes())
+    for name, new in heavy_examples().items():
+        assert_same_fit(stored[name], new, rtol=1e-6)
+        assert_allclose(stored[name].loglik, new.loglik, rtol=1e-11)
+        assert_allclose(stored[name].cov, new.cov, rtol=1e-4)
+
+
 def test_what_format_2_added_opens_whole():
     stored = pickle.loads((ROOT / "tests" / "data" / "format-2.pickle").read_bytes())
     fresh = later_examples()
@@ -98,3 +116,17 @@ def test_a_stored_generator_opens():
     for name in ("Power", "ExpPower", "LogPower", "ExpDifference"):
         generator = pickle.loads(stored % name.encode())
         assert type(generator) is getattr(snapfit.compiled, name) and generator.power == 2
+
+
+def test_the_censored_fits_of_a_stored_checkpoint_keep_their_likelihood(tmp_path):
+    def stopped(rng, params, size):
+        x = params["scale"] * rng.weibull(params["shape"], size)
+        return {"x": np.minimum(x, 1.0), "censored": x > 1}
+
+    stored = (ROOT / "tests" / "data" / "format-1-censored.checkpoint").read_bytes()
+    (tmp_path / "run").write_bytes(stored)
+    study = ("weibull", {"shape": 2, "scale": 1}, 12, 6)
+    options = {"estimate": ["shape"], "draw": stopped, "keep": True, "seed": 1}
+    fresh = snapfit.simulate(*study, **options).fit(12)
+    resumed = snapfit.simulate(*study, **options, checkpoint=tmp_path / "run").fit(12)
+    assert_allclose(resumed.loglik, fresh.loglik, rtol=1e-10)

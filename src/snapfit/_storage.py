@@ -14,6 +14,7 @@ import numpy as np
 
 from ._api.accumulator import Accumulator
 from ._api.result import Fit
+from ._engine.laws import upgrade_log_likelihood
 from ._engine.tasks import Estimates
 from ._inputs.labels import Labels
 from ._inputs.optional.packages import is_lazy
@@ -40,8 +41,8 @@ from ._simulation.result import Simulation
 
 # Format 2 added fits from given parameters, the keys of groups, the names of fitted dimensions,
 # incomplete data, locations and a simulation's level, all with defaults. It also added two measures
-# to each record of a simulation.
-FORMAT = 2
+# to each record of a simulation. Format 3 keeps the whole log-likelihood of incomplete data.
+FORMAT = 3
 
 State = dict[str, Any]
 Reduced = tuple[Callable[..., Any], tuple[int, str, State]]
@@ -60,7 +61,7 @@ def _stored(kind: str, **state: object) -> Reduced:
 
 def _row_numbers(model: Model) -> dict[str, int]:
     rows = {"mu": MU, "scale": T_SCALE, "log_sigma": LOG_SIGMA}
-    rows |= {"kernel": LOGLIK_CORE, "weight": WEIGHT}
+    rows |= {"loglik" if model.is_incomplete else "kernel": LOGLIK_CORE, "weight": WEIGHT}
     if model.options.zero_mass:
         rows["zeros"] = ZEROS
     if model.is_incomplete:
@@ -112,8 +113,10 @@ def _restore_fit(
     )
     table = [np.zeros_like(rows["mu"])] * model.result_rows
     for name, row in _row_numbers(model).items():
-        table[row] = rows[name]
+        table[row] = rows["kernel" if name == "loglik" and "kernel" in rows else name]
     stacked = np.stack([*table, status] if is_lazy(status) else table)
+    if "kernel" in rows and not is_lazy(stacked):
+        upgrade_log_likelihood(model, stacked)
     estimates = Estimates(stacked.rechunk({0: -1}) if is_lazy(stacked) else stacked, status)
     labels = origin["labels"] and Labels(**origin["labels"])
     return Fit(model, estimates, Origin(**origin)._replace(labels=labels))

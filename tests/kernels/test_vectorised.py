@@ -9,7 +9,7 @@ from snapfit._kernels import generators
 from snapfit._kernels.evaluate import functions, quantiles, variates
 from snapfit._kernels.reduce import power
 from snapfit._kernels.reduce import step as reduce
-from snapfit._kernels.search import weibull
+from snapfit._kernels.search import tuned
 from snapfit._kernels.solve import step as solve
 from snapfit._kernels.sources import draw
 
@@ -26,7 +26,8 @@ STAGES = [(reduce.sweep_pending, form) for form in FORMS] + [
     (functions.find_gamma_tails, None),
     (functions.finish_normal_score, None),
     (quantiles.find_gamma_variates, None),
-    (weibull.weibull_worker, None),
+    (tuned.tuned_worker, tuned.Weibull),
+    (tuned.tuned_worker, tuned.Logistic),
 ]
 # Multiplications on whole vectors, and on one double
 PATTERNS = {

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .._engine.evaluation import evaluate
-from .._inference.intervals import sf_interval
+from .._inference.intervals import sf_ends
 from .._inference.nonparametric import Observations, nonparametric_cdf
 from .._inference.uncertainty import has_formula
 from .._inputs.layout import Batch
@@ -97,7 +97,7 @@ def plot_survival(model: Model, table: FloatArray, batch: Batch, title: str) -> 
 
     curves = evaluate("cdf", model, table, floor + grid)[None]
     if has_formula(model) and not model.options.given:
-        curves = np.vstack([curves, 1 - sf_interval(model, table, floor + grid, 0.95)])
+        curves = np.vstack([curves, 1 - sf_ends(model, table, floor + grid, 0.95)])
     # An exact value is drawn at the middle of its step, and an interval at its end.
     is_exact = ends - starts <= 2 * np.spacing(abs(ends))
     drawn = np.where(is_exact, 0.5 * (before + levels), np.where(levels < 1 - 1e-9, levels, 1.0))

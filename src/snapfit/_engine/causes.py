@@ -13,6 +13,7 @@ from .._kernels.tables import (
     LOWER_PEAK,
     SHARED_POINT,
     TO_A_LIMIT,
+    TOO_FEW_BINS,
     WEIGHT,
     Status,
 )
@@ -45,17 +46,14 @@ _DETAILS = {
         "all the values and intervals share a point, so the likelihood keeps rising as the "
         "distribution narrows to it; pass a shape through fixed="
     ),
-    LOCATION_AT_DATA: (
-        "the likelihood has no interior peak, and rises as the location nears the least value, as "
-        "it does for very skewed data, such as a gamma or Weibull with a shape below 1; pass a "
-        "known location as fixed={'loc': ...}"
-    ),
-    LOCATION_FAR_OFF: (
-        "the likelihood has no interior peak, and rises as the location falls without end, because "
-        "the skew is of the wrong sign for this family, or too slight; fit -x, try another family, "
-        "or pass a known location as fixed={'loc': ...}"
+    TOO_FEW_BINS: (
+        "no value is exact, and there are too few bins to single out a peak, since the shares of k "
+        "bins can fix only k - 1 parameters; pass a parameter through fixed=, or try a family with "
+        "fewer"
     ),
 }
+_KNOWN_LOCATION = "pass a known location as fixed={'loc': ...}"
+_VERY_SKEWED = 1.5  # a sample of an exponential has a skewness of up to about 2
 
 
 def _place_in_x(batch: Batch, index: tuple[int, ...], widths: Widths | None) -> list[np.ndarray]:
@@ -72,6 +70,12 @@ def _place_in_x(batch: Batch, index: tuple[int, ...], widths: Widths | None) -> 
 
 def _describe(where: str, x: float, upper: float, low: float, high: float, model: Model) -> str:
     if np.isnan([x, upper, low, high]).any():
+        if np.isnan(x) and upper < np.inf and model.options.intervals:
+            return (
+                f"{where} is NaN, but its upper is {upper:g}; if it is known only to lie below "
+                f"that, write {'-inf' if model.options.location else 0} for it. To leave such "
+                "values out would bias the fit"
+            )
         if np.isnan(x):
             return f"{where} is NaN; pass nan_policy='omit' to leave NaNs out"
         return (
@@ -120,12 +124,19 @@ def _culprit(sample: Batch, key: list[np.ndarray], status: Status, model: Model)
         bad &= sample.weights > 0
     if not bad.any():
         return None
+    left_censored = bad & np.isnan(x) & (upper < np.inf) & model.options.intervals
+    bad = left_censored if left_censored.any() else bad  # no advice may lead to omitting those
     place = np.unravel_index(np.argmax(bad), bad.shape)
     where = f"x[{', '.join(str(along[at]) for along, at in zip(key, place, strict=True))}]"
     return _describe(where, x[place], upper[place], low[place], high[place], model)
 
 
 def _cause(status: Status, model: Model) -> str:
+    if status == Status.MISSING and model.options.intervals:
+        return (
+            f"a value or a bound is NaN; write {'-inf' if model.options.location else 0} for an x "
+            "that is left-censored, and inf for the upper of one that is right-censored"
+        )
     if status == Status.MISSING:
         return "a value is NaN; pass nan_policy='omit' to leave NaNs out"
     if status == Status.OUTSIDE_SUPPORT:
@@ -141,7 +152,7 @@ def _cause(status: Status, model: Model) -> str:
         return "the search did not converge; pass a parameter through fixed=, or try another family"
     if model.method == "closed_form":
         return "the closed form has no positive solution; use method='ml' or 'map'"
-    if model.is_weibull_search:
+    if model.has_tuned_search:
         end = "greatest" if model.family._increasing else "least"
         return (
             f"every failure is at the {end} value, so the likelihood rises without end as "
@@ -187,6 +198,38 @@ def _limit_that_won(detail: int, model: Model, sample: Batch | None) -> str:
     return f"{found}, and the search found no interior maximum; {way_out}"
 
 
+@np.errstate(all="ignore")
+def _skewness(sample: Batch | None) -> float:
+    """Return the skewness of the values, or NaN if they are not at hand or some are censored."""
+    if sample is None or (sample.censored is not None and sample.censored.any()):
+        return np.nan
+    used = np.isfinite(sample.values) & (True if sample.mask is None else ~sample.mask)
+    x, weights = sample.values[used], None if sample.weights is None else sample.weights[used]
+    x = x.astype(float) - np.average(x, weights=weights)
+    x /= abs(x).max()
+    return float(np.average(x**3, weights=weights) / np.average(x**2, weights=weights) ** 1.5)
+
+
+def _missing_location(detail: int, skewness: float) -> str:
+    if detail == LOCATION_AT_DATA:
+        rises = (
+            "the likelihood has no interior peak, and rises as the location nears the least value"
+        )
+        if skewness > _VERY_SKEWED:
+            rises += (
+                f", as it does for very skewed data (here the skewness is {skewness:.2g}), such as "
+                "a gamma or Weibull with a shape below 1"
+            )
+        return f"{rises}; {_KNOWN_LOCATION}, or try another family"
+    rises = "the likelihood has no interior peak, and rises as the location falls without end"
+    if skewness < -0.01:
+        return (
+            f"{rises}; the skew is of the wrong sign for this family ({skewness:.2g}), so fit -x, "
+            f"try another family, or {_KNOWN_LOCATION}"
+        )
+    return f"{rises}; {_KNOWN_LOCATION}, or try another family"
+
+
 def _particular_cause(
     estimates: Estimates, index: tuple[int, ...], model: Model, sample: Batch | None
 ) -> str | None:
@@ -200,6 +243,8 @@ def _particular_cause(
     detail = 0 if estimates.detail is None else int(estimates.detail[index])
     if detail >= TO_A_LIMIT:
         return _limit_that_won(detail, model, sample)
+    if detail in (LOCATION_AT_DATA, LOCATION_FAR_OFF):
+        return _missing_location(detail, _skewness(sample))
     return _DETAILS.get(detail)
 
 

@@ -12,6 +12,7 @@ from .._kernels.runtime.jit import Stage
 from .._kernels.runtime.launch import launch
 from .._kernels.simd.kinds import WIDTH
 from .._kernels.simd.structs import Struct
+from .._kernels.tables import LOGLIK_CORE
 from .._model.model import Model
 from .._types import FloatArray
 
@@ -81,10 +82,17 @@ def criterion(model: Model, table: FloatArray, **terms: float) -> FloatArray:
     out = columns.empty()
     job = Criterion(
         table=columns.table, stride=columns.stride, samples=columns.samples,
-        zero_mass=model.options.zero_mass, out=out, **terms,
+        zero_mass=model.options.zero_mass, incomplete=model.is_incomplete, out=out, **terms,
     )  # fmt: skip
     columns.run(criterion_worker, job)
     return columns.restored(out)
+
+
+def upgrade_log_likelihood(model: Model, table: FloatArray) -> None:
+    """Make whole the `LOGLIK_CORE` of an old table, which was kept as for complete data."""
+    if model.is_incomplete:
+        complete = dict.fromkeys(("censored", "intervals", "truncated", "zero_mass"), False)
+        table[LOGLIK_CORE] = log_likelihood(model.with_options(**complete), table)
 
 
 def log_likelihood(model: Model, table: FloatArray) -> FloatArray:

@@ -46,7 +46,10 @@ def _value_cost(model: Model) -> float:
 
 
 def cost_of(model: Model, samples: int, values: int) -> float:
-    """Return roughly the nanoseconds that one core takes to fit some samples."""
+    """Return roughly the nanoseconds that one core takes to fit some samples.
+
+    It sizes the pieces of a simulation, which checkpoints count. So it must never change.
+    """
     cost = (values + 16 * samples) * _value_cost(model)
     if model.searched:
         cost *= 6 if model.is_weibull_search else 300 * len(model.searched) ** 2
@@ -57,7 +60,7 @@ def cost_of(model: Model, samples: int, values: int) -> float:
 
 def measured_from_location(workload: Workload, model: Model) -> Workload:
     """Return some values less the model's known location, if it has one."""
-    return shifted(workload, model.fixed["loc"]) if "loc" in model.fixed else workload
+    return shifted(workload, location=model.fixed["loc"]) if "loc" in model.fixed else workload
 
 
 def _reads_covariance(solving: tuple[Model, ...]) -> bool:

@@ -8,6 +8,7 @@ import numpy as np
 from .._checks import require_memory, whole_number
 from .._engine.evaluation import Grouped, evaluate
 from .._engine.lazy import derive
+from .._errors import warn
 from .._inputs.arrays import real_array
 from .._inputs.groups import encode, group, group_codes
 from .._inputs.optional.packages import is_lazy
@@ -19,17 +20,33 @@ from .._types import FloatArray, Numbers, Seed
 from .likelihood import zero_mass
 
 
+def _evaluate(
+    name: str, model: Model, table: FloatArray, values: np.ndarray, mask: np.ndarray | None,
+    grouped: Grouped | None = None,
+) -> FloatArray:  # fmt: skip
+    """As `evaluate`, with a warning for the scores that a fitted location has made infinite."""
+    found = evaluate(name, model, table, values, mask, grouped)
+    if model.finds_location and name.endswith("normal_score"):
+        if count := np.count_nonzero((found == -np.inf) & (values > -np.inf)):
+            warn(
+                f"{count:,} of {found.size:,} normal scores are minus infinity, for values that "
+                "are not above the fitted location; clip the scores, or pass a lower one as "
+                "fixed={'loc': ...}"
+            )
+    return found
+
+
 def _evaluate_chunk(
     table: FloatArray, chunk: np.ndarray, codes: np.ndarray | None = None, *, name: str,
     model: Model, axis: int,
 ) -> FloatArray:  # fmt: skip
     values, mask = real_array(chunk, "the argument")
     if codes is None:
-        return evaluate(name, model, table, values, mask)
+        return _evaluate(name, model, table, values, mask)
     places = np.arange(table.shape[1])
     values = np.broadcast_to(values, np.broadcast_shapes(values.shape, codes.shape))
     grouped = Grouped(axis, group_codes(places, codes.ravel()), places)
-    return evaluate(name, model, table, values, mask, grouped)
+    return _evaluate(name, model, table, values, mask, grouped)
 
 
 def apply_function(name: str, model: Model, pairing: Pairing) -> FloatArray:
@@ -41,7 +58,7 @@ def apply_function(name: str, model: Model, pairing: Pairing) -> FloatArray:
         if groups is not None and known is not None:
             grouping = group(groups)
             grouped = Grouped(axis, grouping, find_groups(known, grouping.labels))
-        return evaluate(name, model, table, values, mask, grouped)
+        return _evaluate(name, model, table, values, mask, grouped)
     arrays = [values if mask is None else np.where(mask, np.nan, values)]
     if groups is not None and known is not None:
         distinct, codes = encode(groups)

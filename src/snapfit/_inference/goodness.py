@@ -119,7 +119,9 @@ def _p_values(bootstrap: Bootstrap, observed: FloatArray) -> FloatArray:
         bound = flat[:, refits.samples, None] * (1 - 1e-12)
         as_extreme[:, refits.samples] += (null >= bound).sum(axis=2)
     fitted = bootstrap.resamples - bootstrap.failures
-    p_values = np.where((fitted > 0) & ~np.isnan(flat), (as_extreme + 1) / (fitted + 1), np.nan)
+    # AD is infinite for every sample whose least value is its location, and so tests nothing.
+    tells = np.isfinite(flat) if model.starts_at_least_value else ~np.isnan(flat)
+    p_values = np.where((fitted > 0) & tells, (as_extreme + 1) / (fitted + 1), np.nan)
     return p_values.reshape(observed.shape)
 
 

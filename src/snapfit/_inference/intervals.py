@@ -9,26 +9,38 @@ from collections.abc import Callable, Iterator, Mapping
 import numpy as np
 
 from .._engine.evaluation import evaluate
+from .._errors import warn
 from .._kernels.tables import LOG_SIGMA, MU, T_SCALE, WEIGHT, ZEROS, searched_row
 from .._model.model import Model
 from .._types import FloatArray, Numbers
-from .uncertainty import errors_to_reach, location_changes, log_changes
+from .uncertainty import errors_to_reach, location_changes, log_changes, standard_error
 
-_STEP = 1e-5  # the most that the log of mu or of a generator parameter is moved
+_STEP = 1e-4  # the most that the log of a parameter is moved
 _MOST_ERRORS = 1e-2  # and the most in standard errors
+# A location errs much further downwards than its Wald interval says: by up to so many times that.
+_LOCATION_DOUBT = 10.0
 
 
 def _moved(model: Model, table: FloatArray, changes: Mapping[str, FloatArray]) -> FloatArray:
-    """Return a table in which the logs of mu, sigma and the searched parameters have changed."""
+    """Return a table in which the logs of mu, sigma and the searched parameters have changed.
+
+    An estimated location becomes its own change, as a double might not hold the sum of the two.
+    """
     moved = table.copy()
     moved[MU] *= np.exp(changes["mu"])
     moved[LOG_SIGMA] += changes["sigma"]
     moved[T_SCALE] *= np.exp(-changes["mu"] - changes["sigma"])
     for index, name in enumerate(model.searched):
-        moved[searched_row(index)] *= np.exp(changes[name])
+        # log sigma holds a term -power * log(unit), which cancels only if both move in a line.
+        is_power = name == _searched_power(model)
+        moved[searched_row(index)] *= 1 + changes[name] if is_power else np.exp(changes[name])
     if model.finds_location:
-        moved[model.location_row] += changes["loc"]
+        moved[model.location_row] = changes["loc"]
     return moved
+
+
+def _searched_power(model: Model) -> str:
+    return next((n for n in model.searched if model.family._field_of(n) == "power"), "")
 
 
 def _neighbours(
@@ -38,8 +50,8 @@ def _neighbours(
     directions = {n: log_changes(model, table, n) for n in ("mu", "sigma", *model.searched)}
     for index in range(len(directions["mu"])):
         changes = {name: each[index] for name, each in directions.items()}
-        sizes = [np.minimum(abs(c), 1) if n == "sigma" else abs(c) for n, c in changes.items()]
-        size = np.max(sizes, axis=0)
+        free_of_unit = changes["sigma"] - table[LOG_SIGMA] * changes.get(_searched_power(model), 0)
+        size = np.max(np.abs([*(changes | {"sigma": free_of_unit}).values()]), axis=0)
         if model.finds_location:
             changes["loc"] = location_changes(model, table)[index]
             size = np.maximum(size, changes["loc"] != 0)
@@ -89,13 +101,31 @@ def ppf_interval(model: Model, table: FloatArray, q: FloatArray, level: float) -
 
 
 @np.errstate(all="ignore")
-def sf_interval(model: Model, table: FloatArray, x: FloatArray, level: float) -> FloatArray:
-    """Return the two ends of the interval of a survival probability, on a first axis."""
+def sf_ends(model: Model, table: FloatArray, x: FloatArray, level: float) -> FloatArray:
+    """Return the two ends of the interval of a survival probability, on a first axis.
 
-    def log_hazard(at: FloatArray) -> FloatArray:
-        return np.log(-evaluate("logsf", model, at, x))
-
-    centre = log_hazard(table)
-    reach = errors_to_reach(level) * _standard_error(model, table, log_hazard)
-    reach = np.where(np.isinf(centre), 0.0, reach)
+    They are NaN where x may lie to either side of an estimated location. The estimate is then 1
+    and does not move with the parameters, so the delta method would claim that it is certain.
+    """
+    centre = np.log(-evaluate("logsf", model, table, x))
+    beyond = x - table[model.location_row] if model.finds_location else x  # as `_moved` has it
+    error = _standard_error(model, table, lambda at: np.log(-evaluate("logsf", model, at, beyond)))
+    reach = np.where(np.isinf(centre), 0.0, errors_to_reach(level) * error)
+    if model.finds_location:
+        doubt = _LOCATION_DOUBT * errors_to_reach(level) * standard_error(model, table, "loc")
+        reach = np.where((centre == -np.inf) & (beyond > -doubt) & (beyond <= 0), np.nan, reach)
+        reach = np.where(reach == np.inf, np.nan, reach)
     return np.exp(-np.exp(np.stack([centre + reach, centre - reach])))
+
+
+def sf_interval(model: Model, table: FloatArray, x: FloatArray, level: float) -> FloatArray:
+    """As `sf_ends`, with a warning for those that are NaN beside a location."""
+    ends = sf_ends(model, table, x, level)
+    lost = np.count_nonzero(np.isnan(ends[0]) & ~np.isnan(x + table[MU]))
+    if lost and model.finds_location:
+        warn(
+            f"{lost:,} of the intervals are NaN, as the true location may lie to either side of "
+            "x, where the delta method does not hold; ppf_interval of a small probability allows "
+            "for the error of the location"
+        )
+    return ends

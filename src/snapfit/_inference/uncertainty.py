@@ -12,7 +12,7 @@ from .._kernels.evaluate.errors import (
     Propagation,
     propagate_worker,
 )
-from .._kernels.tables import MU
+from .._kernels.tables import EVENT_WEIGHT, MU, WEIGHT
 from .._model.model import Model
 from .._model.parameters import parameter, point_of, role_of
 from .._model.roles import InGenerator, LogGradient
@@ -101,8 +101,24 @@ def log_error(model: Model, table: FloatArray, name: str) -> FloatArray:
     return columns.restored(error)
 
 
+@np.errstate(all="ignore")
+def _interval_below_least_value(model: Model, table: FloatArray, level: float) -> FloatArray:
+    """Return the exact interval of an exponential's location, which ends at the estimate.
+
+    The estimate's excess, in standard errors, is exponential if the scale is known. If that comes
+    from r failures, it exceeds c with the probability (1 + c / r)^-(r - 1).
+    """
+    least, errors = table[model.location_row], -np.log1p(-level)
+    if model.free > 1:
+        failures = table[EVENT_WEIGHT if model.options.censored else WEIGHT]
+        errors = failures * np.expm1(errors / np.maximum(failures - 1, 0.0))
+    return np.stack([least - errors * standard_error(model, table, "loc"), least])
+
+
 def wald_interval(model: Model, table: FloatArray, name: str, level: float) -> FloatArray:
     """Return the lower and the upper end of a parameter's interval, on a first axis."""
+    if name == "loc" and model.starts_at_least_value:
+        return _interval_below_least_value(model, table, level)
     if name == "loc":  # which has no log
         margin = errors_to_reach(level) * standard_error(model, table, name)
         return parameter(model, table, name) + np.stack([-margin, margin])

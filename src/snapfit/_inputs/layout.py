@@ -175,9 +175,10 @@ def workload_of(batch: Batch, presort: bool = True) -> tuple[Workload, Layout]:
     return Workload(source, values.size, 2.0 if per_group else 0.1), layout
 
 
-def shifted(workload: Workload, location: float | FloatArray) -> Workload:
-    """Return the same values less a location, or less one for each sample in whole bundles."""
+def shifted(workload: Workload, **location: float | FloatArray) -> Workload:
+    """Return the same values less a location, given by the fields of `Source` that describe it."""
     source = workload.source
-    where = {"locations" if isinstance(location, np.ndarray) else "location": location}
-    changed = source.replace(fill=fill_shifted.address(), unshifted=source.fill, **where)
+    changed = source.replace(
+        fill=fill_shifted.address(), unshifted=source.fill, has_location=True, **location
+    )
     return workload._replace(source=changed)

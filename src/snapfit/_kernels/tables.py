@@ -25,9 +25,10 @@ class Status(IntEnum):
         Its values are all equal, and more than one parameter is free.
     NO_SOLUTION
         The equations have no valid root; or no peak of the likelihood is as high as a limit of
-        the family; or no double can hold a parameter of the highest peak.
+        the family; or no double can hold a parameter of the highest peak; or binned data have
+        too few bins to single out one peak.
     NOT_CONVERGED
-        The iteration stopped short of a maximum.
+        The search stopped short of a maximum. There may be one.
     """
 
     OK = 0
@@ -43,6 +44,7 @@ OK, MISSING, OUTSIDE_SUPPORT, TOO_FEW, CONSTANT, NO_SOLUTION, NOT_CONVERGED = ma
 # Kinds of `NO_SOLUTION` that a search tells apart, for the sake of the message
 FIRST_DETAIL = 8.0
 BEYOND_RANGE, SHARED_POINT, LOCATION_AT_DATA, LOCATION_FAR_OFF = 8.0, 9.0, 10.0, 11.0
+TOO_FEW_BINS = 12.0
 # The likelihood is highest towards a limit. To this come twice the number of the coordinate that
 # ran off, 1 if it grew, and `LOWER_PEAK` if a peak was seen.
 TO_A_LIMIT, LOWER_PEAK = 16.0, 32.0
@@ -50,7 +52,9 @@ TO_A_LIMIT, LOWER_PEAK = 16.0, 32.0
 MU = 0
 T_SCALE = 1  # the scale of the gamma variate T(X), which is 1 / (mu sigma)
 LOG_SIGMA = 2
-LOGLIK_CORE = 3  # the log-likelihood, less n times `log_normaliser` of mu
+# The log-likelihood, less n times `log_normaliser` of mu if the data are complete. For incomplete
+# data it is whole, as n may be millions of times its size.
+LOGLIK_CORE = 3
 WEIGHT = 4  # n: the weight of the positive values
 ZEROS = 5  # the weight of the zeros. It is written only if they have a mass of their own
 EVENT_WEIGHT = 6  # the weight of the uncensored values. It is written only under censoring
@@ -59,7 +63,7 @@ SOLVE_ROWS = 7
 # A search adds a row for each generator parameter that it estimates, and then a direction of error
 # for each of its coordinates. A direction is a change in the log of each of those parameters, of mu
 # and of sigma. The outer products of the directions add up to the covariance.
-MOST_SEARCHED, MOST_COORDINATES = 3, 5  # with incomplete data, mu and sigma are coordinates too
+MOST_SEARCHED, MOST_COORDINATES = 3, 4  # with incomplete data, mu and sigma are coordinates too
 
 
 @shared

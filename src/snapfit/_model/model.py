@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from .._checks import flag, one_of
-from .._kernels.generators import Power, rows_of
+from .._kernels.generators import LogPower, Power, rows_of
 from .._kernels.solve.rule import BOTH_KNOWN, MU_KNOWN, NOTHING_KNOWN, Rule, unknowns
 from .._kernels.solve.step import ClosedForm, Exact, PlainClosedForm, solve_table
 from .._kernels.tables import row_count
@@ -15,6 +15,7 @@ from .family import Family
 from .known import Fixed, check_fixed, find_known, unknown_generator_parameters
 from .names import find_family
 from .prior import FLAT, Prior, check_prior
+from .roles import LogForm
 
 METHODS = ("auto", "closed_form", "ml", "map")
 
@@ -68,6 +69,13 @@ class Model:
             and self.flat
             and not self.has_intervals
         )
+        self.is_logistic_search = (
+            isinstance(self.generator, LogPower) and self.generator.power == 1
+            and list(map(family._field_of, self.searched)) == ["inner", "scale"]
+            and self.mu_is_one and self.known.case == BOTH_KNOWN
+            and self.known.other == LogForm(0.0) and not self.has_intervals
+        )  # fmt: skip
+        self.has_tuned_search = self.is_weibull_search or self.is_logistic_search
         self.method = method if options.given else self._choose(method)
         self._check_options()
         self._arguments = (family, fixed, self.method, prior, options)
@@ -169,6 +177,12 @@ class Model:
         )
         # Jobs hold only its address, so threads that race to get here must all keep the same one.
         return self.__dict__.setdefault("rule", rule)
+
+    @property
+    def starts_at_least_value(self) -> bool:
+        """Whether the estimate of the location is the least value, as it is for an exponential."""
+        exponential = self.mu_is_one and not self.searched and self.generator == Power(1.0)
+        return self.finds_location and exponential and not self.options.given
 
     @property
     def directions(self) -> int:

@@ -21,6 +21,7 @@ from typing import Any
 
 import numpy as np
 
+from .._engine.laws import upgrade_log_likelihood
 from .._files import write_whole
 from .._model.model import Options
 from .pieces import pieces_of
@@ -148,6 +149,10 @@ class Checkpoint:
             array = np.frombuffer(content, dtype, math.prod(shape), offset)
             tally.arrays[name] = array.reshape(shape).astype(array.dtype.newbyteorder("="))
             offset += array.nbytes
+        if "tables" in tally.arrays and not state.get("whole_loglik"):  # which early files lack
+            for place, form in tally.forms.items():
+                model = plan.design.models(plan.cells[place].known, form.options)[0]
+                upgrade_log_likelihood(model, np.moveaxis(tally.arrays["tables"][place], 2, 0))
         if tally.done and (self._fingerprint is None or self._fingerprint != state["functions"]):
             self._require_same_results(tally)
         return tally
@@ -175,6 +180,7 @@ class Checkpoint:
             "functions": self._fingerprint,
             "seed": tally.plan.design.seed,
             "done": tally.done,
+            "whole_loglik": True,
             "forms": [
                 (k, f.options._asdict(), f.weighted, f.estimated) for k, f in tally.forms.items()
             ],

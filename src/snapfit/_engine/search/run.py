@@ -30,10 +30,12 @@ from ..._kernels.runtime.jit import Stage
 from ..._kernels.runtime.launch import call_stage, launch
 from ..._kernels.search.climb import Peak
 from ..._kernels.search.general import Search, search_worker
+from ..._kernels.search.passes import PASS_ROWS, SUM_ROWS_OF_PASS
 from ..._kernels.search.profile import SearchPlan
-from ..._kernels.search.weibull import weibull_worker
+from ..._kernels.search.tuned import LONG, SEGMENT, Logistic, TunedSearch, Weibull, tuned_worker
 from ..._kernels.simd.kinds import WIDTH
 from ..._kernels.simd.structs import Struct
+from ..._kernels.sources.tiles import Source
 from ..._kernels.tables import FIRST_DETAIL, NO_SOLUTION
 from ..._model.model import Model
 from ..._model.parameters import reject_unrepresentable
@@ -46,7 +48,7 @@ from .starts import search_plan
 _TASK_COST = 50_000  # rough nanoseconds on one core
 _LONG = 1 << 14  # from this length on a sample has all the cores, and can be interrupted
 _SEGMENT = 1 << 11
-_ANSWER_COST, _INTERVAL_COST = 25.0, 300.0  # for a value
+_PASS_COST, _LOGISTIC_COST, _ANSWER_COST, _INTERVAL_COST = 5.0, 15.0, 25.0, 300.0  # for a value
 
 
 def _sweep_for(model: Model) -> Stage:
@@ -77,12 +79,20 @@ def _plan_for(model: Model) -> SearchPlan:
         stages=stages_of(model, (model,), True, True if sweep is sum_by_reducing else None),
         integration=integration,
     )
-    rule = model.rule.replace(free=0, censored=False, zero_mass=False)
+    rule = model.rule.replace(
+        free=0, zero_mass=False, censored=model.options.censored and not model.has_intervals
+    )
     return search_plan(model).replace(likelihood=likelihood, rule=rule)
 
 
 def _room_for(kind: type[Struct], count: int = 1) -> np.ndarray:
     return np.zeros((count, kind._size), np.uint8)
+
+
+def _lengths(source: Source) -> np.ndarray:
+    if source.per_group:
+        return np.repeat(np.diff(source.bounds), source.per_group)  # type: ignore[call-overload]
+    return np.broadcast_to(source.length, source.samples)
 
 
 def _search_long_sample(search: Search, sample: int, length: int, cost: float) -> None:
@@ -122,9 +132,7 @@ def _search_generally(job: Job, model: Model, cost: float) -> None:
         launch(search_worker.address(), Search(job=job, plan=plan), tasks, cost)
         return
     search = Search(job=job.replace(share=1), plan=plan)
-    lengths = np.repeat(np.diff(source.bounds), source.per_group) if source.per_group else None  # type: ignore[call-overload]
-    for sample in range(source.samples):
-        length = source.length if lengths is None else int(lengths[sample])
+    for sample, length in enumerate(_lengths(source).tolist()):
         if length < _LONG:
             call_stage(search_worker.address(), search.address, sample, sample + 1)
         else:
@@ -133,6 +141,38 @@ def _search_generally(job: Job, model: Model, cost: float) -> None:
             evenly = not (source.weighted or model.has_intervals or model.options.local_peak)
             rough = _room_for(Peak) if evenly else None
             _search_long_sample(search.replace(rough=rough), sample, length, value_cost)
+
+
+def _make_passes(worker: int, search: TunedSearch, length: int, cost: float) -> None:
+    """Make each pass over some long samples on every core, until their search wants no more."""
+    segments, waiting = -(-length // SEGMENT), np.zeros(1, np.int64)
+    parts, journal = np.zeros((segments, PASS_ROWS, WIDTH)), np.zeros((1, PASS_ROWS, WIDTH))
+    while True:
+        job = search.replace(journal=journal, made=len(journal) - 1, parts=parts, waiting=waiting)
+        launch(worker, job, segments, cost)
+        if not waiting[0]:
+            return
+        with np.errstate(all="ignore"):
+            journal[-1, :SUM_ROWS_OF_PASS] = parts[:, :SUM_ROWS_OF_PASS].sum(axis=0)
+            journal[-1, SUM_ROWS_OF_PASS:] = parts[:, SUM_ROWS_OF_PASS:].max(axis=0)
+        journal = np.concatenate([journal, journal[-1:]])
+
+
+def _search_tuned(job: Job, model: Model, cost: float) -> None:
+    source, worker = (
+        job.source,
+        tuned_worker.address(Weibull if model.is_weibull_search else Logistic),
+    )
+    job = job.replace(stages=stages_of(model, (model,), False, None))
+    search = TunedSearch(job=job, rows=model.result_rows)
+    launch(worker, search, -(-source.samples // job.share), cost)
+    if source.length > LONG and source.samples:
+        step = 1 if source.along else WIDTH
+        lengths = np.maximum.reduceat(_lengths(source), range(0, source.samples, step))
+        for index in np.flatnonzero(lengths > LONG).tolist():
+            length = int(lengths[index])
+            pass_cost = _PASS_COST * step * length
+            _make_passes(worker, search.replace(first=index * step), length, pass_cost)
 
 
 def with_details(table: FloatArray, detail: np.ndarray) -> Estimates:
@@ -144,15 +184,15 @@ def estimate_by_search(workload: Workload, model: Model) -> Estimates:
     """Fit a model that has no location."""
     source = workload.source.replace(in_place=False)  # a search writes over its tiles
     cost, stride = cost_of(model, source.samples, workload.values), padded(source.samples)
-    unit = WIDTH if model.is_weibull_search and not source.along else 1
+    if model.is_logistic_search:
+        cost = _LOGISTIC_COST * workload.values
+    unit = WIDTH if model.has_tuned_search and not source.along else 1
     share = unit * max(int(_TASK_COST * source.samples / max(cost, 1) / unit), 1)
     results, statuses = allocate(1, model.result_rows, stride)
     job = Job(source=source, results=results, statuses=statuses, share=share, stride=stride)
     table, status = results[0, :, : source.samples], statuses[0, : source.samples]
+    (_search_tuned if model.has_tuned_search else _search_generally)(job, model, cost)
     if model.is_weibull_search:
-        job = job.replace(stages=stages_of(model, (model,), False, None))
-        launch(weibull_worker.address(), job, -(-source.samples // share), cost)
         return Estimates(table, status)
-    _search_generally(job, model, cost)
     reject_unrepresentable(model, table, status)
     return with_details(table, status)

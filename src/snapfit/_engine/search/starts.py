@@ -17,6 +17,7 @@ from ..._kernels.search.profile import (
     EXPONENT,
     INNER_RATE,
     INNER_SCALE,
+    LOGIT,
     OF_MU,
     OF_SIGMA,
     OUTER_POWER,
@@ -52,7 +53,7 @@ _POINTS_PER_AXIS = {1: 16, 2: 4, 3: 4}  # by the number of parameters, to fill w
 # The ranges of u. These are found by trial, on samples from each family.
 _MIDDLE = {
     EXPONENT: (-2.5, 1.0), OUTER_POWER: (-3.0, 1.0), INNER_SCALE: (-1.5, 2.5),
-    INNER_RATE: (-3.0, 2.0), BARRIER: (-3.0, 2.0),
+    INNER_RATE: (-3.0, 2.0), BARRIER: (-3.0, 2.0), LOGIT: (-3.0, 3.0),
 }  # fmt: skip
 _DENSE_POINTS = {1: 32, 2: 7, 3: 4}
 _LOG_CONCAVE_EXPONENT, _OWN_UNITS = 0.3, (-3.0, 3.0)
@@ -104,12 +105,16 @@ def _around_the_scale(
             ]
 
 
+def _is_logistic(model: Model) -> bool:
+    """Tell whether log x has a known distribution but for its place and its spread."""
+    return isinstance(model.generator, LogPower) and model.known.case == BOTH_KNOWN
+
+
 def _has_one_peak(model: Model, kinds: list[int]) -> bool:
     """Tell whether only mu and sigma are searched, or the density of log x is log-concave."""
-    logistic = isinstance(model.generator, LogPower) and model.known.case == BOTH_KNOWN
     regular = model.mu_is_one and model.flat and not model.options.truncated
     return not kinds or (
-        regular and (model.is_power or (logistic and model.known.other == LogForm(0.0)))
+        regular and (model.is_power or (_is_logistic(model) and model.known.other == LogForm(0.0)))
     )
 
 
@@ -150,6 +155,8 @@ def search_plan(model: Model) -> SearchPlan:
     names, fields = model.generator._fields, list(map(model.field_of, model.searched))
     power_kind = EXPONENT if model.is_power else OUTER_POWER
     kinds = [_KIND_OF_FIELD.get(names[field], power_kind) for field in fields]
+    if _is_logistic(model):
+        kinds = [LOGIT if kind == INNER_SCALE else kind for kind in kinds]
     of_variate = _VARIATE_KINDS[model.known.case] if model.has_intervals else ()
     at_solution, coordinates = (Start(0.0),) * len(of_variate), len(kinds) + len(of_variate)
     climbs = [[start + at_solution for start in climb] for climb in _climbs(model, kinds)]
@@ -170,6 +177,7 @@ def search_plan(model: Model) -> SearchPlan:
         and model.free > 1
         and not model.fixed
         and model.known.case != RATE_KNOWN,
+        flat=model.flat,
         one_peak=_has_one_peak(model, kinds),
         local_peak=model.options.local_peak,
         stencil=stencil_steps(coordinates),

@@ -17,6 +17,7 @@ class Criterion(Struct):
     stride: int
     samples: int
     zero_mass: bool
+    incomplete: bool  # see `LOGLIK_CORE`
     weight: float
     penalty: float
     per_log_size: float
@@ -43,8 +44,9 @@ def _row(job: Criterion, row: int, at: int) -> Lanes:
 def criterion_worker(job: Criterion, first_task: int, last_task: int) -> None:
     """Write the criterion of a bundle of samples. With a mass at zero, the zeros count too."""
     for at in range(first_task * WIDTH, last_task * WIDTH, WIDTH):
-        size = _row(job, WEIGHT, at)
-        loglik = fma(size, log_normaliser(_row(job, MU, at)), _row(job, LOGLIK_CORE, at))
+        size, loglik = _row(job, WEIGHT, at), _row(job, LOGLIK_CORE, at)
+        if not job.incomplete:
+            loglik = fma(size, log_normaliser(_row(job, MU, at)), loglik)
         if job.zero_mass:
             zeros, positive = _row(job, ZEROS, at), size
             size = zeros + positive

@@ -12,6 +12,7 @@ from ..reduce.step import centre, sweep_carefully
 from ..reduce.sums import BUNDLE_SIZE, Sums, merge
 from ..reduce.sweeps import Totals
 from ..runtime.jit import kernel, subroutine
+from ..search.passes import Passes
 from ..search.weibull import search_power
 from ..simd.kinds import WIDTH, Floats, Selector
 from ..simd.lanes import any_lane, from_bits, lane, lanes, sum_of_lanes
@@ -187,7 +188,7 @@ def estimate_weibull(x: np.ndarray, omit_nan: bool) -> WeibullEstimate:
     rule, results = on_stack(Rule), stack_floats(_RESULTS_SIZE)
     rule.case, rule.omit_missing = MU_KNOWN, bool(omit_nan)
     source = OneArray(x, size_of(x), along=True, weighted=False)
-    found = search_power(source, 0, 1, 1.0, on_stack(Scratch))  # type: ignore[arg-type]
+    found = search_power(source, 0, 1, 1.0, on_stack(Passes), on_stack(Scratch))  # type: ignore[arg-type]
     screened = lane(solve_bundle(_exact(), rule, found.sums, floats_at(0), results, WIDTH), 0)
     status = lane(found.status, 0) if screened == OK else screened
     shape = lane(found.power, 0) if status == OK else NAN

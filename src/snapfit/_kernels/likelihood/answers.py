@@ -16,7 +16,7 @@ from ..simd.pointers import address_of, call, stack_floats
 from ..simd.structs import Inside, Struct, copy_struct, nth, on_stack
 from ..sources.tiles import Scratch, Source, longest
 from .intervals import Integration, Question
-from .terms import PART, Census, Terms, Values, add_logs
+from .terms import PART, Census, Terms, Values, add_end, add_logs
 
 CENSUS, SUMS, INTERVALS = range(3)  # what a question wants
 ANSWERED, ASKED = range(2)  # the counters of a journal
@@ -27,7 +27,7 @@ class Answer(Struct):
 
     exact: Annotated[Floats, Inside(BUNDLE_SIZE)]  # `Sums`
     stand_ins: Annotated[Floats, Inside(BUNDLE_SIZE)]
-    intervals: Annotated[Floats, Inside(WIDTH)]
+    intervals: Annotated[Floats, Inside(2 * WIDTH)]  # the sum of their terms, and of the sizes
     census: Annotated[Census, Inside()]
 
 
@@ -65,6 +65,7 @@ class Reader(Struct):
 def _clear(answer: Answer, wanted: int) -> None:
     copy_struct(answer.census, on_stack(Census))
     store(answer.intervals, 0, lanes(0.0))
+    store(answer.intervals, WIDTH, lanes(0.0))
     if wanted == SUMS:
         for at in range(0, BUNDLE_SIZE, WIDTH):
             store(answer.exact, at, lanes(0.0))
@@ -76,10 +77,12 @@ def _add_census(total: Census, part: Census) -> None:
     add_logs(total, part.weight, part.mean, part.squares)
     total.events, total.size = total.events + part.events, total.size + part.size
     total.zeros, total.missing = total.zeros + part.zeros, total.missing + part.missing
-    total.outside += part.outside
+    total.outside, total.exact = total.outside + part.outside, total.exact + part.exact
     total.lowest, total.highest = min(total.lowest, part.lowest), max(total.highest, part.highest)
     total.greatest_start = max(total.greatest_start, part.greatest_start)
     total.least_end = min(total.least_end, part.least_end)
+    for index in range(part.end_count):
+        add_end(total, part.ends[index])
 
 
 @subroutine
@@ -98,6 +101,10 @@ def _answer(reader: Reader, question: Question, start: int, stop: int, answer: A
     """Answer for some positions of the sample."""
     how, terms = reader.likelihood, reader.terms
     _clear(answer, question.wanted)
+    terms.least_stand_in, terms.greatest_stand_in = (
+        question.least_stand_in,
+        question.greatest_stand_in,
+    )
     for position in range(start, stop, PART * reader.thinning):
         if position != reader.position:
             count, reader.position = min(PART, stop - position), position
@@ -158,7 +165,8 @@ def join_answers(job: Inquiry, first_task: int, last_task: int) -> None:
     for task in range(first_task, last_task):
         part = nth(job.answers, task)
         _add_census(total.census, part.census)
-        store(total.intervals, 0, load(total.intervals, 0) + load(part.intervals, 0))
+        for at in (0, WIDTH):
+            store(total.intervals, at, load(total.intervals, at) + load(part.intervals, at))
         if job.question.wanted == SUMS:
             call(merge_stage, total.exact, WIDTH, part.exact, WIDTH, WIDTH)
             call(merge_stage, total.stand_ins, WIDTH, part.stand_ins, WIDTH, WIDTH)

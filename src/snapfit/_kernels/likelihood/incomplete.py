@@ -9,9 +9,22 @@ from ..simd.lanes import lanes, load, store
 from ..simd.pointers import call
 from ..simd.structs import Inside, Struct, on_stack, struct_at
 from ..sources.gather import ArrayPlan, Operand
-from ..sources.shift import location_of
 from ..sources.tiles import Buffer, Scratch, Source, rows_along
-from .terms import PART, Terms, add_value, clear_terms, is_usable, take_logs
+from .terms import (
+    ALONE,
+    ENOUGH_ENDS,
+    PART,
+    REST,
+    WITH_REST,
+    Terms,
+    add_end,
+    add_value,
+    clear_terms,
+    is_usable,
+    take_logs,
+)
+
+_HEAVY = 1000.0  # a weight that costs three digits if its terms cancel
 
 
 class _Bounds(Struct):
@@ -31,11 +44,32 @@ def _read_bound(
     if data:
         call(operand.gather, source, operand, data, sample, 1, position, rows, buffer)
     for at in range(0, rows * WIDTH, WIDTH):
-        store(
-            out,
-            at,
-            load(buffer.room, at) - location_of(source, sample) if data else lanes(otherwise),
-        )
+        store(out, at, load(buffer.room, at) - source.location if data else lanes(otherwise))
+
+
+@kernel
+def _append_interval(terms: Terms, start: float, end: float, weight: float, role: int) -> None:
+    at = terms.intervals
+    terms.starts[at], terms.ends[at], terms.weights[at] = start, end, weight
+    terms.roles[at], terms.intervals = role, at + 1
+
+
+@subroutine
+def _add_with_rest(
+    terms: Terms, start: float, end: float, low: float, high: float, weight: float
+) -> None:
+    _append_interval(terms, start, end, weight, WITH_REST)
+    if low < start:
+        _append_interval(terms, low, start, weight, REST)
+    if end < high:
+        _append_interval(terms, end, high, weight, REST)
+
+
+@kernel
+def _stand_in(terms: Terms, start: float, end: float) -> float:
+    """Return the middle of an interval, or its point that is nearest to the other values."""
+    middle = start if end == INF else 0.5 * start + 0.5 * end
+    return min(max(middle, terms.least_stand_in), terms.greatest_stand_in)
 
 
 @kernel
@@ -44,10 +78,8 @@ def _add_interval(terms: Terms, start: float, end: float, weight: float, latest:
     if latest >= 0 and terms.starts[latest] == start and terms.ends[latest] == end:
         terms.weights[latest] += weight
         return latest
-    at = terms.intervals
-    terms.starts[at], terms.ends[at], terms.weights[at] = start, end, weight
-    terms.intervals = at + 1
-    return at
+    _append_interval(terms, start, end, weight, ALONE)
+    return terms.intervals - 1
 
 
 @shared
@@ -78,7 +110,7 @@ def read_incomplete(
             weight, event = scratch.weights.room[index], scratch.events.room[index]
         upper = bounds.upper[index] if source.upper else x if event else INF
         low, high = bounds.low[index], bounds.high[index]
-        if x < 0.0 and upper > 0.0 and (x == -INF or source.unshifted):
+        if x < 0.0 and upper > 0.0 and (x == -INF or source.has_location):
             x = 0.0  # the interval begins below the distribution
         if x == x and not (upper == upper and low == low and high == high):
             census.missing += 1.0
@@ -87,15 +119,23 @@ def read_incomplete(
         elif is_impossible(x, upper, low, high) or upper < 0.0:
             census.outside += 1.0
         elif x > 0.0 or upper < INF:
-            start, end = max(x, low), min(upper, high)
+            start, end, low = max(x, low), min(upper, high), max(low, 0.0)
+            is_truncated = low > 0.0 or high < INF
             if upper == x:
                 add_value(terms.exact, x, weight, weight)
+                census.exact += weight
             else:
-                stand_in = start if end == INF else 0.5 * start + 0.5 * end
-                add_value(terms.stand_ins, stand_in, weight, weight)
-                censoring = _add_interval(terms, start, end, weight, censoring)
-            if low > 0.0 or high < INF:
-                truncation = _add_interval(terms, max(low, 0.0), high, -weight, truncation)
+                add_value(terms.stand_ins, _stand_in(terms, start, end), weight, weight)
+                if census.exact == 0.0 and census.end_count < ENOUGH_ENDS:
+                    for each in (low, start, end, high):
+                        add_end(census, each)
+            if upper != x and is_truncated and weight >= _HEAVY:
+                _add_with_rest(terms, start, end, low, high, weight)
+            else:
+                if upper != x:
+                    censoring = _add_interval(terms, start, end, weight, censoring)
+                if is_truncated:
+                    truncation = _add_interval(terms, low, high, -weight, truncation)
             census.events += weight if end < INF else 0.0
             census.greatest_start = max(census.greatest_start, start)
             census.least_end = min(census.least_end, end)

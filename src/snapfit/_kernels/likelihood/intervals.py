@@ -2,11 +2,12 @@
 
 An interval's probability is a difference of two tails, on the side where they are small. If they
 underflow it comes from their logs. If they nearly cancel it comes from the density, by Gauss's
-rule with two points, whose relative error is then under 1e-11.
+rule with two points, whose relative error is then under 1e-11. If it is near 1, its log comes from
+the two tails outside it.
 """
 
 import math
-from typing import Annotated
+from typing import Annotated, NamedTuple
 
 from ..evaluate.block import (
     BLOCK_ROWS,
@@ -19,16 +20,16 @@ from ..evaluate.block import (
 )
 from ..evaluate.laws import Law, Laws, set_variate
 from ..generators import MOST_FIELDS
-from ..maths.elementary import INF, NAN, exp, expm1, log, log1p, quick_log
+from ..maths.elementary import INF, NAN, exp, expm1, log, log1p, log_probability
 from ..maths.incomplete_gamma import has_underflowed, log_tail
 from ..runtime.jit import Stage, kernel
 from ..simd.kinds import WIDTH, Address, Floats, Lanes
-from ..simd.lanes import any_lane, fma, lanes, load, rarely, store, where
+from ..simd.lanes import any_lane, lanes, load, rarely, store, where
 from ..simd.pointers import address_of
 from ..simd.structs import Inside, Struct, on_stack
 from ..simd.tuples import where_tuple
 from ..sources.lookahead import block_at
-from .terms import Terms
+from .terms import REST, WITH_REST, Terms
 
 _CANCELLING = 0.01  # an interval that holds less than this share of its tail
 _GAUSS_POINTS = (0.5 - math.sqrt(3) / 6, 0.5 + math.sqrt(3) / 6)
@@ -50,7 +51,18 @@ class Question(Struct):
     mu: Annotated[Floats, Inside(WIDTH)]
     log_sigma: Annotated[Floats, Inside(WIDTH)]
     narrow: float  # an interval whose relative width is less than this may cancel
+    least_stand_in: float  # the range that stand-ins are held to
+    greatest_stand_in: float = INF
     wanted: int  # which part of an `Answer`
+
+
+class _Running(NamedTuple):
+    """The sum of the terms so far."""
+
+    total: Lanes
+    size: Lanes  # the same without their signs
+    log_inside: Lanes  # of the last interval that came `WITH_REST`
+    odds: Lanes  # against that, within its range of truncation
 
 
 @kernel
@@ -68,7 +80,8 @@ def _log_between(block: Block, row: int, width: float, may_cancel: bool) -> Lane
     below_end, above_end = below_and_above(block, at_end)
     low = below_end < above_start
     whole, part = where(low, below_end, above_start), where(low, below_start, above_end)
-    found, cancels = quick_log(whole - part), whole - part < _CANCELLING * whole
+    found = log_probability(whole - part, below_start + above_end)
+    cancels = whole - part < _CANCELLING * whole
     if rarely(has_underflowed(whole)):
         log_whole = log_tail(whole, 1.0 - whole, where_tuple(low, at_end, at_start))
         share = -expm1(log_tail(part, 1.0 - part, where_tuple(low, at_start, at_end)) - log_whole)
@@ -87,8 +100,10 @@ def _log_between(block: Block, row: int, width: float, may_cancel: bool) -> Lane
 
 
 @kernel
-def _sum_block(block: Block, terms: Terms, first: int, last: int, narrow: float) -> Lanes:
-    total, row = lanes(0.0), 0
+def _sum_block(
+    block: Block, terms: Terms, first: int, last: int, narrow: float, running: _Running
+) -> _Running:
+    (total, size, log_inside, odds), row = running, 0
     for index in range(first, last):
         start, end = terms.starts[index], terms.ends[index]
         rows = _rows_for(start, end, narrow)
@@ -99,13 +114,19 @@ def _sum_block(block: Block, terms: Terms, first: int, last: int, narrow: float)
             found = log_tail(tail, rest, tails)
         else:
             found = _log_between(block, row, end - start, rows == 4)
-        total, row = fma(found, terms.weights[index], total), row + rows
-    return total
+        if terms.roles[index] == WITH_REST:
+            log_inside, odds, found = found, lanes(0.0), lanes(0.0)
+        elif terms.roles[index] == REST:
+            more = exp(found - log_inside)
+            odds, found = odds + more, -log1p(more / (1.0 + odds))
+        term, row = found * terms.weights[index], row + rows
+        total, size = total + term, size + abs(term)
+    return _Running(total, size, log_inside, odds)
 
 
 @Stage
-def sum_intervals(how: Integration, question: Question, terms: Terms, total: Floats) -> None:
-    """Add the weighted log probabilities of the intervals to a total."""
+def sum_intervals(how: Integration, question: Question, terms: Terms, totals: Floats) -> None:
+    """Add the terms of the intervals to one row of totals, and their sizes to the next."""
     block, law, log_sigma = on_stack(Block), on_stack(Law), load(question.log_sigma, 0)
     block.laws, block.law = how.laws, law
     note_addresses(block.later_arguments, block_at(address_of(block), 0))  # nothing to prefetch
@@ -117,6 +138,7 @@ def sum_intervals(how: Integration, question: Question, terms: Terms, total: Flo
         store(law.generator, at, load(question.generator, at))
     store(law.log_power, 0, lanes(0.0))
     first = last = 0
+    running = _Running(load(totals, 0), load(totals, WIDTH), lanes(0.0), lanes(0.0))
     while first < terms.intervals:
         block.rows, block.function = 0, how.tails
         while last < terms.intervals:
@@ -134,5 +156,6 @@ def sum_intervals(how: Integration, question: Question, terms: Terms, total: Flo
                 block.function = how.tails_and_density
             block.rows, last = row + rows, last + 1
         run_steps(block)
-        store(total, 0, load(total, 0) + _sum_block(block, terms, first, last, question.narrow))
-        first = last
+        running, first = _sum_block(block, terms, first, last, question.narrow, running), last
+    store(totals, 0, running.total)
+    store(totals, WIDTH, running.size)

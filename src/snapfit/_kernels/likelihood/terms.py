@@ -6,6 +6,9 @@
 
 So censoring and truncation are both *intervals*, whose weights differ in sign. Each censored value
 also has a *stand-in*, an exact value near it, from which a search takes its bearings.
+
+The last two terms nearly cancel for a heavy censored value that fills most of its range of
+truncation. They are then taken together, as -w log(1 + P(the rest of that range) / P(interval)).
 """
 
 import math
@@ -13,7 +16,7 @@ from typing import Annotated
 
 from ..maths.elementary import INF, any_log_ratio, is_positive
 from ..runtime.jit import Stage, kernel, subroutine
-from ..simd.kinds import WIDTH, Floats
+from ..simd.kinds import WIDTH, Floats, Ints
 from ..simd.lanes import (
     any_lane,
     fma,
@@ -39,9 +42,13 @@ from ..sources.tiles import (
     tile_of,
     weights_of,
 )
+from ..tables import MOST_COORDINATES
 
 PART = TILE_ROWS // 2  # the values of a sample that are read at once
-_ROOM, _INTERVALS = PART + WIDTH, 2 * PART
+_ROOM, _INTERVALS = PART + WIDTH, 3 * PART
+# An interval is a term alone, or is followed by the rest of its range of truncation.
+ALONE, WITH_REST, REST = range(3)
+ENOUGH_ENDS = MOST_COORDINATES + 2  # the ends of enough bins for any family
 
 
 class Values(Struct):
@@ -67,6 +74,7 @@ class Census(Struct):
 
     weight: float
     events: float  # the weight that is not right-censored
+    exact: float  # the weight that is not censored at all
     size: float
     zeros: float
     missing: float
@@ -79,11 +87,16 @@ class Census(Struct):
     # If the first is not above the second, one point agrees with every value.
     greatest_start: float
     least_end: float = INF
+    # The distinct ends of the intervals and ranges of truncation, if no value is exact
+    end_count: int
+    ends: Annotated[Floats, Inside(ENOUGH_ENDS)]
 
 
 class Terms(Struct):
     """The terms of one part."""
 
+    least_stand_in: float  # these two are those of the `Question`
+    greatest_stand_in: float
     exact: Annotated[Values, Inside()]
     stand_ins: Annotated[Values, Inside()]
     census: Annotated[Census, Inside()]
@@ -91,6 +104,7 @@ class Terms(Struct):
     starts: Annotated[Floats, Inside(_INTERVALS)]
     ends: Annotated[Floats, Inside(_INTERVALS)]
     weights: Annotated[Floats, Inside(_INTERVALS)]
+    roles: Annotated[Ints, Inside(_INTERVALS)]
 
 
 @kernel
@@ -120,6 +134,17 @@ def is_usable(census: Census, x: float, weight: float) -> bool:
     elif not any_lane(is_absent(lanes(x))):
         census.missing += 1.0
     return False
+
+
+@subroutine
+def add_end(census: Census, end: float) -> None:
+    """Add an end to those of a census, if it is new."""
+    for index in range(census.end_count):
+        if census.ends[index] == end:
+            return
+    if census.end_count < ENOUGH_ENDS:
+        census.ends[census.end_count] = end
+        census.end_count += 1
 
 
 @subroutine
@@ -195,5 +220,5 @@ def read_complete(
             store(exact.event_weights, at, events)
             exact.count = at + WIDTH
     take_logs(terms.exact, terms.census)
-    terms.census.events = exact.events
+    terms.census.events = terms.census.exact = exact.events
     terms.census.greatest_start, terms.census.least_end = INF, 0.0  # they share no point

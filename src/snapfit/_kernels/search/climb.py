@@ -1,21 +1,33 @@
-"""Newton's method on the profile, with a line search, for up to five coordinates.
+"""Newton's method on the profile, with a line search, for up to four coordinates.
 
 A slope that only flattens out is never taken for a maximum, because Newton's step along it does
 not shrink. At a peak the log-likelihood is within about 1e-10 of its maximum.
+
+A climb ends in `NO_SOLUTION` only if it has followed the likelihood to a limit: beyond the bounds
+of a coordinate, to where the likelihood is level, or to the edge of where it can be computed.
 """
 
+import math
 from typing import Annotated
 
 from ..maths.elementary import INF
 from ..runtime.jit import kernel, subroutine
 from ..simd.kinds import WIDTH, Floats
-from ..simd.structs import Inside, Struct, on_stack
+from ..simd.lanes import lanes, store
+from ..simd.structs import Inside, Struct, copy_struct, on_stack
 from ..tables import MOST_COORDINATES, NO_SOLUTION, NOT_CONVERGED, OK
-from .profile import INNER_SCALE, OF_SIGMA, OUTER_POWER, RESULT_ROWS, Profile, evaluate_profile
+from .profile import (
+    INNER_SCALE,
+    LOGIT,
+    OF_SIGMA,
+    OUTER_POWER,
+    RESULT_ROWS,
+    Profile,
+    evaluate_profile,
+)
 from .stencil import (
     Stencil,
     evaluate_stencil,
-    extrapolate_results,
     plan_step,
     record_results,
     reset_stencil,
@@ -30,9 +42,9 @@ _TRUSTED_STEP, _TRUSTED_ON_ONE_PEAK = 0.05, 0.7
 _STEP_FACTORS = (
     1.0, 1.25, 1.6, 2.0, 3.0, 5.0, 0.8, 0.6, 0.45, 0.3, 0.2, 0.1, 0.04, 0.01, 0.002, 0.0002,
 )  # fmt: skip
-_SCAN_SPACINGS = (2.0, 0.25, 0.03, 0.004)
+_SCAN_SPACINGS, _RETREAT_SCANS = (2.0, 0.25, 0.03, 0.004), 3
 # Beyond these a parameter is on its way to a limiting family.
-_LOWEST_U, _HIGHEST_U, _FARTHEST_SCALE = -30.0, 14.0, 1e3
+_LOWEST_U, _HIGHEST_U, _FARTHEST_SCALE, _FARTHEST_SCORE = -30.0, 14.0, 1e3, 30.0
 
 
 class Peak(Struct):
@@ -40,6 +52,7 @@ class Peak(Struct):
 
     point: Annotated[Floats, Inside(MOST_COORDINATES)]
     height: float
+    share: float  # see `Profile`
     lead: float  # over the end of any other climb
     results: Annotated[Floats, Inside(RESULT_ROWS)]  # if it is a maximum
 
@@ -83,9 +96,17 @@ def _line_search(profile: Profile, step: Floats, peak: Peak) -> None:
 def _has_escaped(profile: Profile, peak: Peak) -> bool:
     for row in range(profile.plan.coordinates):
         u, kind = peak.point[row], profile.plan.kinds[row]
-        highest = _HIGHEST_U + (max(profile.log_t_spread, 0.0) if kind == OUTER_POWER else 0.0)
-        is_scale = kind == INNER_SCALE or kind == OF_SIGMA
-        if not (abs(u) < _FARTHEST_SCALE if is_scale else _LOWEST_U < u < highest):
+        lowest, highest = _LOWEST_U, _HIGHEST_U
+        if kind == INNER_SCALE:
+            lowest, highest = -_FARTHEST_SCALE, _FARTHEST_SCALE
+        elif kind == LOGIT:  # its limits are level ground
+            lowest, highest = -INF, INF
+        elif kind == OF_SIGMA:
+            lowest, highest = -_FARTHEST_SCORE, _FARTHEST_SCORE
+        elif u >= highest:
+            highest += 2.0 * math.log(profile.widening)
+            highest += max(profile.log_t_spread, 0.0) if kind == OUTER_POWER else 0.0
+        if not lowest < u < highest:
             return True
     return False
 
@@ -102,6 +123,36 @@ def _settle_mu_and_sigma(profile: Profile, peak: Peak) -> None:
                     profile.points[row * WIDTH + point] = peak.point[row] + offset
             evaluate_profile(profile)
             keep_highest(profile, peak)
+
+
+@subroutine
+def retreat(profile: Profile, peak: Peak) -> bool:
+    """Look for a higher point on the way back from a limit, and tell whether there is one.
+
+    A long step can cross a low peak and land where all is level. The peak then lies just where
+    the level ground ends, so each coordinate is scanned ever more finely for that edge.
+    """
+    free, end = profile.plan.coordinates, on_stack(Peak)
+    copy_struct(end, peak)
+    margin = 1e-10 * (end.share + abs(end.height))
+    for scanned in range(free):
+        outer = end.point[scanned]
+        step = -(outer + math.copysign(_LONGEST_STEP, outer)) / (WIDTH - 1)
+        for _ in range(_RETREAT_SCANS):
+            for row in range(free):
+                store(profile.points, row * WIDTH, lanes(end.point[row]))
+            for point in range(WIDTH):
+                profile.points[scanned * WIDTH + point] = outer + point * step
+            evaluate_profile(profile)
+            keep_highest(profile, peak)
+            last_level = 0
+            for point in range(WIDTH):
+                last_level = point if profile.heights[point] > end.height - margin else last_level
+            outer, step = outer + last_level * step, step / (WIDTH - 1)
+    if peak.height > end.height + margin:
+        return True
+    copy_struct(peak, end)
+    return False
 
 
 @kernel
@@ -150,7 +201,8 @@ def climb(profile: Profile, peak: Peak, known: Peak) -> float:
     """
     free, stencil = profile.plan.coordinates, on_stack(Stencil)
     reset_stencil(stencil)
-    step, failures, polished = stencil.newton_step, 0, False
+    peak.share = 0.0
+    step, failures, polishes, unfinished = stencil.newton_step, 0, 0, NOT_CONVERGED
     trusted = _TRUSTED_ON_ONE_PEAK if profile.plan.one_peak else _TRUSTED_STEP
     for _ in range(_MOST_ITERATIONS):
         if _has_escaped(profile, peak):
@@ -160,20 +212,20 @@ def climb(profile: Profile, peak: Peak, known: Peak) -> float:
             peak.height = -INF
             return NOT_CONVERGED
         if not evaluate_stencil(profile, peak.point, stencil):
-            failures += 1
-            if failures > 3:  # the edge of where the inner fit exists
+            failures, unfinished = failures + 1, NO_SOLUTION  # it is at the edge
+            if failures > 3:
                 return NO_SOLUTION
             shrink_stencil(stencil)
             continue
         plan_step(profile, stencil)
-        peak.height = stencil.height
+        peak.height, peak.share = stencil.height, profile.share
         if stencil.concave and stencil.settled:
-            if polished or _length(free, step) < _NEGLIGIBLE_STEP:
-                record_results(profile, stencil, peak.results)
-                if not polished:  # which saves one evaluation in five
-                    extrapolate_results(profile, stencil, peak.results)
+            is_negligible = _length(free, step) < _NEGLIGIBLE_STEP * profile.share
+            if is_negligible or polishes == 2:
+                # To extrapolate the last step saves one evaluation in five.
+                record_results(profile, stencil, is_negligible, peak.results)
                 return OK
-            polished = True
+            polishes += 1
             _take(free, step, peak)  # too short a step for a line search to judge
         elif stencil.concave and _length(free, step) < trusted:
             # Near a peak, each step is far shorter than the last.
@@ -183,5 +235,5 @@ def climb(profile: Profile, peak: Peak, known: Peak) -> float:
             _line_search(profile, step, peak)
             failures = failures + 1 if peak.height < stencil.height + stencil.noise else 0
             if failures > 2:
-                return NOT_CONVERGED if stencil.concave else NO_SOLUTION
-    return NOT_CONVERGED
+                return NO_SOLUTION if stencil.level and not stencil.concave else unfinished
+    return unfinished

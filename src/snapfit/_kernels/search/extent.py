@@ -29,6 +29,7 @@ class Extent(NamedTuple):
     least_event: Lanes
     next_event: Lanes  # the least of those that are greater
     greatest: Lanes
+    weight: Lanes
     size: Lanes
     missing: Lanes
     infinite: Lanes
@@ -45,7 +46,7 @@ def extent_worker(job: Job, first_task: int, last_task: int) -> None:
     for first in range(first_task * step, last_task * step, step):
         count = min(step, source.samples - first)
         least, greatest, length = lanes(INF), lanes(-INF), longest(source, first, count)
-        size = missing = infinite = lanes(0.0)
+        weight = size = missing = infinite = lanes(0.0)
         second = lanes(INF)
         for position in range(0, length, fill_span(source)):
             rows = fill_rows(source, length - position)
@@ -58,14 +59,15 @@ def extent_worker(job: Job, first_task: int, last_task: int) -> None:
                 second = where(event != least, minimum(second, maximum(least, event)), second)
                 least = minimum(least, event)
                 greatest = where(finite, maximum(greatest, x), greatest)
+                weight += where(finite, weights_of(tile, tile.weights, row), 0.0)
                 size += where(finite, maximum(weights_of(tile, tile.weights, row), 1.0), 0.0)
                 missing += where((x != x) & ~is_absent(x), 1.0, 0.0)
                 infinite += where(abs(x) == INF, 1.0, 0.0)
         least_of_all = -pooled_max(source, -least)
         found = Extent(
             least_of_all, -pooled_max(source, -where(least > least_of_all, least, second)),
-            pooled_max(source, greatest), pooled_sum(source, size), pooled_sum(source, missing),
-            pooled_sum(source, infinite),
+            pooled_max(source, greatest), pooled_sum(source, weight), pooled_sum(source, size),
+            pooled_sum(source, missing), pooled_sum(source, infinite),
         )  # fmt: skip
         store_tuple(column, WIDTH, found)
         for row in range(len(found)):

@@ -26,15 +26,17 @@ from ..tables import (
     EVENT_WEIGHT,
     LOWER_PEAK,
     NO_SOLUTION,
+    NOT_CONVERGED,
     OK,
     SHARED_POINT,
     TO_A_LIMIT,
+    TOO_FEW_BINS,
     WEIGHT,
     ZEROS,
     row_count,
 )
-from .climb import Peak, climb, distance, keep_highest, move_to_vertex, rises_steadily
-from .profile import OUTER_POWER, Profile, SearchPlan, deviation_of, evaluate_profile
+from .climb import Peak, climb, distance, keep_highest, move_to_vertex, retreat, rises_steadily
+from .profile import OUTER_POWER, Profile, SearchPlan, evaluate_profile
 from .survey import publish
 
 # A start this far below the best peak, in log-likelihood per value, is not worth a climb.
@@ -43,6 +45,8 @@ _NARROW = 0.05  # in deviations of log x: an interval that may cancel
 # The parts in a rough search. Its heights err by about a tenth of the lead that counts as clear.
 _ROUGH_PARTS, _CLEAR_LEAD, _NEARBY = 32, 0.03, 0.5
 _WIDE = 1.0  # the log of a spread of log T that one extreme value may have caused
+_STRAY = 0.5  # in deviations of log x: a stand-in this far beyond the rest misleads the start
+_DEVIATIONS_IN_RANGE = 10.0
 _TIE = 1e-11  # a relative difference in height that goes in favour of a peak
 
 
@@ -68,16 +72,45 @@ def _screen_census(rule: Rule, census: Census) -> float:
 
 
 @kernel
+def _take_census(profile: Profile) -> float:
+    """Take the census of a sample, and return the standard deviation of log x."""
+    profile.reader.position = -1
+    ask(profile.reader, profile.question, CENSUS, profile.answer)
+    copy_struct(profile.census, profile.answer.census)
+    return math.sqrt(profile.census.squares / profile.census.weight)
+
+
+@kernel
+def _measure(profile: Profile) -> None:
+    """Take the census, with stand-ins that lie among the data, and find a deviation of log x."""
+    census, question = profile.census, profile.question
+    question.least_stand_in, question.greatest_stand_in = 0.0, INF
+    deviation = _take_census(profile)
+    # What an interval covers beyond these two says nothing of where the distribution lies.
+    least, greatest = census.least_end, census.greatest_start
+    if 0.0 < least < greatest:
+        beyond = max(math.log(least) - census.lowest, census.highest - math.log(greatest))
+        if beyond > _STRAY * deviation:
+            question.least_stand_in, question.greatest_stand_in = least, greatest
+            deviation = _take_census(profile)
+    # Many units that are censored at one place make the values seem closer than they are.
+    of_exact = math.sqrt(census.squares / census.exact)
+    widened = max(deviation, min(of_exact, (census.highest - census.lowest) / _DEVIATIONS_IN_RANGE))
+    profile.deviation, profile.widening = (
+        (widened, widened / deviation) if deviation > 0.0 else (1.0, 1.0)
+    )
+    profile.log_deviation = math.log(profile.deviation)
+
+
+@kernel
 def _prepare(profile: Profile) -> None:
     """Take the census of a sample, and measure it for the coordinates."""
     plan, question = profile.plan, profile.question
-    profile.reader.position, profile.has_sums, profile.log_t_spread = -1, False, 0.0
+    profile.has_sums, profile.log_t_spread = False, 0.0
     for at in range(0, MOST_FIELDS * WIDTH, WIDTH):
         store(question.generator, at, load(profile.stages.generator, at))
-    ask(profile.reader, question, CENSUS, profile.answer)
-    copy_struct(profile.census, profile.answer.census)
-    profile.log_deviation = math.log(deviation_of(profile))
-    question.narrow = _NARROW * min(deviation_of(profile), 1.0)
+    _measure(profile)
+    question.narrow = _NARROW * min(profile.deviation, 1.0)
     if plan.searched and plan.kinds[0] == OUTER_POWER:
         ask(profile.reader, question, SUMS, profile.answer)
         call(
@@ -90,12 +123,13 @@ def _prepare(profile: Profile) -> None:
         )
         jensen_gap = lane(load_tuple(Sums, profile.answer.exact, WIDTH).jensen_gap, 0)
         if 0.0 < jensen_gap < INF:  # which is half the variance of log T, while that is small
-            profile.log_t_spread = math.log(math.sqrt(2.0 * jensen_gap) + jensen_gap)
+            spread = math.sqrt(2.0 * jensen_gap) + jensen_gap
+            profile.log_t_spread = math.log(spread * profile.widening)
 
 
 @kernel
 def _best_start(profile: Profile, attempt: int, peak: Peak) -> None:
-    plan, census, deviation = profile.plan, profile.census, deviation_of(profile)
+    plan, census, deviation = profile.plan, profile.census, profile.deviation
     low, high = (
         (census.lowest - census.mean) / deviation,
         (census.highest - census.mean) / deviation,
@@ -137,6 +171,7 @@ def _highest_climb(profile: Profile, best: Peak) -> float:
     # The stand-ins may be a poor start, and the highest peak may lie far below a limit.
     thorough = address_of(plan.likelihood.integration) != 0 or plan.local_peak != 0
     best.height = rival = -INF
+    best.share = 0.0
     for attempt in range(plan.climbs):
         _best_start(profile, attempt, peak)
         if plan.one_peak or peak.height > (-INF if thorough else best.height - _HOPELESS):
@@ -144,7 +179,7 @@ def _highest_climb(profile: Profile, best: Peak) -> float:
             if is_lower and plan.coordinates == 1 and rises_steadily(profile, peak, best):
                 continue  # one evaluation has shown what a climb would take several to find
             reached = climb(profile, peak, best if status == OK or not plan.local_peak else peak)
-            margin = _TIE * (1.0 + abs(peak.height))
+            margin = _TIE * (max(peak.share, best.share) + abs(peak.height))
             lead = margin if status == OK else -margin * (reached == OK)
             if plan.local_peak and (status == OK) != (reached == OK):
                 lead = INF if status == OK else -INF
@@ -154,6 +189,11 @@ def _highest_climb(profile: Profile, best: Peak) -> float:
                 status = reached
                 copy_struct(best, peak)
     best.lead = best.height - rival
+    if status != OK and address_of(plan.likelihood.integration):
+        if best.height == -INF:
+            return NOT_CONVERGED  # nothing has been learnt of the likelihood
+        if retreat(profile, best):
+            status = climb(profile, best, best)
     if status == NO_SOLUTION and best.height > -INF and plan.coordinates:
         return _limit_of(plan, best) + LOWER_PEAK * saw_peak
     return status
@@ -179,6 +219,21 @@ def _search(profile: Profile, rough: Peak, best: Peak) -> float:
     return _highest_climb(profile, best)
 
 
+@kernel
+def _status_of_census(plan: SearchPlan, rule: Rule, census: Census) -> float:
+    """Return what the values alone tell of the peak, or OK if it takes a search."""
+    status = _screen_census(rule, census)
+    if status != OK and status != CONSTANT:
+        return status
+    overlap = census.least_end - census.greatest_start  # of all the values and intervals
+    # The shares of k bins, which have k + 1 ends, can fix k - 1 parameters.
+    if plan.flat and census.exact == 0.0 and census.end_count - 2 < rule.free and overlap <= 0.0:
+        return TOO_FEW_BINS
+    if status == CONSTANT and overlap > 0.0:  # only a prior can choose a width within them
+        return SHARED_POINT if plan.flat else OK
+    return SHARED_POINT if status == OK and overlap >= 0.0 and plan.can_concentrate else status
+
+
 @Stage
 def search_worker(search: Search, first_task: int, last_task: int) -> None:
     """Estimate all that the sums alone cannot give, one sample at a time."""
@@ -188,12 +243,9 @@ def search_worker(search: Search, first_task: int, last_task: int) -> None:
     for sample in range(first_task * job.share, min(last_task * job.share, job.source.samples)):
         reader.sample, reader.thinning = sample, 1
         _prepare(profile)
-        status = _screen_census(struct_at(Rule, job.stages.rules[0]), census)
-        shares_a_point = census.greatest_start <= census.least_end
-        if status == OK and not (shares_a_point and plan.can_concentrate):
+        status = _status_of_census(plan, struct_at(Rule, job.stages.rules[0]), census)
+        if status == OK:
             status = _search(profile, search.rough, best)
-        elif status == OK or (status == CONSTANT and census.greatest_start < census.least_end):
-            status = SHARED_POINT
         column = best.results
         column[WEIGHT], column[ZEROS], column[EVENT_WEIGHT] = (
             census.weight,

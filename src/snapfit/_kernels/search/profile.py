@@ -1,10 +1,11 @@
 """The log posterior of one sample, at another point in each lane.
 
 For complete data mu and sigma are solved for, so it is a profile in the generator's parameters.
-With intervals they have no formula. They are then coordinates too, measured from the solution for
-the stand-ins, which keeps the ridges of the likelihood straight.
+With intervals they have no formula, and are coordinates too.
 
-The coordinates u have no unit, so a search behaves alike at any scale of the data.
+The coordinates u have no unit, so a search behaves alike at any scale of the data. They also keep
+the ridges of the likelihood straight. If most units are censored, the data fix the probability of
+the place where those lie, and little else. So that probability, and not a scale, is a coordinate.
 """
 
 import math
@@ -14,7 +15,7 @@ from ..drivers.pipeline import Stages
 from ..likelihood.answers import INTERVALS, SUMS, Answer, Likelihood, Reader, ask
 from ..likelihood.intervals import Question
 from ..likelihood.terms import Census
-from ..maths.elementary import INF, deviance_of_log, exp, log
+from ..maths.elementary import INF, deviance_of_log, exp, exp_and_expm1, log, log1p
 from ..maths.gamma import log_normaliser
 from ..reduce.sums import BUNDLE_SIZE, Sums
 from ..runtime.jit import kernel, subroutine
@@ -43,8 +44,9 @@ OUTER_POWER = 1  # u - log(spread of log T when the parameter is 1)
 INNER_SCALE = 2  # mean of log x + u * (deviation of log x)
 INNER_RATE = 3  # u - (the inner exponent, or 1) * log(greatest x)
 BARRIER = 4  # u + log(least x)
-OF_MU = 5  # u + the stand-ins' log mu
-OF_SIGMA = 6  # u / sqrt(the stand-ins' mu) + their log sigma
+LOGIT = 5  # mean of log x + u / (the inner exponent): the scale of a log-logistic
+OF_MU = 6  # u + the stand-ins' log mu, at their widened deviation
+OF_SIGMA = 7  # the stand-ins' log sigma + the log of the variate whose normal score is sinh u
 
 RESULT_ROWS = row_count(MOST_SEARCHED, MOST_COORDINATES)
 
@@ -61,6 +63,7 @@ class SearchPlan(Struct):
     inner_field: int  # that of the exponent which a rate multiplies, or -1
     mu_unit: float  # what makes mu a measure of how much rounding matters
     can_concentrate: bool  # whether the family can put all its mass near any one point
+    flat: bool  # whether there is no prior
     one_peak: bool  # whether the likelihood is known to have no other
     local_peak: bool  # whether a peak counts even if a limit is higher
     climbs: int
@@ -75,10 +78,15 @@ class Profile(Struct):
 
     plan: SearchPlan
     stages: Stages
-    log_deviation: float  # of log x
+    deviation: float  # of log x
+    log_deviation: float
+    widening: float  # how many times the census's own deviation that is
     log_t_spread: float  # its log
     has_sums: bool  # those of a known generator are made only once
-    noise: float  # the rounding error of the first height
+    # At the first point: the share of the weight that tells of the parameters, and the rounding
+    # error of the height. A million units that were sure to survive add next to nothing to either.
+    share: float
+    noise: float
 
     points: Annotated[Floats, Inside(MOST_COORDINATES * WIDTH)]  # a row of lanes for each u
     heights: Annotated[Floats, Inside(WIDTH)]  # the log posterior over n, or -infinity
@@ -92,23 +100,18 @@ class Profile(Struct):
 
 
 @kernel
-def deviation_of(profile: Profile) -> float:
-    """Return the standard deviation of log x, or 1 if it has none."""
-    variance = profile.census.squares / profile.census.weight
-    return math.sqrt(variance) if variance > 0.0 else 1.0
-
-
-@kernel
 def _set_generator(profile: Profile) -> None:
     plan, census, generator = profile.plan, profile.census, profile.question.generator
-    for rates in (False, True):  # a rate's map needs the exponent
+    for needs_exponent in (False, True):
         for index in range(plan.searched):
             kind, field = plan.kinds[index], plan.fields[index] * WIDTH
-            if (kind == INNER_RATE) != rates:
+            if (kind == INNER_RATE or kind == LOGIT) != needs_exponent:
                 continue
             u = load(profile.points, index * WIDTH)
             if kind == INNER_SCALE:
-                log_value = fma(u, deviation_of(profile), census.mean)
+                log_value = fma(u, profile.deviation, census.mean)
+            elif kind == LOGIT:
+                log_value = census.mean + u / abs(load(generator, plan.inner_field * WIDTH))
             elif kind == INNER_RATE:
                 at = plan.inner_field * WIDTH
                 log_value = u - (load(generator, at) if at >= 0 else lanes(1.0)) * census.highest
@@ -135,6 +138,21 @@ def _solve(profile: Profile, rule: Rule, results: Floats) -> None:
     call(rule.solve, rule, generator, answer.exact, WIDTH, WIDTH, results, WIDTH, statuses, 0)
 
 
+@kernel
+def _log_variate_at(u: Lanes, mu: Lanes) -> Lanes:
+    """Return roughly the log of the gamma variate whose normal score is sinh u.
+
+    That is the root y of exp(y) - 1 - y = eta^2 / 2, where eta is the score over sqrt(mu). The
+    formula is within 0.5 of it, and has its slope at 0. Truncation can send the score off in
+    proportion to another parameter, and the sinh makes that ridge straight too.
+    """
+    grown, less_one = exp_and_expm1(u)
+    half_eta = 0.25 * fma(less_one, grown, less_one) / (grown * sqrt(mu))
+    larger = abs(half_eta) + sqrt(fma(half_eta, half_eta, 1.0))
+    over, times = half_eta / larger, half_eta * larger
+    return where(u > 0.0, over, times) + log1p(where(u > 0.0, times, over))
+
+
 @subroutine
 def _evaluate_incomplete(profile: Profile, rule: Rule) -> None:
     """Leave the results and the mean log-likelihoods. The stand-ins only place the points."""
@@ -143,28 +161,32 @@ def _evaluate_incomplete(profile: Profile, rule: Rule) -> None:
         _solve(profile, rule, profile.solution)
         profile.has_sums = True
     mu, log_sigma = load(profile.solution, MU * WIDTH), load(profile.solution, LOG_SIGMA * WIDTH)
-    for index in range(plan.coordinates - 1, plan.searched - 1, -1):  # sigma is the last
+    for index in range(plan.searched, plan.coordinates):  # sigma is the last
         u = load(profile.points, index * WIDTH)
         if plan.kinds[index] == OF_SIGMA:
-            log_sigma += u / sqrt(mu)
+            log_sigma += _log_variate_at(u, mu)
+        elif rule.case == RATE_KNOWN:
+            mu, log_sigma = mu * exp(u), log_sigma - u
         else:
-            mu, log_sigma = mu * exp(u), log_sigma - u if rule.case == RATE_KNOWN else log_sigma
+            mu *= exp(u) * profile.widening**-2
     store(question.mu, 0, mu)
     store(question.log_sigma, 0, log_sigma)
     ask(profile.reader, question, INTERVALS, profile.answer)
     sums, intervals = load_tuple(Sums, profile.exact, WIDTH), load(profile.answer.intervals, 0)
     log_tau = (log_sigma + sums.log_mean_high) + sums.log_mean_low
     of_exact = sums.jacobian - mu * (sums.jensen_gap + deviance_of_log(log_tau))
-    core = intervals + where(sums.weight > 0.0, sums.weight * of_exact, 0.0)
-    normaliser = _normaliser(mu)
-    core -= (profile.census.weight - sums.weight) * normaliser
-    store(profile.heights, 0, core / profile.census.weight + normaliser)
+    of_exact = where(sums.weight > 0.0, sums.weight * (of_exact + _normaliser(mu)), 0.0)
+    per_unit, sizes = 1.0 / profile.census.weight, load(profile.answer.intervals, WIDTH)
+    # Far out, huge terms cancel under truncation. Their rounding must not pass for a rise.
+    doubt, size = 1e-15 * sizes * (10.0 + abs(log_sigma)), lane(sizes, 0)
+    store(profile.heights, 0, (of_exact + intervals - doubt) * per_unit)
     store(results, MU * WIDTH, mu)
     store(results, T_SCALE * WIDTH, exp(-log_sigma) / mu)
     store(results, LOG_SIGMA * WIDTH, log_sigma)
-    store(results, LOGLIK_CORE * WIDTH, core)
-    in_any_unit = 0.01 * abs(profile.census.mean) / deviation_of(profile)
-    profile.noise = abs(lane(intervals, 0)) / profile.census.weight + in_any_unit
+    store(results, LOGLIK_CORE * WIDTH, of_exact + intervals)
+    profile.share = min(max((profile.census.exact + size) * per_unit, 1 / profile.census.size), 1.0)
+    in_any_unit = 0.01 * abs(profile.census.mean) / profile.deviation
+    profile.noise = size * per_unit + profile.share * in_any_unit
 
 
 @kernel
@@ -197,8 +219,10 @@ def evaluate_profile(profile: Profile) -> None:
     else:
         _solve(profile, rule, results)
         core, mu = load(results, LOGLIK_CORE * WIDTH), load(results, MU * WIDTH)
-        store(profile.heights, 0, core / load(results, WEIGHT * WIDTH) + _normaliser(mu))
+        mean = core / load(results, WEIGHT * WIDTH)
+        store(profile.heights, 0, mean if rule.censored else mean + _normaliser(mu))
+        profile.share = max(profile.census.exact / profile.census.weight, 1 / profile.census.size)
     height = load(profile.heights, 0) + _log_prior(rule, results) * (1.0 / profile.census.weight)
     store(profile.heights, 0, where(abs(height) < INF, height, -INF))
-    size = 4.0 + abs(profile.heights[0]) + math.sqrt(results[MU * WIDTH] * profile.plan.mu_unit)
-    profile.noise = 1e-13 * (size + profile.noise)
+    of_each = 4.0 + math.sqrt(results[MU * WIDTH] * profile.plan.mu_unit)
+    profile.noise = 1e-13 * (profile.share * of_each + abs(profile.heights[0]) + profile.noise)

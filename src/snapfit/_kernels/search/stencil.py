@@ -2,7 +2,8 @@
 
 The stencil follows the axes of the last Hessian, each step sized to its own curvature. So a long
 thin ridge is measured as well as a round hill. Its points are the centre, then plus and minus
-each axis, then plus and minus each sum of two axes. They fill one bundle of lanes, or two.
+each axis, then plus and minus each sum of two axes. They fill one bundle of lanes, or two. Lanes
+that are left over go two steps out along each axis, which keeps a wide stencil true.
 """
 
 import itertools
@@ -12,26 +13,20 @@ from typing import Annotated
 import numpy as np
 
 from ..maths.elementary import INF
-from ..runtime.jit import kernel
+from ..runtime.jit import kernel, subroutine
 from ..simd.kinds import WIDTH, Floats
 from ..simd.lanes import any_lane, fma, lanes, load, store
 from ..simd.pointers import advance, stack_floats
 from ..simd.structs import Inside, Struct
-from ..tables import (
-    LOG_SIGMA,
-    MOST_COORDINATES,
-    MU,
-    T_SCALE,
-    error_row,
-    mu_error_row,
-    searched_row,
-    sigma_error_row,
-)
-from .profile import Profile, evaluate_profile
+from ..tables import LOG_SIGMA, LOGLIK_CORE, MOST_COORDINATES, MU, T_SCALE, error_row, searched_row
+from .profile import EXPONENT, OUTER_POWER, Profile, evaluate_profile
 
 _K = MOST_COORDINATES  # small matrices are row-major, with this stride
 _MATRIX = _K * _K
-_DIFFERENCE = 1e-8  # the second difference that a step of the stencil aims at
+# The second difference that a step of the stencil aims at: so much for each unit that tells of the
+# parameters, but at least so many times the rounding error.
+_DIFFERENCE, _ABOVE_NOISE = 1e-7, 2e3
+_LEVEL = 1e3  # a change of up to so many rounding errors over a step counts as none
 _WIDEST = 0.03  # of a step of the stencil, in u
 _JACOBI_SWEEPS = 6  # one is exact for two parameters
 
@@ -48,6 +43,7 @@ class Stencil(Struct):
     height: float  # at the centre
     noise: float  # the rounding error of a height
     concave: bool
+    level: bool  # whether it hardly changes in some directions, and is concave in the rest
     settled: bool  # whether Newton's step is small beside a stencil of the right size
 
 
@@ -75,10 +71,10 @@ def stencil_steps(coordinates: int) -> np.ndarray:
     """Return how many steps along each axis each point lies, as `SearchPlan.stencil`."""
     axes = np.eye(coordinates)
     lines = [*axes, *(a + b for a, b in itertools.combinations(axes, 2))]
-    points = np.zeros((2 * WIDTH, coordinates))
-    for line, step in enumerate(lines):
-        points[2 * line + 1], points[2 * line + 2] = step, -step
-    return points.reshape(2, WIDTH, coordinates).transpose(0, 2, 1).copy()
+    centre = np.zeros(coordinates)
+    points = [centre, *(sign * line for line in lines for sign in (1, -1)), *2 * axes, *-2 * axes]
+    points = (points + [centre] * 2 * WIDTH)[: 2 * WIDTH]
+    return np.reshape(points, (2, WIDTH, coordinates)).transpose(0, 2, 1).copy()
 
 
 @kernel
@@ -104,6 +100,28 @@ def _second_difference(heights: Floats, line: int) -> float:
 
 
 @kernel
+def _far_ahead(free: int, axis: int) -> int:
+    """Return the lane of the point that is two steps forward on an axis."""
+    return free * (free + 1) + 1 + axis
+
+
+@kernel
+def _has_far_behind(free: int) -> bool:
+    """Tell whether the lanes also hold the points two steps back, which lie `free` lanes on."""
+    return _far_ahead(free, 2 * free - 1) // WIDTH == _far_ahead(free, 0) // WIDTH
+
+
+@kernel
+def _slope(heights: Floats, free: int, axis: int) -> float:
+    """Return the slope along an axis, from five points or else from four."""
+    ahead, far = heights[_ahead(axis)], _far_ahead(free, axis)
+    across = ahead - heights[_ahead(axis) + 1]
+    if _has_far_behind(free):
+        return (8.0 * across - (heights[far] - heights[far + free])) / 12.0
+    return (2.0 * across + 4.0 * (ahead - heights[0]) - (heights[far] - heights[0])) / 6.0
+
+
+@kernel
 def _fill_hessian(heights: Floats, free: int, hessian: Floats) -> None:
     for axis in range(free):
         hessian[axis * _K + axis] = _second_difference(heights, axis)
@@ -114,6 +132,10 @@ def _fill_hessian(heights: Floats, free: int, hessian: Floats) -> None:
             mixed = 0.5 * (along - hessian[i * _K + i] - hessian[j * _K + j])
             hessian[i * _K + j] = hessian[j * _K + i] = mixed
             line += 1
+    for axis in range(free if _has_far_behind(free) else 0):  # from five points, as for the slope
+        far = _far_ahead(free, axis)
+        wide = (heights[far] - heights[0]) + (heights[far + free] - heights[0])
+        hessian[axis * _K + axis] = (16.0 * hessian[axis * _K + axis] - wide) / 12.0
 
 
 @kernel
@@ -155,14 +177,14 @@ def plan_step(profile: Profile, stencil: Stencil) -> None:
     _diagonalise(stencil.hessian, free, vectors)
     stencil.height = heights[0]
     stencil.noise = profile.noise
-    concave, settled, axes = True, True, stack_floats(_MATRIX)
+    concave, settled, levels, falls, axes = True, True, 0, 0, stack_floats(_MATRIX)
+    aim = max(_DIFFERENCE * profile.share, _ABOVE_NOISE * profile.noise)
     for row in range(free):
         stencil.newton_step[row] = 0.0
     for direction in range(free):
         curvature, slope, width = stencil.hessian[direction * _K + direction], 0.0, 0.0
         for row in range(free):
-            difference = 0.5 * (heights[_ahead(row)] - heights[_ahead(row) + 1])
-            slope += difference * vectors[row * _K + direction]
+            slope += _slope(heights, free, row) * vectors[row * _K + direction]
             component = 0.0
             for axis in range(free):
                 component += stencil.axes[row * _K + axis] * vectors[axis * _K + direction]
@@ -171,53 +193,77 @@ def plan_step(profile: Profile, stencil: Stencil) -> None:
         distance = slope / max(abs(curvature), 0.1 * stencil.noise)
         stencil.distances[direction] = distance
         concave &= curvature < -4.0 * stencil.noise
-        settled &= abs(distance) < 0.1 and curvature > -100.0 * _DIFFERENCE
-        resize = min(math.sqrt(_DIFFERENCE / abs(curvature)), _WIDEST / width)
+        levels += abs(slope) + abs(curvature) < _LEVEL * stencil.noise
+        falls += curvature <= -_LEVEL * stencil.noise
+        settled &= abs(distance) < 0.1 and curvature > -100.0 * aim
+        resize = min(math.sqrt(aim / abs(curvature)), _WIDEST / width)
         for row in range(free):
             stencil.newton_step[row] += distance * axes[row * _K + direction]
             axes[row * _K + direction] *= resize
     for index in range(_MATRIX):
         stencil.axes[index] = axes[index]
     stencil.concave, stencil.settled = concave, settled
+    stencil.level = levels > 0 and levels + falls == free
 
 
 @kernel
-def _log_slope(profile: Profile, stencil: Stencil, row: int, direction: int) -> float:
-    """Return the change in the log of a row of results, for a step along an eigenvector."""
-    values, total = advance(profile.results, row * WIDTH), 0.0
-    for axis in range(profile.plan.coordinates):
-        ahead, behind = values[_ahead(axis)], values[_ahead(axis) + 1]
-        change = ahead - behind if row == LOG_SIGMA else math.log(ahead / behind)
-        total += 0.5 * change * stencil.eigenvectors[axis * _K + direction]
-    return total
+def _difference(profile: Profile, row: int, axis: int) -> float:
+    """Return the change in the log of a row of results, for a step along an axis.
+
+    log sigma holds a term -power * log(unit). Its change cancels against that of the power only if
+    the power too is differenced as it is, and not in logs. Near the lognormal the power moves in
+    step with 1 / sqrt(mu), which must then be differenced alike.
+    """
+    values, plan = advance(profile.results, row * WIDTH), profile.plan
+    ahead, behind = values[_ahead(axis)], values[_ahead(axis) + 1]
+    if row == LOG_SIGMA:
+        return 0.5 * (ahead - behind)
+    if row == MU:
+        return math.sqrt(values[0] / behind) - math.sqrt(values[0] / ahead)
+    kind = plan.kinds[row - searched_row(0)]
+    if kind == EXPONENT or kind == OUTER_POWER:
+        return 0.5 * (ahead - behind) / values[0]
+    return 0.5 * math.log(ahead / behind)
 
 
-@kernel
-def record_results(profile: Profile, stencil: Stencil, column: Floats) -> None:
-    """Write the results at the centre of a stencil, and its directions of error, into a column."""
-    for row in range(searched_row(profile.plan.searched)):
-        column[row] = profile.results[row * WIDTH]
-    searched, weight = profile.plan.searched, profile.census.weight
-    for direction in range(profile.plan.coordinates):
-        error = 1.0 / math.sqrt(-weight * stencil.hessian[direction * _K + direction])
-        for index in range(searched):
-            slope = _log_slope(profile, stencil, searched_row(index), direction)
-            column[error_row(searched, direction, index)] = error * slope
-        by_mu = _log_slope(profile, stencil, MU, direction)
-        by_sigma = _log_slope(profile, stencil, LOG_SIGMA, direction)
-        column[mu_error_row(searched, direction)] = error * by_mu
-        column[sigma_error_row(searched, direction)] = error * by_sigma
-
-
-@kernel
-def extrapolate_results(profile: Profile, stencil: Stencil, column: Floats) -> None:
-    """Move a column by a Newton step that is so short that its square is nothing."""
-    free = profile.plan.coordinates
+@subroutine
+def _record_row(
+    profile: Profile, stencil: Stencil, row: int, place: int, moves: bool, column: Floats
+) -> None:
+    """Write a parameter, and its changes at that place in each direction of error."""
+    free, searched = profile.plan.coordinates, profile.plan.searched
+    differences, slopes, move = stack_floats(_K), stack_floats(_K), 0.0
     for axis in range(free):
-        steps = 0.0
-        for direction in range(free):
-            steps += stencil.distances[direction] * stencil.eigenvectors[axis * _K + direction]
-        for row in range(searched_row(profile.plan.searched)):
-            values = advance(profile.results, row * WIDTH + _ahead(axis))
-            column[row] += 0.5 * steps * (values[0] - values[1])
+        differences[axis] = _difference(profile, row, axis)
+    for direction in range(free):
+        slopes[direction] = 0.0
+        for axis in range(free):
+            slopes[direction] += differences[axis] * stencil.eigenvectors[axis * _K + direction]
+        move += slopes[direction] * stencil.distances[direction] if moves else 0.0
+    column[row] = column[row] + move if row == LOG_SIGMA else column[row] * (1.0 + move)
+    shrinkage = 1.0 if row == LOG_SIGMA else 1.0 / (1.0 + move)  # the change itself stays as it is
+    for direction in range(free):
+        information = -profile.census.weight * stencil.hessian[direction * _K + direction]
+        change = shrinkage * slopes[direction] / math.sqrt(information)
+        column[error_row(searched, direction, place)] = change
+
+
+@kernel
+def record_results(profile: Profile, stencil: Stencil, moves: bool, column: Floats) -> None:
+    """Write the results at the centre of a stencil, and its directions of error, into a column.
+
+    If it `moves`, they take a Newton step that is so short that its square is nothing.
+    """
+    searched = profile.plan.searched
+    for row in range(searched_row(searched)):
+        column[row] = profile.results[row * WIDTH]
+    for index in range(searched):
+        _record_row(profile, stencil, searched_row(index), index, moves, column)
+    _record_row(profile, stencil, MU, searched, moves, column)
+    _record_row(profile, stencil, LOG_SIGMA, searched + 1, moves, column)
     column[T_SCALE] = math.exp(-column[LOG_SIGMA]) / column[MU]
+    core = advance(profile.results, LOGLIK_CORE * WIDTH)
+    for axis in range(profile.plan.coordinates if moves else 0):
+        for direction in range(profile.plan.coordinates):
+            steps = stencil.distances[direction] * stencil.eigenvectors[axis * _K + direction]
+            column[LOGLIK_CORE] += 0.5 * steps * (core[_ahead(axis)] - core[_ahead(axis) + 1])

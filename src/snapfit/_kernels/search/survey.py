@@ -1,9 +1,10 @@
-"""What the Weibull's search needs before it starts: the place and spread of a sample's logs."""
+"""What a tuned search needs before it starts: the place and spread of a sample's logs."""
 
 from typing import NamedTuple
 
 from ..drivers.pipeline import Job
 from ..maths.elementary import INF, NAN, any_log_ratio, is_positive
+from ..reduce.sums import Sums
 from ..reduce.sweeps import Unusable, none_unusable, tally
 from ..runtime.jit import kernel
 from ..simd.kinds import WIDTH, Floats, Lanes
@@ -23,6 +24,7 @@ from ..simd.lanes import (
 )
 from ..sources.tiles import Buffer, Scratch, Source, fill_rows, fill_scratch, fill_span, longest
 from ..tables import OK, is_estimate
+from .passes import Passes, is_shared, positions, totalled
 
 
 class Survey(NamedTuple):
@@ -94,14 +96,34 @@ def weighted_log(source: Source, scratch: Scratch, weights: Buffer, at: int) -> 
 
 
 @kernel
-def survey(source: Source, first: int, count: int, sign: float, scratch: Scratch) -> Survey:
+def _shared_pivot(
+    source: Source, first: int, count: int, passes: Passes, scratch: Scratch
+) -> Lanes:
+    """Return a usable value on which all the segments of a long sample agree, or else 0."""
+    pivot, (start, stop) = lanes(0.0), positions(passes, longest(source, first, count))
+    for position in range(start, stop, fill_span(source)):
+        if not any_lane(pivot == 0.0):
+            break
+        rows = fill_rows(source, stop - position)
+        pivot = load_logs(
+            source, first, count, position, rows, 1.0, pivot, none_unusable(), scratch
+        )[0]
+    return totalled(passes, (pivot,), (pivot,))[1][0]
+
+
+@kernel
+def survey(
+    source: Source, first: int, count: int, sign: float, passes: Passes, scratch: Scratch
+) -> Survey:
     """Survey a bundle, or one sample along. The last stretch of logs stays in the scratch."""
     pivot = weight = size = total = squares = events = event_total = lanes(0.0)
+    if is_shared(passes):
+        pivot = _shared_pivot(source, first, count, passes, scratch)
     counts = none_unusable()
     lowest, highest, event_lowest = lanes(INF), lanes(-INF), lanes(INF)
-    lightest, length = lanes(INF), longest(source, first, count)
-    for position in range(0, length, fill_span(source)):
-        rows = fill_rows(source, length - position)
+    lightest, (start, stop) = lanes(INF), positions(passes, longest(source, first, count))
+    for position in range(start, stop, fill_span(source)):
+        rows = fill_rows(source, stop - position)
         pivot, counts = load_logs(
             source, first, count, position, rows, sign, pivot, counts, scratch
         )
@@ -116,6 +138,20 @@ def survey(source: Source, first: int, count: int, sign: float, scratch: Scratch
             y, event = weighted_log(source, scratch, scratch.events, at)
             events, event_total = events + event, fma(event, y, event_total)
             event_lowest = where(event > 0.0, minimum(event_lowest, y), event_lowest)
+    sums = (
+        weight,
+        size,
+        total,
+        squares,
+        events,
+        event_total,
+        counts.zeros,
+        counts.missing,
+        counts.outside,
+    )
+    sums, extremes = totalled(passes, sums, (-lowest, highest, -event_lowest, -lightest))
+    weight, size, total, squares, events, event_total, zeros, missing, outside = sums
+    lowest, highest, event_lowest, lightest = -extremes[0], extremes[1], -extremes[2], -extremes[3]
     if not source.weighted:
         size, events, event_total, event_lowest = weight, weight, total, lowest
     weight, events = pooled_sum(source, weight), pooled_sum(source, events)
@@ -128,14 +164,36 @@ def survey(source: Source, first: int, count: int, sign: float, scratch: Scratch
         highest=pooled_max(source, highest),
         weight=weight,
         size=pooled_sum(source, size),
-        zeros=pooled_sum(source, counts.zeros),
-        missing=pooled_sum(source, counts.missing),
-        outside=pooled_sum(source, counts.outside),
+        zeros=pooled_sum(source, zeros),
+        missing=pooled_sum(source, missing),
+        outside=pooled_sum(source, outside),
         events=events,
         event_mean=pooled_sum(source, event_total) / events,
         event_lowest=-pooled_max(source, -event_lowest),
         lightest=-pooled_max(source, -lightest),
     )
+
+
+@kernel
+def logs_again(
+    source: Source, first: int, count: int, position: int, rows: int, sign: float, logs: Survey,
+    scratch: Scratch,
+) -> None:  # fmt: skip
+    """Fill the scratch with a stretch of y, unless the survey has left all of them there."""
+    if longest(source, first, count) > fill_span(source):
+        load_logs(source, first, count, position, rows, sign, logs.pivot, none_unusable(), scratch)
+
+
+@kernel
+def sums_of_counts(logs: Survey) -> Sums:
+    """Return sums that hold the counts, and can tell a constant sample from any other."""
+    spread, zero = logs.highest - logs.lowest, lanes(0.0)
+    return Sums(
+        weight=logs.weight, events=logs.events, size=logs.size,
+        zeros=logs.zeros, missing=logs.missing, outside=logs.outside,
+        log_mean_high=zero, log_mean_low=zero, jensen_gap=spread, covariance=spread, g_offset=zero,
+        x2=zero, jacobian=zero,
+    )  # fmt: skip
 
 
 @kernel

@@ -11,14 +11,12 @@ from typing import NamedTuple
 from ..drivers.pipeline import Job
 from ..maths.elementary import INF, TINY, log, moderate_exp
 from ..reduce.sums import BUNDLE_SIZE, Sums
-from ..reduce.sweeps import none_unusable
-from ..runtime.jit import Stage, kernel
-from ..simd.kinds import WIDTH, Lanes, Mask
+from ..runtime.jit import kernel
+from ..simd.kinds import WIDTH, Floats, Lanes, Mask, Selector
 from ..simd.lanes import (
     any_lane,
     everywhere,
     fma,
-    lane,
     lanes,
     load,
     maximum,
@@ -28,8 +26,8 @@ from ..simd.lanes import (
     store,
     where,
 )
-from ..simd.pointers import advance, call, stack_bytes, stack_floats
-from ..simd.structs import on_stack, struct_at
+from ..simd.pointers import call, stack_bytes, stack_floats
+from ..simd.structs import struct_at
 from ..simd.tuples import store_tuple, where_tuple
 from ..solve.rule import Rule
 from ..sources.lookahead import first_piece, prefetch_piece
@@ -40,38 +38,33 @@ from ..tables import (
     OK,
     error_row,
     mu_error_row,
-    row_count,
     searched_row,
     sigma_error_row,
 )
-from .survey import Survey, load_logs, pooled_sum, publish, survey, weighted_log
+from .passes import Passes, is_waiting, positions, totalled
+from .survey import Survey, logs_again, pooled_sum, survey, weighted_log
 
 _GUMBEL_DEVIATION = math.pi / math.sqrt(6.0)
 _NEGLIGIBLE, _NEGLIGIBLE_AT_ANY_WEIGHT = -600.0, -1400.0
 # A relative step of `_CLOSE` leaves an error of about its fifth power, unless it moves z by more
 # than `_CLOSE_IN_Z`. It does where the greatest value has next to no weight, and lies far off.
 _CLOSE, _CLOSE_IN_Z = 1e-3, 2e-2
-_ROWS = row_count(1, 1)
-_RESULTS_SIZE = _ROWS * WIDTH
 
 
 @kernel
 def _tilted_cumulants(
     source: Source, first: int, count: int, sign: float, logs: Survey, power: Lanes, rough: bool,
-    scratch: Scratch,
+    passes: Passes, scratch: Scratch,
 ) -> tuple[Lanes, ...]:  # fmt: skip
     """With z = k (y - max y), return log mean exp(z) and five cumulants of z weighted by exp(z)."""
     m0 = m1 = m2 = m3 = m4 = m5 = lanes(0.0)
-    length, span = longest(source, first, count), fill_span(source)
+    start, stop = positions(passes, longest(source, first, count))
     # With the weights in this unit, no term that matters leaves the range of a double.
     unit = sqrt(logs.weight) * sqrt(logs.lightest) if source.weighted else lanes(1.0)
     per_unit = 1.0 / maximum(unit, TINY)
-    for position in range(0, length, span):
-        rows = fill_rows(source, length - position)
-        if length > span:
-            load_logs(
-                source, first, count, position, rows, sign, logs.pivot, none_unusable(), scratch
-            )
+    for position in range(start, stop, fill_span(source)):
+        rows = fill_rows(source, stop - position)
+        logs_again(source, first, count, position, rows, sign, logs, scratch)
         ahead = lookahead_of(scratch.values, 0)
         piece = first_piece(ahead)
         for row in range(rows):
@@ -91,6 +84,7 @@ def _tilted_cumulants(
             fourth = second * square
             m0, m2, m4 = m0 + term, m2 + second, m4 + fourth
             m1, m3, m5 = fma(term, z, m1), fma(second, z, m3), fma(fourth, z, m5)
+    m0, m1, m2, m3, m4, m5 = totalled(passes, (m0, m1, m2, m3, m4, m5), (m0,))[0]
     inverse = 1.0 / pooled_sum(source, m0)
     m1, m2 = pooled_sum(source, m1) * inverse, pooled_sum(source, m2) * inverse
     m3, m4 = pooled_sum(source, m3) * inverse, pooled_sum(source, m4) * inverse
@@ -126,6 +120,7 @@ def _find_power(
     sign: float,
     logs: Survey,
     active: Mask,
+    passes: Passes,
     scratch: Scratch,
 ) -> tuple[Lanes, tuple[Lanes, Lanes, Lanes], Mask]:
     """Return the root, the first three of `_tilted_cumulants` there, and where it stalled.
@@ -138,10 +133,12 @@ def _find_power(
     power = where(active, maximum(low, minimum(_GUMBEL_DEVIATION / logs.deviation, 1e3 * low)), 1.0)
     at_root = (lanes(0.0), lanes(0.0), lanes(0.0))
     for attempt in range(100):
-        if not any_lane(active):
+        if not any_lane(active) or is_waiting(passes):
             break
         rough = attempt == 0  # the first pass need only come near
-        cumulants = _tilted_cumulants(source, first, count, sign, logs, power, rough, scratch)
+        cumulants = _tilted_cumulants(
+            source, first, count, sign, logs, power, rough, passes, scratch
+        )
         score, per_fall = 1.0 - power * shortfall - cumulants[1], 1.0 / (1.0 + cumulants[2])
         bend = score * per_fall * per_fall * (1.0 - 0.5 * cumulants[3])
         step = score * per_fall / minimum(maximum(1.0 - bend, 0.5), 2.0)
@@ -198,13 +195,13 @@ class FoundPower(NamedTuple):
 
 @kernel
 def search_power(
-    source: Source, first: int, count: int, sign: float, scratch: Scratch
+    source: Source, first: int, count: int, sign: float, passes: Passes, scratch: Scratch
 ) -> FoundPower:
     """Search a bundle, or one sample along."""
-    logs = survey(source, first, count, sign, scratch)
+    logs = survey(source, first, count, sign, passes, scratch)
     bounded = logs.event_lowest < logs.highest
     power, (log_mean, mean, variance), stalled = _find_power(
-        source, first, count, sign, logs, bounded, scratch
+        source, first, count, sign, logs, bounded, passes, scratch
     )
     return FoundPower(
         power=power,
@@ -215,24 +212,27 @@ def search_power(
     )
 
 
-@Stage
-def weibull_worker(job: Job, first_task: int, last_task: int) -> None:
-    """Find each sample's power, and then solve as if that had been known."""
-    scratch, sums, generator = on_stack(Scratch), stack_floats(BUNDLE_SIZE), stack_floats(WIDTH)
-    results, statuses = stack_floats(_RESULTS_SIZE), stack_bytes(WIDTH)
-    source, stages = job.source, job.stages
-    rule, sign = struct_at(Rule, stages.rules[0]), math.copysign(1.0, stages.generator[0])
-    last, step = min(last_task * job.share, source.samples), 1 if source.along else WIDTH
-    for first in range(first_task * job.share, last, step):
-        count = min(step, last - first)
-        found = search_power(source, first, count, sign, scratch)
-        store_tuple(sums, WIDTH, found.sums)
-        store(generator, 0, sign * found.power)
-        call(rule.solve, rule, generator, sums, WIDTH, WIDTH, results, WIDTH, statuses, 0)
-        store(results, searched_row(0) * WIDTH, found.power)
-        store(results, error_row(1, 0, 0) * WIDTH, found.error)
-        store(results, mu_error_row(1, 0) * WIDTH, lanes(0.0))
-        store(results, sigma_error_row(1, 0) * WIDTH, found.error * found.log_sigma_slope)
-        for index in range(count):
-            status = float(statuses[index]) if statuses[index] else lane(found.status, index)
-            publish(job, first + index, advance(results, index), WIDTH, _ROWS, status)
+def fit_weibulls(
+    family: Selector,
+    job: Job,
+    first: int,
+    count: int,
+    passes: Passes,
+    scratch: Scratch,
+    results: Floats,
+) -> Lanes:
+    """Find each sample's power, solve as if that had been known, and return the statuses."""
+    sums, generator, solved = stack_floats(BUNDLE_SIZE), stack_floats(WIDTH), stack_bytes(WIDTH)
+    rule, sign = struct_at(Rule, job.stages.rules[0]), math.copysign(1.0, job.stages.generator[0])
+    found = search_power(job.source, first, count, sign, passes, scratch)
+    store_tuple(sums, WIDTH, found.sums)
+    store(generator, 0, sign * found.power)
+    call(rule.solve, rule, generator, sums, WIDTH, WIDTH, results, WIDTH, solved, 0)
+    store(results, searched_row(0) * WIDTH, found.power)
+    store(results, error_row(1, 0, 0) * WIDTH, found.error)
+    store(results, mu_error_row(1, 0) * WIDTH, lanes(0.0))
+    store(results, sigma_error_row(1, 0) * WIDTH, found.error * found.log_sigma_slope)
+    statuses = stack_floats(WIDTH)
+    for index in range(WIDTH):
+        statuses[index] = solved[index]
+    return where(load(statuses, 0) == OK, found.status, load(statuses, 0))

@@ -30,6 +30,12 @@ def load_tuple(emit: Emitter, declaration: type[Fields], pointer: Floats, stride
     return emit_rows(emit, pointer, stride)
 
 
+@instruction(lambda like, pointer, stride: like)
+def load_like(emit: Emitter, like: Fields, pointer: Floats, stride: int) -> Fields:
+    """As `load_tuple`, for a tuple of the same type as another."""
+    return emit_rows(emit, pointer, stride)
+
+
 @instruction()
 def store_tuple(emit: Emitter, pointer: Floats, stride: int, fields: tuple[Real, ...]) -> None:
     """Store a tuple of lanes or numbers, its fields `stride` apart."""

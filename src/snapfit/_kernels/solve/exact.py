@@ -46,6 +46,9 @@ def exact_estimate(
             log_tau -= log(mu)
     if rule.case == NOTHING_KNOWN and not prior.shapes_sigma:
         log_tau = lanes(0.0)
+    elif rule.censored and rule.case == MU_KNOWN:  # mu is 1, and tau = (events / n + a) / (1 + b)
+        shape = sums.events / sums.weight + prior.sigma_shape
+        log_tau = log(shape / (prior.unit + prior.sigma_rate)) + prior.log_unit
     elif rule.case == NOTHING_KNOWN or rule.case == MU_KNOWN:
         log_tau = best_tau(mu, prior)[0]
     if rule.bias_correction:

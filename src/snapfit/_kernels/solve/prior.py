@@ -29,7 +29,7 @@ class ScaledPrior(NamedTuple):
 
 @kernel
 def scale_prior(rule: Rule, sums: Sums) -> ScaledPrior:
-    """Scale the prior of a rule to a sample. Censored values act as a lower shape of sigma."""
+    """Scale the prior of a rule to a sample."""
     per_value = 1.0 / sums.weight
     rate, unit, log_unit = lanes(0.0), lanes(1.0), lanes(0.0)
     if rule.sigma_rate != 0.0:
@@ -43,7 +43,7 @@ def scale_prior(rule: Rule, sums: Sums) -> ScaledPrior:
     return ScaledPrior(
         (rule.mu_shape - 1.0) * per_value,
         rule.mu_rate * per_value,
-        ((sums.events - sums.weight) + (rule.sigma_shape - 1.0)) / sums.weight,
+        (rule.sigma_shape - 1.0) / sums.weight,
         rate,
         unit,
         log_unit,

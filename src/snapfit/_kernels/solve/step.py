@@ -1,6 +1,6 @@
 """The solve step: from a sample's `Sums` to its estimate and status. It never sees the data."""
 
-from ..maths.elementary import INF, NAN, deviance_of_log, exp_of_sum, is_positive
+from ..maths.elementary import INF, NAN, deviance_of_log, exp, exp_of_sum, is_positive
 from ..reduce.sums import Sums
 from ..runtime.jit import ONLY_COMPILED, Stage, chosen_by_type, kernel
 from ..simd.kinds import WIDTH, Bytes, Floats, Lanes, Mask, Selector
@@ -64,10 +64,10 @@ def _conclude(
     ok = status == OK
     # The log density is log_normaliser(mu) + mu (log(sigma T) - sigma T + 1) + log |T'/T|.
     likelihood = sums.events * (sums.jacobian - mu * sums.jensen_gap)
-    if any_lane(log_tau != 0.0):
-        likelihood += mu * (
-            (sums.events - sums.weight) * log_tau - sums.weight * deviance_of_log(log_tau)
-        )
+    if rule.censored:  # mu is 1, and the log of the survival function is -sigma T
+        likelihood += sums.events * log_tau - sums.weight * exp(log_tau)
+    elif any_lane(log_tau != 0.0):
+        likelihood -= mu * (sums.weight * deviance_of_log(log_tau))
     scale = exp_of_sum(sums.log_mean_high, sums.log_mean_low - log_tau) / mu
     store(results, MU * stride, where(ok, mu, NAN))
     store(results, T_SCALE * stride, where(ok, scale, NAN))

@@ -286,7 +286,8 @@ def fill_from_arrays(
         for at in range(0, size, WIDTH):
             x, weight = load(values, at), load(weights, at) if source.weights else lanes(1.0)
             is_event = load(events, at) == 0.0 if source.censored else everywhere(True)
-            store(values, at, where((weight > 0.0) & (is_event | (x != 0.0)), x, absent))
+            was_seen = is_event | (x != 0.0) | everywhere(source.has_location != 0)
+            store(values, at, where((weight > 0.0) & was_seen, x, absent))
             store(weights, at, weight)
             store(events, at, where(is_event, weight, 0.0))
 

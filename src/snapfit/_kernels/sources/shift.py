@@ -1,20 +1,16 @@
 """Any source, less a location."""
 
 from ..runtime.jit import Stage, kernel
-from ..simd.kinds import WIDTH, Lanes
+from ..simd.kinds import WIDTH, Floats, Lanes
 from ..simd.lanes import from_bits, lanes, load, store, where
 from ..simd.pointers import address_of, advance, call
 from .tiles import ABSENT_BITS, Scratch, Source, is_absent, note_place, row_of, tile_of
 
 
 @kernel
-def location_of(source: Source, first: int) -> Lanes:
-    """Return the locations of a bundle of samples, or of one sample along."""
-    if not address_of(source.locations):
-        return lanes(source.location)
-    if source.along:
-        return lanes(source.locations[first])
-    return load(source.locations, first)  # which is padded to whole bundles
+def _of_bundle(source: Source, numbers: Floats, first: int) -> Lanes:
+    """Return the numbers of a bundle of samples, or of one sample along."""
+    return lanes(numbers[first]) if source.along else load(numbers, first)  # they are padded
 
 
 @Stage
@@ -28,11 +24,14 @@ def fill_shifted(
             tile_of(scratch, index, rows, False),
             advance(scratch.values.room, index * rows * WIDTH),
         )
-        location = location_of(source, first + index * WIDTH)
+        location, gap = lanes(source.location), lanes(0.0)
+        if address_of(source.locations):
+            location = _of_bundle(source, source.locations, first + index * WIDTH)
+            gap = _of_bundle(source, source.gaps, first + index * WIDTH)
         for row in range(rows):
             x = row_of(tile, row)
-            absent = is_absent(x)
+            absent, moved = is_absent(x), (x - location) + gap
             if source.censored:
-                absent |= (x <= location) & (load(tile.events, row * WIDTH) == 0.0)
-            store(out, row * WIDTH, where(absent, from_bits(ABSENT_BITS), x - location))
+                absent |= (moved <= 0.0) & (load(tile.events, row * WIDTH) == 0.0)
+            store(out, row * WIDTH, where(absent, from_bits(ABSENT_BITS), moved))
     note_place(scratch.values, scratch.values.room, WIDTH, rows * WIDTH)
