@@ -2,7 +2,7 @@
 
 import snapfit
 
-EVERY_FAMILY = {**snapfit.FAMILIES, **snapfit.EXTRA_FAMILIES}
+EVERY_FAMILY = {**snapfit.FAMILIES, **getattr(snapfit, "EXTRA_FAMILIES", {})}  # for asv
 _TYPICAL = {
     "shape": 2.3, "scale": 1.4, "m": 1.8, "omega": 2.2, "df": 5.0, "tau2": 1.3, "alpha": 2.6,
     "beta": 1.7, "delta": 1.5, "lam": 0.4, "a": 0.7, "b": 0.8, "c": 1.6, "d": 1.2, "k": 1.3,

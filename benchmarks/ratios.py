@@ -9,8 +9,9 @@ from pathlib import Path
 import numba
 from numba.core.registry import cpu_target
 
-from . import cases, footprints
-from .stopwatch import race
+from . import cases
+from .cases import processes
+from .runners.stopwatch import race
 
 
 def _machine() -> str:
@@ -29,12 +30,12 @@ def _machine() -> str:
 
 
 def _figure(value: float) -> str:
-    return f"{float(f'{value:.3g}'):,.10g}"
+    return f"{float(f'{value:.2g}'):,.10g}"
 
 
 def _row(name: str, rounds: int) -> str:
     case = cases.load(name)
-    peers = {label: case.checked(label) for label in case.peers}
+    peers = case.checked_peers()
     ours, *theirs = race([case.run, *(peer.run for peer in peers.values())], rounds)
     ratios = (
         f"{_figure(seconds / peer.share / ours)}× {label}"
@@ -58,12 +59,12 @@ def main() -> None:
             print(_row(name, arguments.rounds), flush=True)
     if chosen("memory") and platform.system() == "Linux":
         print("\n| Peak memory | MB |\n|---|--:|")
-        for name in footprints.MEMORY_CASES:
-            print(f"| {name} | {footprints.megabytes(name):.0f} |", flush=True)
+        for name in processes.MEMORY_CASES:
+            print(f"| {name} | {processes.megabytes(name):.0f} |", flush=True)
     if chosen("start-up"):
-        ours, theirs = footprints.warm_start_seconds()
+        ours, theirs = processes.warm_start_seconds()
         print("\n| Start-up | Seconds |\n|---|--:|")
-        cold, plain = footprints.cold_start_seconds()
+        cold, plain = processes.cold_start_seconds()
         print(f"| import and one fit, empty cache | {cold:.1f} |")
         print(f"| import and first call of a small parallel kernel | {plain:.1f} |")
         print(f"| import and one fit, warm cache | {ours:.2f} |")

@@ -6,8 +6,8 @@ import numpy as np
 
 import snapfit
 
-from .case import Case, Peer
-from .populations import frozen, typical
+from ..populations import frozen, typical
+from .definition import Case, Peer
 
 SAMPLES, PART = 20_000, 10  # the peers take only a part
 
@@ -26,61 +26,63 @@ def _against_scipy(family, run, theirs, loglik, values, share):
         fit = run()
         return fit.params and fit
 
-    return Case(with_params, values, {"scipy.stats": Peer(theirs, check, share)})
+    return Case(with_params, values, lambda: {"scipy.stats": Peer(theirs, check, share)})
 
 
-def _incomplete(family, intervals):
+def _dist(family):
+    return frozen(family, typical(family)).dist
+
+
+def _incomplete(family, intervals, shrink):
     """A fifth of each sample of 30 is censored: from the right, or to within a factor of two."""
-    from scipy import stats
-
-    random, dist = np.random.default_rng(1), frozen(family, typical(family)).dist
-    life = snapfit.sample(family, typical(family), (SAMPLES, 30), seed=1)
+    random = np.random.default_rng(1)
+    life = snapfit.sample(family, typical(family), (SAMPLES // shrink, 30), seed=1)
     hidden = random.permuted(np.broadcast_to(np.arange(30) < 6, life.shape), axis=1)
     x = np.where(hidden, life * random.uniform(0.5, 1, life.shape), life)
     upper = np.where(hidden, 2 * x if intervals else np.inf, x)
     options = {"upper": upper} if intervals else {"censored": hidden}
 
     def theirs():
-        rows = zip(x[:PART], upper[:PART], strict=True)
+        from scipy import stats
+
+        rows, dist = zip(x[:PART], upper[:PART], strict=True), _dist(family)
         return [dist.fit(stats.CensoredData.interval_censored(*row), floc=0) for row in rows]
 
     def loglik(row, found):
-        at, known = dist(*found), ~hidden[row]
+        at, known = _dist(family)(*found), ~hidden[row]
         between = at.sf(x[row][~known]) - at.sf(upper[row][~known])
         return at.logpdf(x[row][known]).sum() + np.log(between).sum()
 
     run = partial(snapfit.fit, x, family, axis=1, **options)
-    return _against_scipy(family, run, theirs, loglik, x.size, PART / SAMPLES)
+    return _against_scipy(family, run, theirs, loglik, x.size, PART / len(x))
 
 
-def _location(family):
-    dist = frozen(family, typical(family)).dist
-    x = snapfit.sample(family, typical(family) | {"loc": 10}, (SAMPLES, 40), seed=1)
+def _location(family, shrink):
+    x = snapfit.sample(family, typical(family) | {"loc": 10}, (SAMPLES // shrink, 40), seed=1)
     return _against_scipy(
         family,
         partial(snapfit.fit, x, family, axis=1, location=True, on_error="ignore"),
-        lambda: [dist.fit(row) for row in x[:PART]],
-        lambda row, found: dist.logpdf(x[row], *found).sum(),
+        lambda: list(map(_dist(family).fit, x[:PART])),
+        lambda row, found: _dist(family).logpdf(x[row], *found).sum(),
         x.size,
-        PART / SAMPLES,
+        PART / len(x),
     )
 
 
-def _long(family):
-    dist = frozen(family, typical(family)).dist
-    x = snapfit.sample(family, typical(family), 100_000, seed=1)
+def _long(family, shrink):
+    x = snapfit.sample(family, typical(family), 100_000 // min(shrink, 5), seed=1)
     return _against_scipy(
         family,
         partial(snapfit.fit, x, family),
-        lambda: [dist.fit(x, floc=0)],
-        lambda _, found: dist.logpdf(x, *found).sum(),
+        lambda: [_dist(family).fit(x, floc=0)],
+        lambda _, found: _dist(family).logpdf(x, *found).sum(),
         x.size,
         1.0,
     )
 
 
-def _lognormal():
-    x = snapfit.sample("lognormal", typical("lognormal"), (400_000, 30), seed=1)
+def _lognormal(shrink):
+    x = snapfit.sample("lognormal", typical("lognormal"), (400_000 // shrink, 30), seed=1)
 
     def by_numpy():
         logs = np.log(x)
@@ -90,11 +92,11 @@ def _lognormal():
     def run():
         return tuple(snapfit.fit(x, "lognormal", axis=1).params.values())
 
-    return Case(run, x.size, {"NumPy": Peer(by_numpy)})
+    return Case(run, x.size, lambda: {"NumPy": Peer(by_numpy)})
 
 
-def _known_location():
-    x = snapfit.sample("gamma", typical("gamma"), (400_000, 30), seed=1)
+def _known_location(shrink):
+    x = snapfit.sample("gamma", typical("gamma"), (400_000 // shrink, 30), seed=1)
     moved = x + 10
 
     def run(values, **options):
@@ -104,7 +106,7 @@ def _known_location():
         "our fit with none": Peer(partial(run, x)),
         "our fit of x - loc": Peer(lambda: run(moved - 10)),
     }
-    return Case(partial(run, moved, fixed={"loc": 10}), x.size, peers)
+    return Case(partial(run, moved, fixed={"loc": 10}), x.size, peers.copy)
 
 
 CASES = {

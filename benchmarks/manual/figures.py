@@ -1,10 +1,10 @@
-"""Draw the figures of the manual from its own examples: `python -m benchmarks.figures`."""
+"""Draw the figures of the manual from its own examples: `python -m benchmarks.manual.figures`."""
 
 import doctest
 import os
 from pathlib import Path
 
-DOCS = Path(__file__).parent.parent / "docs"
+DOCS = Path(__file__).parents[2] / "docs"
 
 
 def _run_examples(page: str) -> dict:

@@ -1,4 +1,4 @@
-"""Print how often 95% Wald intervals cover the truth: `python -m benchmarks.coverage`."""
+"""Print how often 95% Wald intervals cover the truth: `python -m benchmarks.manual.coverage`."""
 
 import numpy as np
 

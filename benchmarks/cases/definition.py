@@ -2,6 +2,9 @@
 
 A case runs snapfit through its public functions, down to the user's result. Its peers do the same
 job, or a stated share of it, and are checked against it before they are timed.
+
+A case is made by a function of `shrink`, which divides the amount of data. Its peers are made only
+if they are wanted, so a runner that needs none imports none.
 """
 
 from collections.abc import Callable
@@ -9,6 +12,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.testing import assert_allclose
+
+# A runner sets this in the environment if `NUMBA_CACHE_DIR` serves one build of snapfit alone.
+CACHE_IS_PRIVATE = "SNAPFIT_BENCHMARK_CACHE_IS_PRIVATE"
 
 
 def agree(rtol: float) -> Callable[[Any, Any], None]:
@@ -30,10 +36,11 @@ class Peer(NamedTuple):
 class Case(NamedTuple):
     run: Callable[[], Any]
     values: int
-    peers: dict[str, Peer]
+    peers: Callable[[], dict[str, Peer]] = dict
 
-    def checked(self, name: str) -> Peer:
-        """Return a peer, once it has been shown to give our estimates."""
-        peer = self.peers[name]
-        peer.check(self.run(), peer.run())
-        return peer
+    def checked_peers(self, *names: str) -> dict[str, Peer]:
+        """Return some peers or all, once they have been shown to give our estimates."""
+        peers = {k: peer for k, peer in self.peers().items() if k in names or not names}
+        for peer in peers.values():
+            peer.check(self.run(), peer.run())
+        return peers

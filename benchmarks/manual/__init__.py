@@ -1,0 +1,1 @@
+"""The scripts that make the figures and tables of the manual."""

@@ -1,0 +1,15 @@
+"""The tracked cases under pytest-benchmark. asv imports this file too, so it needs no pytest."""
+
+from .. import cases
+
+SHRINK = 4
+
+
+def pytest_generate_tests(metafunc):
+    metafunc.parametrize("name", cases.TRACKED)
+
+
+def test_case(benchmark, name):
+    case = cases.load(name, SHRINK)
+    peer = next(iter(case.peers().values()))
+    peer.check(benchmark(case.run), peer.run())
