@@ -49,3 +49,4 @@ nav:
       - reference.md
   - For maintainers:
       - design.md
+      - tracking.md
