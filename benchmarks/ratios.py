@@ -10,7 +10,7 @@ import numba
 from numba.core.registry import cpu_target
 
 from . import cases
-from .cases import processes
+from .cases import footprints
 from .runners.stopwatch import race
 
 
@@ -59,12 +59,12 @@ def main() -> None:
             print(_row(name, arguments.rounds), flush=True)
     if chosen("memory") and platform.system() == "Linux":
         print("\n| Peak memory | MB |\n|---|--:|")
-        for name in processes.MEMORY_CASES:
-            print(f"| {name} | {processes.megabytes(name):.0f} |", flush=True)
+        for name in footprints.MEMORY_CASES:
+            print(f"| {name} | {footprints.megabytes(name):.0f} |", flush=True)
     if chosen("start-up"):
-        ours, theirs = processes.warm_start_seconds()
+        ours, theirs = footprints.warm_start_seconds()
         print("\n| Start-up | Seconds |\n|---|--:|")
-        cold, plain = processes.cold_start_seconds()
+        cold, plain = footprints.cold_start_seconds()
         print(f"| import and one fit, empty cache | {cold:.1f} |")
         print(f"| import and first call of a small parallel kernel | {plain:.1f} |")
         print(f"| import and one fit, warm cache | {ours:.2f} |")

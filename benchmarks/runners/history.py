@@ -16,7 +16,7 @@ import numba
 import snapfit
 
 from .. import cases
-from ..cases import processes
+from ..cases import footprints
 from .stopwatch import race
 from .versions import version_of
 
@@ -106,15 +106,15 @@ def _peak_megabytes(name):
     return _megabytes(name)
 
 
-_megabytes = functools.cache(processes.megabytes)
+_megabytes = functools.cache(footprints.megabytes)
 
 
 def _cold_start():
-    return processes.cold_start_seconds(1)[0]
+    return footprints.cold_start_seconds(1)[0]
 
 
 def _warm_start():
-    return processes.warm_start_seconds(2)[0]
+    return footprints.warm_start_seconds(2)[0]
 
 
 def _worst_error(method):
@@ -157,7 +157,7 @@ def _declare_all():
             f"peers.track_{name}_{label.replace('.', ' ')}", f"{name}, over {label}", _time_over,
             name, label, setup=_load, uses=[name], unit="our time over the peer's",
         )  # fmt: skip
-    for name in processes.MEMORY_CASES:
+    for name in footprints.MEMORY_CASES:
         _declare(
             f"memory.track_{name}", name, _peak_megabytes, name, setup=_peak_megabytes, unit="MB"
         )
