@@ -13,8 +13,8 @@ from ._kernels.tables import Status
 from ._model.families import EXTRA_FAMILIES, FAMILIES
 from ._model.family import Family
 from ._model.prior import Prior
-from ._simulation.result import Simulation
 from ._simulation.simulate import simulate
+from ._simulation.study_result import Simulation
 from ._storage import register_reducers as _register_reducers
 
 __version__ = "0.1.0"

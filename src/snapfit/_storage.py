@@ -14,11 +14,9 @@ import numpy as np
 
 from ._api.accumulator import Accumulator
 from ._api.result import Fit
-from ._engine.laws import upgrade_log_likelihood
+from ._arrays.packages import is_lazy
+from ._engine.columns import upgrade_log_likelihood
 from ._engine.tasks import Estimates
-from ._inputs.labels import Labels
-from ._inputs.optional.packages import is_lazy
-from ._inputs.origin import Origin
 from ._kernels.reduce.sums import Sums
 from ._kernels.tables import (
     EVENT_WEIGHT,
@@ -31,13 +29,15 @@ from ._kernels.tables import (
     ZEROS,
 )
 from ._kernels.user_generators import ScalarFunction
+from ._labels.origin import Origin
+from ._labels.results import Labels
 from ._model.families import ALL_FAMILIES
 from ._model.family import Family, user_family
 from ._model.model import Model, Options, cached_model
 from ._model.prior import Prior
 from ._model.user_functions import UserFunctions
 from ._simulation.measures import Record
-from ._simulation.result import Simulation
+from ._simulation.study_result import Simulation
 
 # Format 2 added fits from given parameters, the keys of groups, the names of fitted dimensions,
 # incomplete data, locations and a simulation's level, all with defaults. It also added two measures

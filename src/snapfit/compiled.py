@@ -30,9 +30,9 @@ from ._kernels.inline.estimate import WeibullEstimate as _WeibullEstimate
 from ._kernels.inline.estimate import estimate_array as _estimate_array
 from ._kernels.inline.estimate import estimate_weibull as _estimate_weibull
 from ._kernels.inline.estimate import quick_closed_form as _quick_closed_form
-from ._kernels.inline.functions import log_density_at as _log_density_at
-from ._kernels.inline.functions import probability_at as _probability_at
-from ._kernels.inline.functions import quantile_at as _quantile_at
+from ._kernels.inline.one_value import log_density_at as _log_density_at
+from ._kernels.inline.one_value import probability_at as _probability_at
+from ._kernels.inline.one_value import quantile_at as _quantile_at
 from ._kernels.runtime.jit import exported as _exported
 from ._kernels.runtime.jit import exported_inline as _exported_inline
 from ._kernels.simd.pointers import selector_of as _selector_of

@@ -6,14 +6,14 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._arrays.layout import workload_of
 from .._engine.failures import check_on_error, report, report_unusable
 from .._engine.tasks import merge_sums, reduce_to_sums, screen_sums, solve_sums
 from .._inputs.data import read
-from .._inputs.labels import Labels
-from .._inputs.layout import workload_of
-from .._inputs.origin import Origin
 from .._kernels.reduce.sums import SUM_ROWS
 from .._kernels.tables import Status
+from .._labels.origin import Origin
+from .._labels.results import Labels
 from .._model.family import Family
 from .._model.model import check_options, model_for
 from .._model.prior import Prior

@@ -9,14 +9,14 @@ from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._arrays.packages import is_lazy
 from .._checks import flag, one_of, real_number
 from .._engine.lazy import derive
 from .._engine.tasks import Estimates
 from .._inference import moments
-from .._inference.distribution import apply_function, rvs
-from .._inputs.optional.packages import is_lazy
-from .._inputs.origin import Origin
-from .._matching.pairing import pair, with_labels
+from .._inference.applying import apply_function, rvs
+from .._inputs.pairing import pair, with_labels
+from .._labels.origin import Origin
 from .._model.model import Model
 from .._types import Numbers, Seed
 

@@ -12,8 +12,8 @@ from .._engine.lazy import estimate_lazily
 from .._engine.single import estimate_single
 from .._engine.windows import estimate_windows
 from .._inputs.data import check_truncated, read
-from .._inputs.origin import Origin
-from .._inputs.windows import check_window, window_labels
+from .._inputs.widths import check_window, window_labels
+from .._labels.origin import Origin
 from .._model.family import Family
 from .._model.model import fit_model
 from .._model.prior import Prior

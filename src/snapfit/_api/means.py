@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._arrays.layout import workload_of
 from .._engine.failures import report_unusable
 from .._engine.tasks import reduce_to_sums, screen_sums
 from .._inputs.data import read
-from .._inputs.layout import workload_of
 from .._kernels.reduce.sums import Sums, log_mean_of, x3_of
 from .._kernels.tables import Status
 from .._model.family import Family

@@ -4,8 +4,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._inference.distribution import of_positive_values
-from .._inputs.layout import Batch
+from .._arrays.layout import Batch
+from .._inference.applying import of_positive_values
 from .._model.model import Model
 from .._model.parameters import parameter
 from .._types import FloatArray

@@ -9,8 +9,10 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from .._arrays.conversion import with_nan_for_masked
+from .._arrays.packages import is_lazy
 from .._checks import one_of, whole_number
-from .._engine.laws import log_likelihood
+from .._engine.columns import log_likelihood
 from .._engine.lazy import derive, select_lazily
 from .._engine.tasks import Estimates
 from .._errors import warn
@@ -22,23 +24,21 @@ from .._inference.cautions import (
     warn_if_weights_are_shares,
 )
 from .._inference.goodness import GoodnessOfFit, assess
-from .._inputs.alignment import axes_of, batch_axes, require_batch_axes
-from .._inputs.arrays import with_nan_for_masked
 from .._inputs.data import check_truncated, read
-from .._inputs.labels import Labels, to_dataset, to_frame, unlabelled
-from .._inputs.optional.packages import is_lazy
-from .._inputs.origin import Origin
+from .._inputs.given_arrays import attributes_of
+from .._inputs.pairing import pair
+from .._inputs.samples import read_like
 from .._kernels.tables import WEIGHT, Status
-from .._matching.pairing import pair
-from .._matching.parameters import attributes_of
-from .._matching.samples import read_like
+from .._labels.matching import axes_of, batch_axes, require_batch_axes
+from .._labels.origin import Origin
+from .._labels.results import Labels, to_dataset, to_frame, unlabelled
 from .._model.family import Family
 from .._model.model import Model
 from .._model.parameters import parameter, parameters
 from .._types import FloatArray, Numbers
 from .distribution import Distribution, presented
 from .figures import title_of
-from .given import parts_from_dataset, parts_from_params
+from .from_parameters import parts_from_dataset, parts_from_params
 from .plots import plot_fit
 from .survival_plots import plot_survival
 

@@ -4,11 +4,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from .._arrays.layout import Batch
 from .._engine.evaluation import evaluate
 from .._inference.intervals import sf_ends
 from .._inference.nonparametric import Observations, nonparametric_cdf
 from .._inference.uncertainty import has_formula
-from .._inputs.layout import Batch
 from .._kernels.likelihood.incomplete import is_impossible
 from .._model.model import Model
 from .._model.parameters import parameter

@@ -8,7 +8,7 @@ from pathlib import Path
 from .._checks import optional_module
 from .._kernels.runtime.cache import require_writable
 from .._simulation.measures import Record, grid_of
-from .._simulation.plots import plot_records
+from .._simulation.study_plots import plot_records
 from .study import Study
 
 _SCREEN_WIDTH, _GAP = 88, "    "

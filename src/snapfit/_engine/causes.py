@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .._inputs.layout import Batch
-from .._inputs.windows import Widths
+from .._arrays.layout import Batch
+from .._inputs.widths import Widths
 from .._kernels.likelihood.incomplete import is_impossible
 from .._kernels.tables import (
     BEYOND_RANGE,

@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from .._inputs.layout import Batch, Workload, workload_of
+from .._arrays.layout import Batch, Workload, workload_of
 from .._model.model import Model
 from .search.location import estimate_location
 from .search.run import estimate_by_search

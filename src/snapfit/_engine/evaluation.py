@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._arrays.groups import Grouping
+from .._arrays.layout import Batch, workload_of
 from .._checks import require_memory
-from .._inputs.groups import Grouping
-from .._inputs.layout import Batch, workload_of
 from .._kernels.evaluate.block import Function
 from .._kernels.evaluate.functions import (
     find_exponential_tails,
@@ -36,7 +36,7 @@ from .._kernels.simd.pointers import data_address
 from .._kernels.sources.tiles import PANEL, TILE_ROWS, TILE_SIZE, Source
 from .._model.model import Model
 from .._types import FloatArray
-from .laws import laws_of
+from .columns import laws_of
 
 _TASK_VALUES = 1 << 15
 _LONG = 256  # from this length on, adjacent values are best taken along their sample

@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from .._arrays.layout import Batch
 from .._checks import one_of
 from .._errors import FitError, warn
-from .._inputs.labels import Labels
-from .._inputs.layout import Batch
-from .._inputs.windows import Widths
+from .._inputs.widths import Widths
 from .._kernels.tables import Status
+from .._labels.results import Labels
 from .._model.model import Model
 from .._types import OnError
 from .causes import explain

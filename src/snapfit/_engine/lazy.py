@@ -12,11 +12,11 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
+from .._arrays.groups import encode, group_codes
+from .._arrays.layout import Batch, workload_of
+from .._arrays.packages import is_lazy
 from .._inputs.data import Data, read
-from .._inputs.groups import encode, group_codes
-from .._inputs.layout import Batch, workload_of
-from .._inputs.optional.packages import is_lazy
-from .._inputs.windows import Widths
+from .._inputs.widths import Widths
 from .._kernels.reduce.sums import SUM_ROWS
 from .._model.model import Model
 from .._types import FloatArray, Numbers

@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._arrays.layout import Workload, padded, runs_along
 from .._checks import require_memory, whole_number
-from .._inputs.layout import Workload, padded, runs_along
 from .._kernels.drivers.pipeline import Job
-from .._kernels.drivers.sampling import sample_worker
+from .._kernels.drivers.storing import sample_worker
 from .._kernels.generators import MOST_FIELDS, Generator
 from .._kernels.runtime.launch import launch
 from .._kernels.simd.kinds import WIDTH

@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._inputs.layout import Batch, workload_of
+from .._arrays.layout import Batch, workload_of
 from .._kernels.drivers.pipeline import fit_worker
 from .._kernels.runtime.launch import entry
 from .._kernels.simd.kinds import WIDTH

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._arrays.layout import Workload, padded, shifted
 from .._checks import require_memory
-from .._inputs.layout import Workload, padded, shifted
 from .._kernels.drivers.pipeline import Job, Stages, finish_worker, fit_worker, reduce_worker
 from .._kernels.reduce.power import WithCovariance, WithoutCovariance
 from .._kernels.reduce.step import Sweeps, reduce_tiles, sweep_pending, sweep_powers

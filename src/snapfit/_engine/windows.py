@@ -9,21 +9,21 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import as_strided
 
+from .._arrays.layout import Batch, axes_in_order, padded, workload_of
 from .._checks import require_memory
-from .._inputs.layout import Batch, axes_in_order, padded, workload_of
-from .._inputs.windows import Widths, as_windows
+from .._inputs.widths import Widths, as_windows
 from .._kernels.runtime.launch import launch
 from .._kernels.simd.kinds import WIDTH
 from .._kernels.tables import SOLVE_ROWS
 from .._kernels.windows.image import MOST_COLUMNS, STRETCH_SIZE, WIDEST, Image, image_worker
-from .._kernels.windows.spans import IMPRECISE, PivotedSpan, PlainSpan
-from .._kernels.windows.worker import (
+from .._kernels.windows.sliding import (
     LONGEST_STRETCH,
     Places,
     Sliding,
     plain_slide_worker,
     slide_worker,
 )
+from .._kernels.windows.spans import IMPRECISE, PivotedSpan, PlainSpan
 from .._model.model import Model
 from .._types import FloatArray
 from .estimation import estimate_batch

@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._arrays.layout import Workload, padded
 from .._checks import whole_number
 from .._engine.estimation import estimate
 from .._engine.sampling import Population, by_population, check_seed, draw_workload
 from .._errors import warn
-from .._inputs.layout import Workload, padded
 from .._kernels.tables import LOG_SIGMA, MU, WEIGHT
 from .._model.model import Model
 from .._model.parameters import generator_values, parameter

@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._arrays.layout import Batch, Workload, padded, workload_of
+from .._engine.columns import laws_of
 from .._engine.evaluation import function_of
-from .._engine.laws import laws_of
 from .._engine.sampling import draw
-from .._inputs.layout import Batch, Workload, padded, workload_of
-from .._kernels.evaluate.goodness import Assessment, Distances, goodness_worker
+from .._kernels.evaluate.distances import Assessment, Distances, goodness_worker
 from .._kernels.evaluate.laws import Laws
 from .._kernels.runtime.launch import launch
 from .._kernels.simd.kinds import WIDTH

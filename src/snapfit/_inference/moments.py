@@ -5,15 +5,15 @@ import math
 
 import numpy as np
 
-from .._engine.laws import Columns, laws_of
-from .._inputs.layout import padded
-from .._kernels.evaluate.moments import Expectation, integrate, moments_worker
+from .._arrays.layout import padded
+from .._engine.columns import Columns, laws_of
+from .._kernels.evaluate.quadrature import Expectation, integrate, moments_worker
 from .._kernels.generators import LogPower
 from .._kernels.tables import LOG_SIGMA, MU, T_SCALE
 from .._model.model import Model
 from .._model.parameters import generator_values, parameter, point_of
 from .._types import FloatArray, Numbers
-from .distribution import of_positive_values
+from .applying import of_positive_values
 from .likelihood import zero_mass
 
 _QUADRATURE_COST = 5000.0  # rough nanoseconds a sample, on one core

@@ -5,8 +5,8 @@ from statistics import NormalDist
 import numpy as np
 
 from .._checks import real_number
-from .._engine.laws import Columns
-from .._kernels.evaluate.errors import (
+from .._engine.columns import Columns
+from .._kernels.evaluate.standard_errors import (
     KNOWN_GENERATOR_DIRECTIONS,
     PerSample,
     Propagation,

@@ -1,1 +1,1 @@
-"""From data as users have it to what the kernels read, and the labels for the way back."""
+"""Reading each kind of argument: data, the values of a function, and given parameters."""

@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
+from .._arrays.conversion import check_axes, real_array
+from .._arrays.packages import is_instance, is_lazy
 from .._checks import optional_module
-from .alignment import place_companion
-from .arrays import check_axes, real_array
-from .labelled import from_xarray, values_of
-from .optional.packages import is_instance, is_lazy
+from .._labels.axes import from_xarray, values_of
+from .._labels.matching import place_companion
 
 
 def _stretched(values: object, key: tuple[slice | None, ...], shape: tuple[int, ...]) -> np.ndarray:

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .alignment import place_companion
-from .arrays import (
+from .._arrays.columnar import column_labels
+from .._arrays.conversion import (
     aligned,
     check_axes,
     check_censored,
@@ -17,13 +17,13 @@ from .arrays import (
     real_or_lazy_array,
     with_nan_for_masked,
 )
+from .._arrays.groups import GroupLabels, check_labels, group, keys_of
+from .._arrays.layout import Batch
+from .._arrays.packages import is_instance, is_lazy
+from .._labels.axes import from_pandas, from_xarray, values_of
+from .._labels.matching import place_companion
+from .._labels.results import Labels, unlabelled
 from .broadcasting import broadcast_to_weights
-from .groups import GroupLabels, check_labels, group, keys_of
-from .labelled import from_pandas, from_xarray, values_of
-from .labels import Labels, unlabelled
-from .layout import Batch
-from .optional.columnar import column_labels
-from .optional.packages import is_instance, is_lazy
 
 _CHECKS: dict[str, Callable[[object], np.ndarray]] = {
     "weights": check_weights,

@@ -21,7 +21,7 @@ from typing import Any
 
 import numpy as np
 
-from .._engine.laws import upgrade_log_likelihood
+from .._engine.columns import upgrade_log_likelihood
 from .._files import write_whole
 from .._model.model import Options
 from .pieces import pieces_of

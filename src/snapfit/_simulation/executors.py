@@ -9,8 +9,8 @@ from concurrent.futures import BrokenExecutor, Executor, Future
 from functools import partial
 from typing import Any
 
+from .._arrays.packages import is_instance
 from .._errors import warn
-from .._inputs.optional.packages import is_instance
 from .pieces import Piece
 from .plan import Design, name_of
 from .replicates import Outcome, run_chunk

@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from .._inference.uncertainty import errors_to_reach
-from .._kernels.evaluate.errors import Coverage, coverage_worker
+from .._kernels.evaluate.standard_errors import Coverage, coverage_worker
 from .._kernels.runtime.launch import launch
 from .._kernels.simd.kinds import WIDTH
 from .._types import FloatArray

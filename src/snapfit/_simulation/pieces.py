@@ -11,9 +11,9 @@ import math
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
+from .._arrays.layout import padded, runs_along
 from .._engine.sampling import DRAW_COST
 from .._engine.tasks import cost_of
-from .._inputs.layout import padded, runs_along
 from .plan import Cell, Design, Plan
 
 _PIECE_COST = 30e6  # rough nanoseconds on one core

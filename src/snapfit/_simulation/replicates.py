@@ -8,15 +8,15 @@ import numpy as np
 
 from .._api.fitting import fit
 from .._api.result import Fit
+from .._arrays.layout import Batch, Workload, workload_of
 from .._engine.estimation import estimate
 from .._engine.evaluation import evaluate
 from .._engine.sampling import Population, by_population, draw, draw_workload
 from .._engine.tasks import Estimates
 from .._inference.intervals import quantile_log_error
 from .._inference.uncertainty import has_formula, log_error
-from .._inputs.layout import Batch, Workload, workload_of
-from .._inputs.origin import Origin
 from .._kernels.tables import LOG_SIGMA
+from .._labels.origin import Origin
 from .._model.model import Model, Options
 from .._model.parameters import parameter, role_of
 from .._model.roles import Shape

@@ -16,7 +16,7 @@ from .executors import check_executor, outcomes
 from .pieces import chunks_of, pieces_of
 from .plan import Estimator, Plan, Sampler, plan_simulation
 from .progress import Progress
-from .result import Simulation
+from .study_result import Simulation
 from .tally import Tally
 
 

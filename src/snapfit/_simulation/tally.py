@@ -6,12 +6,12 @@ import numpy as np
 
 from .._api.result import Fit
 from .._engine.tasks import Estimates
-from .._inputs.origin import Origin
+from .._labels.origin import Origin
 from .measures import SUM_COUNT, Record, measures
 from .pieces import Piece
 from .plan import Plan, name_of
 from .replicates import Form, Outcome, changed_form
-from .result import FitKey
+from .study_result import FitKey
 
 
 class Tally:

@@ -8,9 +8,9 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from .._arrays.conversion import real_array, with_nan_for_masked
 from .._checks import suggestion
-from .._inputs.arrays import real_array, with_nan_for_masked
-from .._inputs.labelled import values_of
+from .._labels.axes import values_of
 from .._types import FloatArray
 from .pieces import Piece
 from .plan import Design, Estimator, Sampler, name_of

@@ -14,8 +14,8 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from ..._arrays.layout import Workload, padded, shifted
 from ..._checks import require_memory
-from ..._inputs.layout import Workload, padded, shifted
 from ..._kernels.drivers.pipeline import Job
 from ..._kernels.runtime.launch import launch
 from ..._kernels.search.extent import Extent, extent_worker
@@ -37,7 +37,7 @@ from ..._kernels.tables import (
 from ..._model.model import Model
 from ..._model.parameters import point_of
 from ..._types import FloatArray, Numbers
-from ..laws import log_likelihood
+from ..columns import log_likelihood
 from ..tasks import Estimates
 from .run import with_details
 

@@ -4,7 +4,7 @@ import functools
 
 import numpy as np
 
-from ..._inputs.layout import Workload, padded
+from ..._arrays.layout import Workload, padded
 from ..._kernels.drivers.pipeline import Job
 from ..._kernels.generators import ExpPower, LogPower
 from ..._kernels.likelihood.answers import (
@@ -17,14 +17,14 @@ from ..._kernels.likelihood.answers import (
     answer_worker,
     join_answers,
 )
-from ..._kernels.likelihood.incomplete import read_incomplete
-from ..._kernels.likelihood.intervals import Integration, Question, sum_intervals
-from ..._kernels.likelihood.sums import (
+from ..._kernels.likelihood.exact_values import (
     sum_by_reducing,
     sum_exponentials,
     sum_logarithms,
     sum_powers,
 )
+from ..._kernels.likelihood.incomplete import read_incomplete
+from ..._kernels.likelihood.probabilities import Integration, Question, sum_intervals
 from ..._kernels.likelihood.terms import read_complete
 from ..._kernels.runtime.jit import Stage
 from ..._kernels.runtime.launch import call_stage, launch
@@ -40,8 +40,8 @@ from ..._kernels.tables import FIRST_DETAIL, NO_SOLUTION
 from ..._model.model import Model
 from ..._model.parameters import reject_unrepresentable
 from ..._types import FloatArray
+from ..columns import laws_of
 from ..evaluation import function_of
-from ..laws import laws_of
 from ..tasks import Estimates, allocate, cost_of, stages_of
 from .starts import search_plan
 

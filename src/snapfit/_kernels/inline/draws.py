@@ -13,7 +13,7 @@ from ..simd.lanes import load, store
 from ..simd.pointers import stack_floats
 from ..sources.draw import StreamPart, draw_log_t, place_along
 from ..sources.tiles import TILE_SIZE, rows_along
-from .functions import is_distribution
+from .one_value import is_distribution
 
 
 class Stream(NamedTuple):

@@ -24,7 +24,7 @@ from ..solve.step import Exact, solve_bundle
 from ..sources.lookahead import block_at
 from ..sources.tiles import ABSENT_BITS, TILE_SIZE, Scratch, plain_tile
 from ..tables import LOG_SIGMA, MU, NO_SOLUTION, OK, SOLVE_ROWS, WEIGHT
-from .arrays import OneArray, copy_to_tile, size_of, value_at
+from .one_array import OneArray, copy_to_tile, size_of, value_at
 
 _RESULTS_SIZE = SOLVE_ROWS * WIDTH
 _with_covariance, _exact = selector_of(WithCovariance), selector_of(Exact)

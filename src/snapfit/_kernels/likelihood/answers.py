@@ -15,7 +15,7 @@ from ..simd.lanes import lanes, load, store
 from ..simd.pointers import address_of, call, stack_floats
 from ..simd.structs import Inside, Struct, copy_struct, nth, on_stack
 from ..sources.tiles import Scratch, Source, longest
-from .intervals import Integration, Question
+from .probabilities import Integration, Question
 from .terms import PART, Census, Terms, Values, add_end, add_logs
 
 CENSUS, SUMS, INTERVALS = range(3)  # what a question wants

@@ -13,7 +13,7 @@ from typing import Annotated
 
 from ..drivers.pipeline import Stages
 from ..likelihood.answers import INTERVALS, SUMS, Answer, Likelihood, Reader, ask
-from ..likelihood.intervals import Question
+from ..likelihood.probabilities import Question
 from ..likelihood.terms import Census
 from ..maths.elementary import INF, deviance_of_log, exp, exp_and_expm1, log, log1p
 from ..maths.gamma import log_normaliser

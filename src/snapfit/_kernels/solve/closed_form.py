@@ -34,8 +34,8 @@ from ..reduce.sums import Sums, x3_of
 from ..runtime.jit import kernel
 from ..simd.kinds import Floats, Lanes, Mask, Selector
 from ..simd.lanes import everywhere, fma, lanes, sqrt, where
-from .prior import ScaledPrior, best_tau, scale_prior
 from .rule import BOTH_KNOWN, MU_KNOWN, NOTHING_KNOWN, SIGMA_KNOWN, Rule, Solution, known_quantities
+from .scaled_prior import ScaledPrior, best_tau, scale_prior
 
 
 @kernel

@@ -19,8 +19,8 @@ from ..runtime.jit import kernel
 from ..simd.kinds import Floats, Lanes, Mask, Selector
 from ..simd.lanes import everywhere, lanes
 from .mode import posterior_mode
-from .prior import best_tau, scale_prior
 from .rule import BOTH_KNOWN, MU_KNOWN, NOTHING_KNOWN, RATE_KNOWN, Rule, Solution, known_quantities
+from .scaled_prior import best_tau, scale_prior
 
 
 @kernel

@@ -11,7 +11,7 @@ from ..maths.gamma import log_minus_digamma, log_normaliser
 from ..runtime.jit import kernel
 from ..simd.kinds import Lanes, Mask
 from ..simd.lanes import any_lane, everywhere, fma, lanes, maximum, minimum, polynomial, where
-from .prior import ScaledPrior, best_tau
+from .scaled_prior import ScaledPrior, best_tau
 
 _EULER = 0.5772156649015329
 _MAX_STEPS = 250

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from .._inputs.alignment import batch_axes, require_batch_axes, require_same_points
-from .._inputs.data import read
-from .._inputs.groups import in_order_of
-from .._inputs.layout import Batch
-from .._inputs.optional.packages import is_instance
-from .._inputs.origin import Origin
-from .._inputs.windows import as_windows, check_window, window_labels
-from .lookup import find_groups
+from .._arrays.groups import in_order_of
+from .._arrays.layout import Batch
+from .._arrays.packages import is_instance
+from .._labels.lookup import find_groups
+from .._labels.matching import batch_axes, require_batch_axes, require_same_points
+from .._labels.origin import Origin
+from .data import read
+from .widths import as_windows, check_window, window_labels
 
 
 def _windows_like(x: object, origin: Origin, shape: tuple[int, ...]) -> Batch:

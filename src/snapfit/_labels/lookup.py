@@ -4,15 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._inputs.alignment import (
-    Axis,
-    as_index,
-    is_another_dimension,
-    labels_agree,
-    only_broadcasts,
-    places_of,
-)
-from .._inputs.labels import as_written
+from .matching import Axis, as_index, is_another_dimension, labels_agree, only_broadcasts, places_of
+from .results import as_written
 
 
 def _places_by_hash(known: np.ndarray, wanted: np.ndarray) -> np.ndarray:

@@ -4,13 +4,13 @@ from typing import TypeAlias
 
 from numpy.lib.stride_tricks import sliding_window_view
 
+from .._arrays.layout import Batch
+from .._arrays.packages import is_instance
 from .._checks import whole_number
-from .alignment import axes_of
+from .._labels.axes import coordinates_of, index_of
+from .._labels.matching import axes_of
+from .._labels.results import Labels
 from .data import Data
-from .labelled import coordinates_of, index_of
-from .labels import Labels
-from .layout import Batch
-from .optional.packages import is_instance
 
 Widths: TypeAlias = dict[int, int]  # of a window, by axis, in the order of the axes
 

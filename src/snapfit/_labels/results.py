@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 import numpy as np
 
+from .._arrays.packages import is_instance
 from .._checks import optional_module
-from .optional.packages import is_instance
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -8,14 +8,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from .._arrays.conversion import with_nan_for_masked
+from .._arrays.groups import tuples_of
+from .._arrays.packages import is_instance
 from .._checks import optional_module
-from .._inputs.alignment import Axis, as_index, axes_of, require_batch_axes, require_same_points
-from .._inputs.arrays import with_nan_for_masked
-from .._inputs.groups import tuples_of
-from .._inputs.labelled import coordinates_of, index_of, values_of
-from .._inputs.labels import Labels
-from .._inputs.optional.packages import is_instance
-from .._inputs.origin import Origin
+from .._labels.axes import coordinates_of, index_of, values_of
+from .._labels.matching import Axis, as_index, axes_of, require_batch_axes, require_same_points
+from .._labels.origin import Origin
+from .._labels.results import Labels
 from .._types import FloatArray
 
 if TYPE_CHECKING:

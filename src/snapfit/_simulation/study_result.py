@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, TypeAlias
 from .._api.result import Fit
 from .._checks import optional_module, suggestion
 from .measures import Record, grid_of
-from .plots import plot_records
+from .study_plots import plot_records
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -7,17 +7,17 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._arrays.groups import check_labels, encode, keys_of
+from .._arrays.packages import is_instance, is_lazy
 from .._checks import optional_module
 from .._engine.lazy import table_lazily
 from .._engine.tasks import Estimates
 from .._errors import warn
-from .._inputs.alignment import axes_of, batch_axes, labels_agree
-from .._inputs.groups import check_labels, encode, keys_of
-from .._inputs.labels import Labels, unlabelled
-from .._inputs.optional.packages import is_instance, is_lazy
-from .._inputs.origin import Origin
+from .._inputs.given_arrays import origin_of_dataset, read_parameters
 from .._kernels.tables import Status
-from .._matching.parameters import origin_of_dataset, read_parameters
+from .._labels.matching import axes_of, batch_axes, labels_agree
+from .._labels.origin import Origin
+from .._labels.results import Labels, unlabelled
 from .._model.families import ALL_FAMILIES
 from .._model.family import Family
 from .._model.given import check_names, given_model, given_table

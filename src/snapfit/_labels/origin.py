@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .labels import Labels
+from .results import Labels
 
 
 class Origin(NamedTuple):

@@ -7,8 +7,8 @@ from functools import partial
 
 import numpy as np
 
-from .optional.masks import split_mask
-from .optional.packages import is_lazy
+from .masks import split_mask
+from .packages import is_lazy
 
 _KINDS = {
     "b": "booleans",

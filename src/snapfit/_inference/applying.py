@@ -5,16 +5,16 @@ from functools import partial
 
 import numpy as np
 
+from .._arrays.conversion import real_array
+from .._arrays.groups import encode, group, group_codes
+from .._arrays.packages import is_lazy
 from .._checks import require_memory, whole_number
 from .._engine.evaluation import Grouped, evaluate
 from .._engine.lazy import derive
 from .._errors import warn
-from .._inputs.arrays import real_array
-from .._inputs.groups import encode, group, group_codes
-from .._inputs.optional.packages import is_lazy
+from .._inputs.pairing import Pairing
 from .._kernels.tables import MU
-from .._matching.lookup import find_groups
-from .._matching.pairing import Pairing
+from .._labels.lookup import find_groups
 from .._model.model import Model
 from .._types import FloatArray, Numbers, Seed
 from .likelihood import zero_mass

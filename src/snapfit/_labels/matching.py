@@ -13,11 +13,11 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from .groups import keys_of
-from .labelled import coordinates_of, index_of
-from .labels import Coordinates, Labels
-from .optional.columnar import column_labels
-from .optional.packages import is_instance, is_lazy
+from .._arrays.columnar import column_labels
+from .._arrays.groups import keys_of
+from .._arrays.packages import is_instance, is_lazy
+from .axes import coordinates_of, index_of
+from .results import Coordinates, Labels
 
 if TYPE_CHECKING:
     import pandas as pd

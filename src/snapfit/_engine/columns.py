@@ -5,9 +5,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._inputs.layout import axes_in_order, padded
+from .._arrays.layout import axes_in_order, padded
+from .._kernels.evaluate.criteria import Criterion, criterion_worker
 from .._kernels.evaluate.laws import Laws, prepare_law
-from .._kernels.evaluate.likelihood import Criterion, criterion_worker
 from .._kernels.runtime.jit import Stage
 from .._kernels.runtime.launch import launch
 from .._kernels.simd.kinds import WIDTH

@@ -12,8 +12,13 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from .._arrays.conversion import real_or_lazy_array
+from .._arrays.groups import GroupLabels, in_order_of
+from .._arrays.packages import is_instance, is_lazy
 from .._checks import optional_module
-from .._inputs.alignment import (
+from .._labels.axes import values_of
+from .._labels.lookup import match_axes, samples_for
+from .._labels.matching import (
     Axis,
     axes_of,
     batch_axes,
@@ -21,15 +26,10 @@ from .._inputs.alignment import (
     look_up_samples,
     require_same_points,
 )
-from .._inputs.arrays import real_or_lazy_array
-from .._inputs.data import read_groups
-from .._inputs.groups import GroupLabels, in_order_of
-from .._inputs.labelled import values_of
-from .._inputs.labels import Labels, to_dataset, unlabelled
-from .._inputs.optional.packages import is_instance, is_lazy
-from .._inputs.origin import Origin
+from .._labels.origin import Origin
+from .._labels.results import Labels, to_dataset, unlabelled
 from .._types import FloatArray
-from .lookup import match_axes, samples_for
+from .data import read_groups
 
 if TYPE_CHECKING:
     import pandas as pd

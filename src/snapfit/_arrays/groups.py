@@ -13,9 +13,9 @@ import numpy as np
 from .._kernels.runtime.launch import launch
 from .._kernels.sources.sort import Sorting, count_worker, extremes_worker, place_worker
 from .._kernels.sources.tiles import TILE_ROWS
-from .optional.columnar import CodedKey, coded_key
-from .optional.masks import split_mask
-from .optional.packages import is_instance
+from .columnar import CodedKey, coded_key
+from .masks import split_mask
+from .packages import is_instance
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -16,7 +16,7 @@ from ..simd.structs import Struct
 from ..simd.tuples import store_tuple
 from ..solve.rule import BOTH_KNOWN, MU_KNOWN, RATE_KNOWN, SIGMA_KNOWN, Rule
 from ..tables import EVENT_WEIGHT, LOG_SIGMA, MU, WEIGHT, error_row, mu_error_row, sigma_error_row
-from .likelihood import load_up_to
+from .criteria import load_up_to
 
 KNOWN_GENERATOR_DIRECTIONS = 2
 

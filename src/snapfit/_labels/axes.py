@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from .._arrays.conversion import check_axes, real_array
+from .._arrays.packages import is_instance
 from .._checks import suggestion
-from .arrays import check_axes, real_array
-from .labels import Coordinates, Labels
-from .optional.packages import is_instance
+from .results import Coordinates, Labels
 
 if TYPE_CHECKING:
     import pandas as pd

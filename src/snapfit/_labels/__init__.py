@@ -1,0 +1,1 @@
+"""The one home of labels: describing them, matching them, and putting them on results."""

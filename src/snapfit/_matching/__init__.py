@@ -1,1 +1,0 @@
-"""Matching a fit with what is not its own data: arguments, other periods, and parameters."""
