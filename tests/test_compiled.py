@@ -11,7 +11,7 @@ from scipy import stats
 import snapfit
 from snapfit import Family, Status, compiled, fit
 from tests.oracle import Distribution, mp
-from tests.support import PAPER_PRIOR, B, assert_same_fit, gammas, run_python
+from tests.support import PAPER_PRIOR, B, assert_same_fit, gammas, run_python, ye_chen
 
 PRIOR = astuple(PAPER_PRIOR)
 
@@ -239,3 +239,10 @@ def test_the_draws_are_those_of_sample(mu, n):
     assert_array_equal(_draws(stream, power, mu, 3.0, np.empty((40, n))), expected)
     assert np.isnan(_draws(stream, power, mu, 3.0, np.zeros((2, n + 1)))).all()
     assert np.isnan(_draws(stream, power, -mu, 3.0, np.zeros((2, n)))).all()
+
+
+@pytest.mark.parametrize("key", [np.s_[:7, :7], np.s_[::2, ::-1], np.s_[:], np.s_[None, :3]])
+def test_a_compiled_estimator_takes_all_of_a_window(key):
+    window = gammas((12, 12))[key]
+    found = compiled.closed_form(compiled.Power(1.0), window)
+    assert found.n == window.size and found.mu == pytest.approx(ye_chen(window.ravel()))

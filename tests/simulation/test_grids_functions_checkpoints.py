@@ -303,7 +303,7 @@ def slow_moments(x):
 _ON_A_CLUSTER = """
 import sys
 from distributed import Client, LocalCluster
-from tests.test_studies import _study, slow_moments
+from tests.simulation.test_grids_functions_checkpoints import _study, slow_moments
 cluster = LocalCluster(
     n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0"
 )

@@ -53,9 +53,9 @@ def test_there_is_no_import_circle():
     assert set(order.static_order()) == set(SOURCES)
 
 
-def test_no_folder_is_crowded():
-    folders = [module.rpartition(".")[0] for module in SOURCES if "__init__" not in module]
-    assert max(map(folders.count, folders)) <= 12
+def test_a_file_name_means_one_thing():
+    names = [module.rpartition(".")[2] for module in SOURCES]
+    assert {each for each in names if names.count(each) > 1} == {"__init__", "step"}
 
 
 def test_the_manual_lists_the_files_that_use_private_parts_of_numba():

@@ -212,3 +212,41 @@ def test_the_higher_of_two_peaks_is_found():
             z = (x / alpha) ** beta
             profile = np.mean(np.log(beta * z / x) + z, -1) - np.log(np.expm1(z).mean(-1)) - 1
         assert loglik >= len(x) * np.nanmax(profile) - 1e-6
+
+
+@pytest.mark.parametrize("family", ["weibull", "frechet"])
+@pytest.mark.parametrize(
+    ("far", "light", "heavy"),
+    [(1e6, 1e-300, 1), (1e6, 1e-150, 1), (1e6, 1, 1e300), (1e9, 1e-250, 1e250), (1e3, 1e-40, 1)],
+)
+@pytest.mark.parametrize("repeats", [1, 900])
+def test_a_far_value_of_tiny_weight(family, far, light, heavy, repeats):
+    x, weights = np.array([0.98, 0.99, 1, 1.01, 1.02, far]), np.array([*[heavy] * 5, light])
+    logs, w = [mp.log(each) for each in x], list(map(mp.mpf, weights))
+
+    def score(k):
+        tilted = [weight * mp.exp(k * y) for weight, y in zip(w, logs, strict=True)]
+        return 1 / k + mp.fdot(w, logs) / mp.fsum(w) - mp.fdot(tilted, logs) / mp.fsum(tilted)
+
+    shape = mp.findroot(score, (1, 100), solver="bisect", tol=1e-30, maxsteps=200)
+    scale = (mp.fdot(w, [mp.exp(shape * y) for y in logs]) / mp.fsum(w)) ** (1 / shape)
+    sign = 1 if family == "weibull" else -1
+    found = fit(np.tile(x**sign, repeats), family, weights=np.tile(weights, repeats)).params
+    assert_allclose([found["shape"], found["scale"] ** sign], [float(shape), float(scale)], 1e-9)
+
+
+def test_a_lower_peak_is_not_denied():
+    x = [1.1, 1.4, 2.4, 2.7, 3.8, 4.4, 5.6, 5.9, 6.8, 9.5, 12.6, 12.7]
+    deltas = (0.8, 1, 1.2)
+    heights = [-stats.gengamma.nnlf(stats.gengamma.fit(x, fc=c, floc=0), x) for c in deltas]
+    assert heights[0] < heights[1] > heights[2]
+    with pytest.raises(FitError, match="there is a lower peak") as caught:
+        fit(x, "generalized_gamma")
+    assert caught.value.status is Status.NO_SOLUTION
+
+
+def test_a_peak_that_no_double_holds_is_not_denied():
+    x = stats.gengamma(300, 0.1).ppf(np.linspace(0.001, 0.999, 999))
+    assert fit(x, "generalized_gamma").ok
+    with pytest.raises(FitError, match="no double can hold"):
+        fit(x * 1e-320, "generalized_gamma")

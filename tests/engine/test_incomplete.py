@@ -17,7 +17,7 @@ from benchmarks.populations import EXTRA_SCIPY, frozen, known_generator, typical
 from snapfit import FAMILIES, FitError, Prior, Status, fit
 from snapfit._inference.nonparametric import Observations, nonparametric_cdf
 from tests.oracle import Distribution, log_covariance, log_scale_errors, mp
-from tests.support import assert_same_fit, gammas
+from tests.support import B, assert_same_fit, gammas
 
 X = np.array([2, 3, 5, 6, 8, 11, 14, 20.0])
 
@@ -401,3 +401,25 @@ def test_left_censoring_as_r_writes_it_is_not_to_be_omitted(wrap):
     with pytest.raises(FitError, match="write 0") as caught:
         fit(wrap(x), "gamma", upper=upper, on_error="raise").compute()
     assert "omit" not in str(caught.value)
+
+
+@pytest.mark.parametrize("zeros", ["mass", "error"])
+@pytest.mark.parametrize("wrap", [np.array, da.asarray])
+def test_a_unit_censored_at_zero_is_left_out(zeros, wrap):
+    x, censored = wrap([0, 0, 2, 3, 5, 8]), [1, 1, 0, 0, 1, 0]
+    result = fit(x, "weibull", censored=censored, zeros=zeros).compute()
+    assert (result.p_zero, result.n) == (0, 4) and result.sf(4) == pytest.approx(0.6144, abs=5e-5)
+
+
+def test_a_failure_at_zero_still_counts():
+    x, censored = [0, 0, 2, 3, 5, 8], [1, 0, 0, 0, 1, 0]
+    assert fit(x, "weibull", censored=censored, zeros="mass").p_zero == 1 / 5
+    with pytest.raises(FitError, match=r"x\[1\] is zero"):
+        fit(x, "weibull", censored=censored)
+
+
+@pytest.mark.parametrize("family", ["weibull", "rayleigh", "gompertz"])
+@pytest.mark.parametrize("x", [B, np.full(5, 2.0)])
+def test_a_sample_that_is_all_censored_has_no_failures(family, x):
+    with pytest.raises(FitError, match="no failures"):
+        fit(x, family, censored=np.ones(5, bool))
