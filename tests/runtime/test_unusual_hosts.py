@@ -185,3 +185,19 @@ def test_a_long_compile_says_so_once_on_a_terminal(terminal, monkeypatch):
     for _ in range(2):
         reduce_tiles.compile(snapfit.compiled.Power, cached=False)
     assert screen.getvalue().count("snapfit is compiling") == terminal
+
+
+def test_a_model_in_constant_use_outlives_thousands_of_others():
+    """Jobs are cached with the addresses of their parts, which other caches must not free."""
+    code = """
+        import numpy as np, snapfit
+        x = np.array([1.2, 3.4, 0.7, 5.1, 2.2])
+        seen = set()
+        for step in range(1500):
+            snapfit.fit(np.c_[x, x], "weibull", fixed={"shape": 1 + step / 1000}).cdf(1.0)
+            one = snapfit.fit(x, "gamma")
+            seen.add((one.mu, one.cdf(2.0), snapfit.fit(x, "weibull").params["shape"]))
+        print(len(seen), min(seen)[0])
+    """
+    count, shape = run_python(code).split()
+    assert count == "1" and float(shape) == pytest.approx(ye_chen(B))

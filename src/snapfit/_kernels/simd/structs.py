@@ -103,7 +103,12 @@ class Struct(metaclass=_Declaration):
             raise TypeError(f"{names} are not adjacent fields of {type(self).__name__}")
         before, after = self._memory[: first * _WORD], self._memory[(first + len(names)) * _WORD :]
         pack = struct.Struct(f"={len(before)}s{len(names)}q").pack
-        return lambda *addresses: pack(before, *addresses) + after
+
+        def replace(*addresses: int) -> bytes:
+            return pack(before, *addresses) + after
+
+        vars(replace)["original"] = self  # which keeps alive all that the other fields point to
+        return replace
 
 
 AnyStruct = TypeVar("AnyStruct", bound=Struct)
