@@ -100,6 +100,8 @@ class Distribution:
         q, shape, rate = 1 + x2, mp.mpf(prior[2]), mp.mpf(prior[3])
         if self.known == "mu":
             return self.mu, (q / self.mu + x3) / x4
+        if self.known == "sigma":
+            return q / (self.sigma * x4 - x3), self.sigma
         if self.known == "rate":
             mu = (self.mu * self.sigma * x4 - q) / x3
             return mu, self.mu * self.sigma / mu
@@ -115,6 +117,8 @@ class Distribution:
         def sigma(mu):
             if self.known == "rate":
                 return self.mu * self.sigma / mu
+            if self.known == "sigma":
+                return self.sigma
             return (n * mu + sigma_shape - 1) / (n * mu * x1 + sigma_rate)
 
         def score(log_mu):
