@@ -29,8 +29,8 @@ from ._kernels.tables import (
     ZEROS,
 )
 from ._kernels.user_generators import ScalarFunction
+from ._labels.axes import Axis, Labels
 from ._labels.origin import Origin
-from ._labels.results import Labels
 from ._model.families import ALL_FAMILIES
 from ._model.family import Family, user_family
 from ._model.model import Model, Options, cached_model
@@ -41,7 +41,8 @@ from ._simulation.study_result import Simulation
 
 # Format 2 added fits from given parameters, the keys of groups, the names of fitted dimensions,
 # incomplete data, locations and a simulation's level, all with defaults. It also added two measures
-# to each record of a simulation. Format 3 keeps the whole log-likelihood of incomplete data.
+# to each record of a simulation. Format 3 keeps the whole log-likelihood of incomplete data,
+# and the labels of a part of a batch.
 FORMAT = 3
 
 State = dict[str, Any]
@@ -66,12 +67,23 @@ def _row_numbers(model: Model) -> dict[str, int]:
         rows["zeros"] = ZEROS
     if model.is_incomplete:
         rows["events"] = EVENT_WEIGHT
-    added = range(SOLVE_ROWS, model.search_rows if model.options.given else model.result_rows)
+    added = range(SOLVE_ROWS, model.rows.total - len(model.rows.as_given))
     rows |= {f"search_{index}": row for index, row in enumerate(added)}
-    if model.options.given:
-        names = (*model.parameters, "p_zero", "n")
-        rows |= {f"given_{name}": model.given_row(name) for name in names}
-    return rows
+    return rows | {f"given_{name}": row for name, row in model.rows.as_given.items()}
+
+
+def _store_labels(labels: Labels | None) -> State | None:
+    return None if labels is None else {
+        "names": labels.names, "indexes": tuple(axis.labels for axis in labels.axes),
+        "coords": labels.coords, "keys": labels.axes[0].keys if labels.axes else (),
+    }  # fmt: skip
+
+
+def _restore_labels(state: State | None, shape: tuple[int, ...]) -> Labels | None:
+    if state is None:
+        return None
+    keys = [state.get("keys", ()), *[()] * len(shape)]
+    return Labels(tuple(map(Axis, shape, state["names"], state["indexes"], keys)), state["coords"])
 
 
 def _store_family(family: Family) -> Reduced:
@@ -99,7 +111,7 @@ def _store_fit(fit: Fit) -> Reduced:
         options=model.options._asdict(),
         rows={name: table[row] for name, row in _row_numbers(model).items()},
         status=status,
-        origin=origin._asdict() | {"labels": origin.labels and origin.labels._asdict()},
+        origin=origin._asdict() | {"labels": _store_labels(origin.labels)},
     )
 
 
@@ -111,14 +123,15 @@ def _restore_fit(
     model = cached_model(
         family, known, method, Prior(*prior) if prior else None, Options(**options)
     )
-    table = [np.zeros_like(rows["mu"])] * model.result_rows
+    table = [np.zeros_like(rows["mu"])] * model.rows.total
     for name, row in _row_numbers(model).items():
         table[row] = rows["kernel" if name == "loglik" and "kernel" in rows else name]
     stacked = np.stack([*table, status] if is_lazy(status) else table)
     if "kernel" in rows and not is_lazy(stacked):
         upgrade_log_likelihood(model, stacked)
     estimates = Estimates(stacked.rechunk({0: -1}) if is_lazy(stacked) else stacked, status)
-    labels = origin["labels"] and Labels(**origin["labels"])
+    origin = {"may_have_groups": model.options.given and not origin.get("dims")} | origin
+    labels = _restore_labels(origin["labels"], status.shape)
     return Fit(model, estimates, Origin(**origin)._replace(labels=labels))
 
 
@@ -130,7 +143,7 @@ def _store_accumulator(accumulator: Accumulator) -> Reduced:
         "accumulator",
         arguments={"family": family, "fixed": fixed, "nan_policy": nan_policy, "zeros": zeros},
         sums=None if sums is None else dict(zip(_STORED_SUMS, sums, strict=True)),
-        labels=labels and labels._asdict(),
+        labels=_store_labels(labels),
         weighted=accumulator._weighted,
     )
 
@@ -141,7 +154,7 @@ def _restore_accumulator(
     accumulator = Accumulator(**arguments)
     if sums is not None:
         table = np.array([sums[name] for name in _STORED_SUMS])
-        accumulator._absorb(table, Labels(**labels) if labels else None, weighted)
+        accumulator._absorb(table, _restore_labels(labels, table.shape[1:]), weighted)
     return accumulator
 
 

@@ -201,6 +201,7 @@ def stream(seed: int | None, n: int) -> _Stream:
         It has no state, so any number of threads can share it. Its field ``n`` is the size.
     """
     n = _whole_number(n, "n", 0)
+    _sampling.require_drawable(n, "make n smaller")
     return _Stream(_sampling.key_of(_sampling.check_seed(seed), n), n)
 
 

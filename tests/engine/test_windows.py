@@ -181,3 +181,15 @@ def test_a_failure_names_its_place_in_x():
 def test_a_bad_window(options, error, message):
     with pytest.raises(error, match=message):
         fit(gammas((9, 9)), "gamma", **options)
+
+
+@pytest.mark.parametrize("family", ["gamma", "inverse_gamma", "lognormal"])
+@pytest.mark.parametrize("extreme", [1e308, 1e-308])
+def test_windows_that_hold_extreme_values_are_not_refitted(family, extreme, monkeypatch):
+    x = gammas(3000)
+    x[::250] = extreme
+    expected = fit(sliding_window_view(x, 400), family, axis=1, on_error="ignore")
+    monkeypatch.setattr("snapfit._engine.windows._refit", None)
+    found = fit(x, family, window=400, on_error="ignore")
+    assert found.ok.all()
+    assert_allclose([found.loglik, found.cdf(2.0)], [expected.loglik, expected.cdf(2.0)], 1e-9)

@@ -161,7 +161,7 @@ def test_ctrl_c_stops_an_endless_run():
     signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
     threading.Timer(0.3, signal.raise_signal, [signal.SIGINT]).start()
     with pytest.raises(KeyboardInterrupt):
-        simulate("gamma", TRUTH, 15, 10**14)
+        simulate("gamma", TRUTH, 15, 10**13)
 
 
 def test_threads_give_the_same_bits(expected):

@@ -6,14 +6,16 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._arrays.companions import given_companions
 from .._arrays.layout import workload_of
 from .._engine.failures import check_on_error, report, report_unusable
 from .._engine.tasks import merge_sums, reduce_to_sums, screen_sums, solve_sums
 from .._inputs.data import read
 from .._kernels.reduce.sums import SUM_ROWS
 from .._kernels.tables import Status
+from .._labels.axes import Labels
+from .._labels.matching import AS_IT_LIES, completed, match
 from .._labels.origin import Origin
-from .._labels.results import Labels
 from .._model.family import Family
 from .._model.model import check_options, model_for
 from .._model.prior import Prior
@@ -85,14 +87,14 @@ class Accumulator:
         Accumulator
             This one.
         """
-        data = read(x, axis, dim, weights=weights)
-        batch = data.batch()
+        data = read(x, axis, dim, given_companions(None, weights=weights))
+        batch, labels = data.batch(), data.result_labels()
         workload, layout = workload_of(batch)
         sums = layout.arrange(reduce_to_sums(workload, self._model), None).copy()
         if self._nan_policy == "raise":
             status = np.where(screen_sums(sums) == Status.MISSING, Status.MISSING, Status.OK)
-            report_unusable(status, self._model, "raise", batch, data.labels)
-        return self._absorb(sums, data.labels, weights is not None)
+            report_unusable(status, self._model, "raise", batch, labels)
+        return self._absorb(sums, labels, weights is not None)
 
     def merge(self, other: "Accumulator") -> Self:
         """Take in all that another accumulator has seen, and leave that one as it is.
@@ -153,10 +155,11 @@ class Accumulator:
                     f"these streams have shape {sums.shape[1:]}, but earlier ones had "
                     f"{self._sums.shape[1:]}: check the axis"
                 )
-            if labels and self._labels and not labels.matches(self._labels):
-                raise ValueError("these streams are labelled unlike earlier ones: align them")
+            if labels and self._labels:
+                found = match(labels, self._labels, AS_IT_LIES, "this chunk", "the stream")
+                labels = completed(self._labels, labels, found)
             sums = merge_sums([self._sums, sums], self._model)
-        self._sums, self._labels = sums, self._labels or labels
+        self._sums, self._labels = sums, labels or self._labels
         self._weighted |= weighted
         return self
 

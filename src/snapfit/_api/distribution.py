@@ -15,8 +15,9 @@ from .._engine.lazy import derive
 from .._engine.tasks import Estimates
 from .._inference import moments
 from .._inference.applying import apply_function, rvs
-from .._inputs.pairing import pair, with_labels
+from .._inputs.pairing import pair
 from .._labels.origin import Origin
+from .._labels.results import with_labels
 from .._model.model import Model
 from .._types import Numbers, Seed
 
@@ -66,7 +67,7 @@ class Distribution:
         table = self._estimates.table
         pairing = pair(argument, groups, keep_labels, table, origin, model.options.given)
         values = apply_function(name, model, pairing)
-        result = with_labels(values, argument, pairing, origin.labels) if keep_labels else values
+        result = with_labels(values, argument, pairing.added) if keep_labels else values
         return float(result) if type(result) is np.ndarray and not result.ndim else result
 
     def pdf(self, x: ArrayLike, *, groups: Groups = None, keep_labels: bool = False) -> Result:

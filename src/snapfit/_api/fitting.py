@@ -6,12 +6,14 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._arrays.companions import given_companions
+from .._arrays.groups import keys_of
 from .._engine.estimation import estimate_batch
 from .._engine.failures import check_on_error, report
 from .._engine.lazy import estimate_lazily
 from .._engine.single import estimate_single
 from .._engine.windows import estimate_windows
-from .._inputs.data import check_truncated, read
+from .._inputs.data import read
 from .._inputs.widths import check_window, window_labels
 from .._labels.origin import Origin
 from .._model.family import Family
@@ -116,39 +118,31 @@ def fit(
     >>> round(fit.params["shape"], 6)
     2.319045
     """
-    low, high = check_truncated(truncated)
+    companions = given_companions(truncated, weights=weights, censored=censored, upper=upper)
     model = fit_model(
         family, fixed, method, prior, nan_policy, zeros, bias_correction, location, local_peak,
-        censored is not None, upper is not None, low is not None or high is not None,
+        *companions,
     )  # fmt: skip
     check_on_error(on_error)
-    if weights is groups is censored is dim is window is None:
+    if not companions and groups is dim is window is None:
         single = estimate_single(x, axis, model)
         if single is not None:
             return Fit(model, single, _PLAIN)
-    data = read(
-        x, axis, dim, groups=groups, weights=weights, censored=censored, upper=upper, low=low,
-        high=high,
-    )  # fmt: skip
+    data = read(x, axis, dim, companions, groups)
     widths = {} if window is None else check_window(window, data, axis, dim)
-    if widths:
-        data = data._replace(labels=window_labels(x, widths))
-    refuse_nan = nan_policy == "raise"
-    if type(data.values) is not np.ndarray:
+    refuse_nan, batch = nan_policy == "raise", None
+    if type(data.values) is np.ndarray:
+        batch = data.batch()
+        found = estimate_windows(batch, widths, model) if widths else estimate_batch(batch, model)
+        distinct = None if batch.grouping is None else batch.grouping.labels
+    else:
         on_chunk = partial(
             report, model=model, on_error=on_error or "ignore", refuse_nan=refuse_nan, located=False
         )
-        estimates, distinct = estimate_lazily(data, widths, model, on_chunk)
-        labels = data.result_labels(distinct)
-    else:
-        batch = data.batch()
-        estimates = (
-            estimate_windows(batch, widths, model) if widths else estimate_batch(batch, model)
-        )
-        distinct = None if batch.grouping is None else batch.grouping.labels
-        labels = data.result_labels(distinct)
-        report(estimates, model, on_error, refuse_nan, batch, labels, widths=widths)
-    origin = Origin(
-        data.axes, weights is not None, distinct, labels, data.dims, (*widths.values(),)
-    )
-    return Fit(model, estimates, origin)
+        found, distinct = estimate_lazily(data, widths, model, on_chunk)
+    name = None if keys_of(groups) else getattr(groups, "name", None)
+    labels = window_labels(data, widths) if widths else data.result_labels(distinct, name)
+    if batch:
+        report(found, model, on_error, refuse_nan, batch, labels, widths=widths)
+    weighted, sizes = weights is not None, tuple(widths.values())
+    return Fit(model, found, Origin(data.axes, weighted, distinct, labels, data.dims, sizes))

@@ -13,11 +13,12 @@ from .._checks import optional_module
 from .._engine.lazy import table_lazily
 from .._engine.tasks import Estimates
 from .._errors import warn
-from .._inputs.given_arrays import origin_of_dataset, read_parameters
+from .._inputs.given_arrays import read_parameters
 from .._kernels.tables import Status
-from .._labels.matching import axes_of, batch_axes, labels_agree
+from .._labels.axes import Axis, labels_of
+from .._labels.matching import AS_A_COMPANION, match
+from .._labels.netcdf import origin_of_dataset
 from .._labels.origin import Origin
-from .._labels.results import Labels, unlabelled
 from .._model.families import ALL_FAMILIES
 from .._model.family import Family
 from .._model.given import check_names, given_model, given_table
@@ -27,7 +28,7 @@ from .._types import FloatArray
 
 Parts: TypeAlias = tuple[Model, Estimates, Origin]
 
-_BESIDE_PARAMETERS = ("n", "status", "p_zero")
+_BESIDE_PARAMETERS, _FAILURES = ("n", "status", "p_zero"), list(Status)[1:]
 
 
 def _refuse_invalid(name: str, values: FloatArray, invalid: np.ndarray, allowed: str) -> None:
@@ -42,25 +43,22 @@ def _table_and_status(*arrays: FloatArray, names: Sequence[str], model: Model) -
     """Check some parameters, and return their table with the statuses as a last row."""
     params = dict(zip(names, arrays, strict=True))
     shape = np.broadcast_shapes(*(each.shape for each in arrays))
-    p_zero, n, stored = (
-        params.pop("p_zero"),
-        params.pop("n", np.zeros(())),
-        params.pop("status", None),
-    )
-    status = np.zeros(shape) + (0 if stored is None else stored)
+    p_zero, n = params.pop("p_zero"), params.pop("n", np.zeros(()))
+    stored = params.pop("status", None)
+    # The parameters decide, as a Dataset that was interpolated has statuses that mean nothing.
+    cause = np.zeros(()) if stored is None else stored
+    cause = np.where(np.isin(cause, _FAILURES), cause, Status.MISSING)
+    status = np.zeros(shape)
     for values in (p_zero, *params.values()):
-        status = np.where(np.isnan(values + status) & ~(status > 0), Status.MISSING, status)
+        status = np.where(np.isnan(values), cause, status)
     for name, values in params.items():
-        invalid = ((values <= (-np.inf if name == "loc" else 0)) | (values == np.inf)) & (
-            status == Status.OK
-        )
+        least, allowed = (-np.inf, "finite") if name == "loc" else (0, "positive and finite")
+        invalid = ((values <= least) | (values == np.inf)) & (status == Status.OK)
         if stored is not None and invalid.any():
             warn(f"some values of {name} were beyond the range of a double, so those fits are lost")
             status = np.where(invalid, Status.NO_SOLUTION, status)
         elif stored is None:
-            _refuse_invalid(
-                name, values, invalid, "finite" if name == "loc" else "positive and finite"
-            )
+            _refuse_invalid(name, values, invalid, allowed)
     invalid = (p_zero < 0) | (p_zero > 1) | ((p_zero == 1) & (status == Status.OK))
     _refuse_invalid("p_zero", p_zero, invalid, "at least 0 and less than 1")
     _refuse_invalid("p_zero", p_zero, (p_zero > 0) & ("loc" in params), "0 beside a location")
@@ -75,26 +73,27 @@ def _estimates(
     zero_mass, location = is_lazy(p_zero) or bool((p_zero > 0).any()), "loc" in arrays
     model = given_model(family, method, zero_mass and not location, location)
     make = partial(_table_and_status, names=tuple(arrays), model=model)
-    table = table_lazily(make, model.result_rows + 1, list(arrays.values()))
+    table = table_lazily(make, model.rows.total + 1, list(arrays.values()))
     return model, Estimates(table if is_lazy(table) else table[:-1], table[-1, ...].astype(np.int8))
 
 
-def _with_groups(origin: Origin, groups: object, shape: tuple[int, ...]) -> Origin:
-    if not shape:
+def _with_groups(model: Model, estimates: Estimates, origin: Origin, groups: object) -> Parts:
+    """Return the same with the axis of the groups first."""
+    if not (shape := estimates.status.shape):
         raise ValueError("groups labels the first axis of the parameters, but they are all scalars")
-    labels = origin.labels or unlabelled(len(shape))
-    own, first = axes_of(groups), batch_axes(labels, shape)[0]
-    if own and labels_agree(own[0], first) is False:
-        raise ValueError("groups and the parameters have different labels: align them")
-    distinct, codes = encode(check_labels(groups, shape, (0,)))
+    labels, keys, axis = origin.described(shape), keys_of(groups), 0
+    if own := labels_of(groups):
+        own = own.without([1] if keys else [])
+        found = match(own, labels, AS_A_COMPANION, "groups", "the parameters", first=0)
+        axis = found.places.index(0)
+    distinct, codes = encode(check_labels(groups, shape, (axis,)))
     if len(distinct) < len(codes):
         raise ValueError("groups has a label twice: give one for each entry of the first axis")
-    name, keys = getattr(groups, "name", None) or labels.names[0], keys_of(groups)
-    coords = {k: c for k, c in labels.coords.items() if labels.names[0] not in c[0]}
-    rest = Labels(labels.names[1:], labels.indexes[1:], coords)
-    return origin._replace(
-        groups=distinct[codes], labels=rest.with_groups(name, distinct[codes], keys)
-    )
+    name = getattr(groups, "name", None) or labels.names[axis]
+    first = Axis(len(codes), name, distinct[codes], keys)
+    origin = Origin(groups=first.labels, labels=labels.without([axis]).with_groups(first))
+    moved = estimates.arranged(lambda array: np.moveaxis(array, axis - len(shape), -len(shape)))
+    return model, moved, origin
 
 
 def parts_from_params(
@@ -107,11 +106,8 @@ def parts_from_params(
     given = {name: params[name] for name in params.keys()}
     check_names(family, given)
     arrays, labels = read_parameters(given | {"p_zero": p_zero})
-    model, estimates = _estimates(family, "given", arrays)
-    origin = Origin(labels=labels)
-    if groups is not None:
-        origin = _with_groups(origin, groups, estimates.status.shape)
-    return model, estimates, origin
+    parts = *_estimates(family, "given", arrays), Origin(labels=labels, may_have_groups=True)
+    return parts if groups is None else _with_groups(*parts, groups)
 
 
 def parts_from_dataset(dataset: object) -> Parts:
@@ -134,7 +130,5 @@ def parts_from_dataset(dataset: object) -> Parts:
         whole = whole.transpose(dataset.attrs["groups"], ...)
     template = whole[variables[0]]
     arrays, _ = read_parameters({k: whole[k].transpose(*template.dims).data for k in variables})
-    model, estimates = _estimates(
-        ALL_FAMILIES[name], str(dataset.attrs.get("method", "given")), arrays
-    )
-    return model, estimates, origin_of_dataset(dataset, template, dataset["n"].dtype.kind == "f")
+    method = str(dataset.attrs.get("method", "given"))
+    return *_estimates(ALL_FAMILIES[name], method, arrays), origin_of_dataset(dataset, template)

@@ -69,7 +69,7 @@ def sample_means(
     workload, layout = workload_of(batch)
     table = layout.arrange(reduce_to_sums(workload, model), None)
     status = screen_sums(table)
-    report_unusable(status, model, None, batch, data.labels)
+    report_unusable(status, model, None, batch, data.result_labels())
     sums: Any = Sums(*table)  # of arrays, not lanes
     with np.errstate(all="ignore"):
         log_x1: Any = log_mean_of(sums)

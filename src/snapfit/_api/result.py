@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from .._arrays.companions import COMPANIONS, given_companions
 from .._arrays.conversion import with_nan_for_masked
 from .._arrays.packages import is_lazy
 from .._checks import one_of, whole_number
@@ -24,14 +25,15 @@ from .._inference.cautions import (
     warn_if_weights_are_shares,
 )
 from .._inference.goodness import GoodnessOfFit, assess
-from .._inputs.data import check_truncated, read
-from .._inputs.given_arrays import attributes_of
+from .._inputs.data import read
 from .._inputs.pairing import pair
 from .._inputs.samples import read_like
-from .._kernels.tables import WEIGHT, Status
-from .._labels.matching import axes_of, batch_axes, require_batch_axes
+from .._kernels.tables import Status
+from .._labels.axes import Labels, labels_of
+from .._labels.matching import AS_IT_LIES, match
+from .._labels.netcdf import attributes_of, to_dataset
 from .._labels.origin import Origin
-from .._labels.results import Labels, to_dataset, to_frame, unlabelled
+from .._labels.results import to_frame
 from .._model.family import Family
 from .._model.model import Model
 from .._model.parameters import parameter, parameters
@@ -54,7 +56,7 @@ class Fit(Distribution):
 
     Values are scalars for one sample, and else read-only arrays of the batch's shape, which are
     lazy if the data were. Estimates are NaN where the fit failed. ``fit[index]`` is part of a
-    batch, without its labels.
+    batch. It shows no labels, but still checks those of an argument.
 
     The distribution functions broadcast their argument against the batch's shape, and include the
     mass at zero if there is one.
@@ -80,7 +82,8 @@ class Fit(Distribution):
         p_zero : array_like
             The mass at zero.
         groups : array_like, optional
-            The labels of the first axis, for the ``groups=`` of the distribution functions.
+            The labels of the first axis, for the ``groups=`` of the distribution functions. If they
+            are labelled like another axis of the parameters, that one becomes the first.
 
         Returns
         -------
@@ -172,8 +175,7 @@ class Fit(Distribution):
     @cached_property
     def n(self) -> Numbers:
         """The count of the positive values used, or the sum of their weights."""
-        model = self._model
-        weight = self._estimates.table[model.given_row("n") if model.options.given else WEIGHT]
+        weight = self._estimates.table[self._model.rows.n]
         return presented(weight if self._origin.weighted else weight.astype(np.int64))
 
     @cached_property
@@ -278,12 +280,8 @@ class Fit(Distribution):
         level = uncertainty.check_level(level)
         self._require_formula(who)
         pairing = pair(argument, None, False, self._estimates.table, self._origin)
-        values = (
-            pairing.values
-            if pairing.mask is None
-            else np.ma.array(pairing.values, mask=pairing.mask)
-        )
-        values = with_nan_for_masked(values, "the argument")
+        values = with_nan_for_masked(pairing.values, "the argument")
+        values = values if pairing.mask is None else np.where(pairing.mask, np.nan, values)
         return _ends(
             self._inferred(who, function, values, table=pairing.table, new_axes=(2,), level=level)
         )
@@ -389,35 +387,25 @@ class Fit(Distribution):
         -------
         matplotlib.figure.Figure
         """
-        model, (table, status, _), (low, high) = (
-            self._model,
-            self._computed(),
-            check_truncated(truncated),
-        )
+        model, (table, status, _) = self._model, self._computed()
         if status.ndim:
             raise ValueError("plot shows one sample: choose it with fit[index].plot(sample)")
         if status != Status.OK:
             raise ValueError(f"this fit failed ({Status(int(status)).name}), so it has no plot")
-        companions = {
-            "weights": weights,
-            "censored": censored,
-            "upper": upper,
-            "low": low,
-            "high": high,
+        companions = given_companions(truncated, weights=weights, censored=censored, upper=upper)
+        options, passed = model.options, {COMPANIONS[name].argument for name in companions}
+        had = {
+            "weights": self._origin.weighted,
+            "censored or upper": options.censored or options.intervals,
+            "truncated": options.truncated,
         }
-        options, stated = model.options, censored is not None or upper is not None
-        lacking = {
-            "weights": self._origin.weighted and weights is None,
-            "censored or upper": (options.censored or options.intervals) and not stated,
-            "truncated": options.truncated and low is high is None,
-        }
-        for name in (name for name, lacks in lacking.items() if lacks and not options.given):
-            raise ValueError(f"this fit had {name}: pass the same to plot")
-        batch = read(x, None, **companions).batch()
-        if all(each is None for each in companions.values()):
+        for names in () if options.given else filter(had.get, had):
+            if passed.isdisjoint(names.split(" or ")):
+                raise ValueError(f"this fit had {names}: pass the same to plot")
+        batch = read(x, None, None, companions).batch()
+        if not companions:
             return plot_fit(model, table, batch)
-        size = table[model.given_row("n") if options.given else WEIGHT]
-        return plot_survival(model, table, batch, title_of(model, table, size))
+        return plot_survival(model, table, batch, title_of(model, table, table[model.rows.n]))
 
     def compute(self) -> Fit:
         """Return a lazy fit with all its values computed in one pass, or any other as it is."""
@@ -447,43 +435,38 @@ class Fit(Distribution):
         return getattr(scipy.stats, name)(*shapes, scale=scale, **location)
 
     def _columns(self) -> tuple[dict[str, np.ndarray], Labels]:
-        columns = {
-            **self._params,
-            "n": self.n,
-            "status": self._estimates.status,
-            "p_zero": self.p_zero,
-        }
-        writable = {
-            name: each if is_lazy(each) else np.array(each) for name, each in columns.items()
-        }
-        return writable, self._origin.labels or unlabelled(self._estimates.status.ndim)
+        others = {"n": self.n, "status": self._estimates.status, "p_zero": self.p_zero}
+        writable = {k: v if is_lazy(v) else np.array(v) for k, v in (self._params | others).items()}
+        return writable, self._origin.shown(self._estimates.status.shape)
 
     def to_pandas(self) -> pd.DataFrame:
         """Return a DataFrame of the parameters, `n`, `status` and `p_zero`, a row per sample."""
-        return to_frame(*self.compute()._columns(), self._estimates.status.shape)
+        return to_frame(*self.compute()._columns())
 
     def to_xarray(self) -> xr.Dataset:
         """Return a Dataset of the parameters, `n`, `status` and `p_zero`, lazy if this fit is."""
         columns, labels = self._columns()
         attrs = {"family": self.family.name, "method": self.method}
-        return to_dataset(columns, labels, attrs | attributes_of(self._origin, labels.dims))
+        return to_dataset(columns, labels, attrs | attributes_of(self._origin, labels))
 
     def __getitem__(self, index: Any) -> Fit:
-        table, status, _ = self._estimates
-        axes, labels = axes_of(index), self._origin.labels
-        if (
-            axes
-            and labels
-            and len(axes) == status.ndim
-            and getattr(index, "dtype", None) == np.bool_
-        ):
-            require_batch_axes(axes, batch_axes(labels, status.shape), "the mask")
+        (table, status, _), theirs, labels = self._estimates, labels_of(index), self._origin.labels
+        if any(isinstance(part, str) for part in np.index_exp[index]):
+            raise IndexError(
+                f"a Fit is indexed by position, not by {index!r}: find that in Fit.groups, or "
+                "select by label from to_pandas() or to_xarray(). The parameters are in Fit.params"
+            )
+        is_mask = getattr(index, "dtype", None) == np.bool_
+        if is_mask and theirs and labels and len(theirs.axes) == status.ndim:
+            match(theirs, labels, AS_IT_LIES, "the mask")
         if is_lazy(table):
             table = select_lazily(table, index)
             part = Estimates(table, table[-1].astype(np.int8))
         else:
             part = Estimates(np.stack([row[index] for row in table]), np.asarray(status[index]))
-        return Fit(self._model, part, Origin(weighted=self._origin.weighted))
+        labels = None if labels is None or is_lazy(index) else labels.indexed(index)
+        origin = Origin(weighted=self._origin.weighted, labels=labels, is_part=True)
+        return Fit(self._model, part, origin)
 
     __iter__ = None
 

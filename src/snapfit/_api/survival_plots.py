@@ -26,17 +26,10 @@ _MOST_POINTS = 2000
 
 def observations(batch: Batch, floor: float, zero_mass: bool) -> Observations:
     """Return the values of one sample that tell something. The distribution begins at `floor`."""
-    x, upper = batch.values.astype(float), batch.upper_ends
-    given = ((batch.weights, 1.0), (batch.low, floor), (batch.high, np.inf))
-    columns = np.stack(np.broadcast_arrays(x, upper, *(d if v is None else v for v, d in given)))
-    seen = Observations(*columns.reshape(len(columns), -1))
-    used = (
-        ~np.isnan(seen).any(axis=0)
-        & (seen.weights > 0)
-        & ~((seen.x <= floor) & (seen.upper == np.inf))
-    )
-    used &= (seen.upper != 0) | (not zero_mass)
-    used &= True if batch.mask is None else ~batch.mask.ravel()
+    others = map(batch.companion, ("weights", "low", "high"), (1.0, floor, np.inf))
+    seen = Observations(*np.array([batch.values, batch.upper_ends, *others], float).reshape(5, -1))
+    used = batch.used.ravel() & ~np.isnan(seen).any(axis=0)
+    used &= ~((seen.x <= floor) & (seen.upper == np.inf)) & ((seen.upper != 0) | (not zero_mass))
     x, upper, weights, low, high = (each[used] for each in seen)
     moved = (each - floor for each in (x, upper, low, high))
     if not len(x) or np.any((upper <= floor) | (x == np.inf) | is_impossible(*moved)):  # type: ignore[arg-type]

@@ -2,6 +2,8 @@
 
 import sys
 from collections.abc import Callable
+from importlib import import_module
+from importlib.util import find_spec
 from typing import Any
 
 import numpy as np
@@ -52,30 +54,31 @@ def _of_polars(series: Any) -> CodedKey:
     return CodedKey(codes, look_up)
 
 
-def coded_key(groups: object) -> CodedKey | None:
-    """Return a key of text or categories through its codes, unless it has a null."""
-    if (
-        is_instance(groups, "pyarrow", "Array", "ChunkedArray")
-        and len(groups)
-        and not groups.null_count
-    ):
-        is_text = str(groups.type) in ("string", "large_string")
-        return _of_arrow(groups) if is_text or hasattr(groups.type, "index_type") else None
-    if is_instance(groups, "polars", "Series") and len(groups) and not groups.null_count():
-        is_coded = type(groups.dtype).__name__ in ("Categorical", "Enum", "String")
-        return _of_polars(groups) if is_coded else None
-    return None
+def coded_key(groups: object) -> Any:
+    """Return text or categories as a `CodedKey`, and times with their zone as a pandas index.
 
-
-def column_names(table: object) -> list[str] | None:
-    """Return the names of the columns of a polars or Arrow table, or None for any other object."""
-    if is_instance(table, "polars", "DataFrame"):
-        return list(table.columns)
-    return table.column_names if is_instance(table, "pyarrow", "Table", "RecordBatch") else None
+    It is None for anything else, and for a key that has a null.
+    """
+    is_arrow = is_instance(groups, "pyarrow", "Array", "ChunkedArray")
+    if not (is_arrow or is_instance(groups, "polars", "Series")):
+        return None
+    key: Any = groups
+    kind, nulls = (key.type, key.null_count) if is_arrow else (key.dtype, key.null_count())
+    if nulls or not len(key):
+        return None
+    if (zone := getattr(kind, "tz" if is_arrow else "time_zone", None)) and find_spec("pandas"):
+        return import_module("pandas").DatetimeIndex(np.asarray(key), tz="UTC").tz_convert(zone)
+    if is_arrow:
+        is_coded = str(kind) in ("string", "large_string") or hasattr(kind, "index_type")
+        return _of_arrow(key) if is_coded else None
+    return _of_polars(key) if type(kind).__name__ in ("Categorical", "Enum", "String") else None
 
 
 def column_labels(table: object) -> np.ndarray | None:
-    """Return those names as labels, unless polars made them up."""
-    names = column_names(table)
-    made_up = names is None or names == [f"column_{place}" for place in range(len(names))]
+    """Return the names of the columns of a polars or Arrow table, unless polars made them up."""
+    if is_instance(table, "pyarrow", "Table", "RecordBatch"):
+        names = table.column_names
+    else:
+        names = table.columns if is_instance(table, "polars", "DataFrame") else []
+    made_up = names == [f"column_{place}" for place in range(len(names))]
     return None if made_up else np.array(names, object)

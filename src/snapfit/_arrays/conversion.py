@@ -4,22 +4,16 @@ import numbers
 import sys
 from decimal import Decimal
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from .masks import split_mask
-from .packages import is_lazy
+from .packages import is_instance, is_lazy
 
-_KINDS = {
-    "b": "booleans",
-    "c": "complex numbers",
-    "U": "text",
-    "S": "text",
-    "T": "text",
-    "M": "dates",
-    "m": "durations",
-    "V": "records",
-}
+_KINDS = dict.fromkeys("UST", "text") | {
+    "b": "booleans", "c": "complex numbers", "M": "dates", "m": "durations", "V": "records",
+}  # fmt: skip
 
 
 def check_dtype(dtype: np.dtype, name: str, kinds: str = "fiu") -> None:
@@ -50,6 +44,9 @@ def real_array(
     value: object, name: str, kinds: str = "fiu"
 ) -> tuple[np.ndarray, np.ndarray | None]:
     """Return an array of real numbers, and its mask if it has one."""
+    for column, kind in value.schema.items() if is_instance(value, "polars", "DataFrame") else ():
+        if kind.is_temporal():  # which polars would turn into numbers beside others
+            raise TypeError(f"column {column!r} of {name} must hold real numbers, not {kind}")
     try:
         value, mask = split_mask(value)
     except ValueError as error:
@@ -140,24 +137,24 @@ def aligned(
         ) from None
 
 
-def check_weights(value: object) -> np.ndarray:
-    """Return frequency weights."""
-    weights, mask = real_array(value, "weights", "fiub")
-    if mask is not None and mask.any():
-        raise ValueError("weights has masked entries: fill them with 0 to leave their values out")
-    if weights.size and not (weights.min() >= 0 and weights.max() < np.inf):
-        index = np.unravel_index(np.argmin((weights >= 0) & (weights < np.inf)), weights.shape)
-        raise ValueError(
-            f"weights must be finite and not negative, but weights[{', '.join(map(str, index))}] "
-            f"is {weights[index]}; a weight of 0 leaves a value out"
-        )
-    return weights
+def _column(series: Any, name: str, kinds: str) -> np.ndarray:
+    if not isinstance(series.dtype, np.dtype) and series.dtype.kind in kinds:
+        return np.asarray(series.to_numpy(np.float64, na_value=np.nan))
+    return real_array(np.asarray(series), name, kinds)[0]
 
 
-def check_censored(value: object) -> np.ndarray:
-    """Return flags of censoring."""
-    flags, mask = real_array(value, "censored", "fiub")
-    binary = flags.dtype == bool or bool(((flags == 0) | (flags == 1)).all())
-    if not binary or (mask is not None and mask.any()):
-        raise ValueError("censored must be true where a value is right-censored, and else false")
-    return flags
+def values_of(value: object, name: str, kinds: str = "fiu") -> object:
+    """Return what a pandas or xarray object holds, with NaN for NA, and anything else as it is."""
+    if is_instance(value, "xarray", "DataArray", "Variable"):
+        return value.data
+    if is_instance(value, "pandas", "Series"):
+        return _column(value, name if value.name is None else f"{name} ({value.name!r})", kinds)
+    if not is_instance(value, "pandas", "DataFrame"):
+        return value
+    dtypes = set(value.dtypes)
+    if len(dtypes) == 1 and all(isinstance(e, np.dtype) and e.kind in kinds for e in dtypes):
+        return np.asarray(value.to_numpy())
+    values = np.empty(value.shape, order="F")
+    for index, (label, series) in enumerate(value.items()):
+        values[:, index] = _column(series, f"column {label!r} of {name}", kinds)
+    return values

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import functools
 import sys
-from collections.abc import Hashable, Sequence
-from typing import TYPE_CHECKING, Any, TypeAlias
+from collections.abc import Callable, Hashable, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 import numba
 import numpy as np
@@ -28,37 +28,38 @@ _PART_SIZE = 1 << 18
 _MISSING = "groups has a missing label: give those rows a label, or drop them"
 
 
+class Coded(NamedTuple):
+    """Labels as integers in the same order, of which not all in their span need occur."""
+
+    codes: np.ndarray
+    lowest: int
+    span: int
+    labels_of: Callable[[np.ndarray], np.ndarray]  # from codes less the lowest
+
+
 class Grouping:
     """Positions grouped by integer codes, with a stable counting sort.
 
-    Group g is `labels[g]`, and holds the positions `order[bounds[g]:bounds[g + 1]]`. Without
-    `labels`, the groups are the codes that occur, from `lowest` on.
+    Group g is `labels[g]`, and holds the positions `order[bounds[g]:bounds[g + 1]]`. Only the
+    codes that occur have a group.
     """
 
-    def __init__(
-        self, codes: np.ndarray, lowest: int, span: int, labels: np.ndarray | None = None
-    ) -> None:
-        size = len(codes)
+    def __init__(self, coded: Coded) -> None:
+        (codes, lowest, span, labels_of), size = coded, len(coded.codes)
         # A stable sort has one outcome, however many parts make it.
         self._parts = max(min(numba.config.NUMBA_NUM_THREADS, size // (8 * span + 50_000)), 1)
         counters, part_size = np.zeros((self._parts, span), np.int64), -(-size // self._parts)
         codes64 = np.require(codes, np.int64, ["C", "A"])
         self._sorting = Sorting(
-            labels=codes64,
-            size=size,
-            part_size=part_size,
-            lowest=lowest,
-            span=span,
+            labels=codes64, size=size, part_size=part_size, lowest=lowest, span=span,
             counters=counters,
-        )
+        )  # fmt: skip
         launch(count_worker.address(), self._sorting, self._parts, size)
         counts = counters.sum(axis=0)
         self._first_places = np.cumsum(counters, axis=0) - counters + (np.cumsum(counts) - counts)
-        if labels is None:
-            present = np.flatnonzero(counts)
-            labels, counts = (present + lowest).astype(codes.dtype), counts[present]
-        self.labels: np.ndarray = labels
-        self.bounds = np.concatenate([np.zeros(1, np.int64), np.cumsum(counts)])
+        present = np.flatnonzero(counts)
+        self.labels = labels_of(present)
+        self.bounds = np.concatenate([np.zeros(1, np.int64), np.cumsum(counts[present])])
 
     def _place(self, payload: np.ndarray | None, dtype: type) -> np.ndarray:
         sorting = self._sorting
@@ -84,44 +85,36 @@ class Grouping:
 
 def keys_of(groups: object) -> tuple[Hashable, ...]:
     """Return the names of the keys if the groups are a DataFrame of them, and else nothing."""
-    if not (
-        is_instance(groups, "pandas", "DataFrame") or is_instance(groups, "polars", "DataFrame")
-    ):
-        return ()
-    if not 0 < len(set(groups.columns)) == len(groups.columns):
-        raise ValueError("groups must have one or more columns, each with a name of its own")
-    return tuple(groups.columns)
+    if is_instance(groups, "pandas", "DataFrame") or is_instance(groups, "polars", "DataFrame"):
+        if not 0 < len(set(groups.columns)) == len(groups.columns):
+            raise ValueError("groups must have one or more columns, each with a name of its own")
+        return tuple(groups.columns)
+    return ()
 
 
 def in_order_of(keys: tuple[Hashable, ...], groups: object) -> object:
     """Return groups whose keys are those of a fit, in its order."""
     given = {str(key): key for key in keys_of(groups)}
     if given.keys() != set(map(str, keys)):
-        wanted = (
-            f"a DataFrame with the columns {list(keys)}" if keys else "one label for each value"
-        )
+        wanted = f"a DataFrame with the columns {[*keys]}" if keys else "one label for each value"
         raise ValueError(f"groups must be as it was for the fit: {wanted}")
     return groups[[given[str(key)] for key in keys]] if keys else groups  # type: ignore[index]
 
 
+def exact_time(time: Any) -> object:
+    """Return one of NumPy's times as Python's, unless that would lose its nanoseconds."""
+    coarse = time.astype(f"{time.dtype.kind}8[us]")
+    return coarse.item() if coarse == time else time
+
+
+def as_objects(labels: np.ndarray) -> list[object]:
+    """As `tolist`, which would turn times in nanoseconds into integers."""
+    return list(map(exact_time, labels) if labels.dtype.kind in "Mm" else labels.tolist())
+
+
 def tuples_of(columns: Sequence[np.ndarray]) -> np.ndarray:
     """Return the labels of several keys, as an array of tuples."""
-    # Times in nanoseconds would become integers.
-    plain = (c.astype("M8[us]") if c.dtype.kind == "M" else c for c in columns)
-    return np.fromiter(
-        zip(*(each.tolist() for each in plain), strict=True), object, len(columns[0])
-    )
-
-
-def _encode_keys(frame: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
-    """As `encode`, for the combinations of several keys that occur."""
-    codes, columns = np.zeros(len(frame), np.int64), list[np.ndarray]()
-    for key in frame.columns:
-        distinct, ranks = encode(check_labels(frame[key], (len(frame),), (0,)))
-        pairs, codes = np.unique(codes * len(distinct) + ranks, return_inverse=True)
-        earlier, last = np.divmod(pairs, max(len(distinct), 1))
-        columns = [*(each[earlier] for each in columns), distinct[last]]
-    return tuples_of(columns), codes
+    return np.fromiter(zip(*map(as_objects, columns), strict=True), object, len(columns[0]))
 
 
 def check_labels(groups: object, shape: tuple[int, ...], axes: tuple[int, ...]) -> GroupLabels:
@@ -140,9 +133,10 @@ def check_labels(groups: object, shape: tuple[int, ...], axes: tuple[int, ...]) 
         if mask is not None and mask.any():
             raise ValueError(_MISSING)
     if (labels.shape[:1] if keys_of(groups) else labels.shape) != (shape[axes[0]],):
+        way = ". Several keys go in a DataFrame, a column for each" * (len(labels.shape) > 1)
         raise ValueError(
             f"groups must have one label for each of the {shape[axes[0]]} values along the axis, "
-            f"but has shape {labels.shape}"
+            f"but has shape {labels.shape}{way}"
         )
     return labels
 
@@ -160,17 +154,62 @@ def _require_no_null(labels: np.ndarray) -> None:
         raise ValueError(_MISSING)
 
 
-def encode(labels: GroupLabels) -> tuple[np.ndarray, np.ndarray]:
-    """Return the sorted distinct labels, and the place of each label among them."""
+def _extremes(integers: np.ndarray) -> tuple[int, int]:
+    if integers.dtype != np.int64 or not (integers.flags.c_contiguous and integers.flags.aligned):
+        return int(integers.min()), int(integers.max())
+    size, parts = len(integers), -(-len(integers) // _PART_SIZE)
+    found = np.empty((parts, 2), np.int64)
+    job = Sorting(labels=integers, size=size, part_size=_PART_SIZE, span=2, counters=found)
+    launch(extremes_worker.address(), job, parts, 0.5 * size)
+    return int(found.min()), int(found.max())
+
+
+def _is_dense(span: int, size: int) -> bool:
+    """Tell whether codes are few enough to be counted, and need not be sorted."""
+    return span <= size + 1024
+
+
+def _code_keys(frame: pd.DataFrame) -> Coded:
+    """Code several keys as the digits of one number."""
+    keys = [_code(check_labels(frame[key], (len(frame),), (0,))) for key in frame.columns]
+    total = np.subtract(keys[0].codes, keys[0].lowest, dtype=np.int64, casting="unsafe")
+    span, occurring = keys[0].span, list[np.ndarray | None]()
+    for key in keys[1:]:
+        total *= key.span
+        np.add(total, key.codes, out=total, dtype=np.int64, casting="unsafe")
+        if key.lowest:
+            total -= key.lowest
+        span, used = span * key.span, None
+        if not _is_dense(span, len(total)):
+            used, total = np.unique(total, return_inverse=True)
+        span = span if used is None else len(used)
+        occurring.append(used)
+
+    def labels_of(codes: np.ndarray) -> np.ndarray:
+        columns = []
+        for key, used in zip(keys[:0:-1], occurring[::-1], strict=True):
+            codes, digits = np.divmod(codes if used is None else used[codes], max(key.span, 1))
+            columns.append(key.labels_of(digits))
+        return tuples_of([keys[0].labels_of(codes), *columns[::-1]])
+
+    return Coded(total, 0, span, labels_of)
+
+
+def _code(labels: GroupLabels) -> Coded:
     if keys_of(labels):
-        return _encode_keys(labels)
+        return _code_keys(labels)
     if isinstance(labels, CodedKey):
         integers = labels.codes.astype(np.intp)
         used = np.flatnonzero(np.bincount(integers))
         distinct, ranks = encode(labels.labels_of(used))
         places = np.empty(used[-1] + 1, np.int64)
         places[used] = ranks
-        return distinct, places[integers]
+        return Coded(places[integers], 0, len(distinct), distinct.take)
+    if isinstance(labels.dtype, np.dtype) and labels.dtype.kind in "iu" and len(labels):
+        integers = np.asarray(labels)
+        low, high = _extremes(integers)
+        if _is_dense(high - low, len(integers)) and high < 2**63:
+            return Coded(integers, low, high - low + 1, lambda c: (c + low).astype(integers.dtype))
     codes = None
     try:
         if not isinstance(labels, np.ndarray):
@@ -184,30 +223,19 @@ def encode(labels: GroupLabels) -> tuple[np.ndarray, np.ndarray]:
         raise TypeError(
             "the labels in groups cannot be sorted: make them all of one type"
         ) from error
-    return distinct, ranks if codes is None else ranks[codes]
+    return Coded(ranks if codes is None else ranks[codes], 0, len(distinct), distinct.take)
 
 
-def _extremes(integers: np.ndarray) -> tuple[int, int]:
-    if integers.dtype != np.int64 or not (integers.flags.c_contiguous and integers.flags.aligned):
-        return int(integers.min()), int(integers.max())
-    size, parts = len(integers), -(-len(integers) // _PART_SIZE)
-    found = np.empty((parts, 2), np.int64)
-    job = Sorting(labels=integers, size=size, part_size=_PART_SIZE, span=2, counters=found)
-    launch(extremes_worker.address(), job, parts, 0.5 * size)
-    return int(found.min()), int(found.max())
-
-
-def group_codes(labels: np.ndarray, codes: np.ndarray) -> Grouping:
-    """Group positions by codes from `encode`. Some groups may be empty."""
-    return Grouping(codes, 0, len(labels), labels)
+def encode(labels: GroupLabels) -> tuple[np.ndarray, np.ndarray]:
+    """Return the sorted distinct labels, and the place of each label among them."""
+    codes, lowest, span, labels_of = _code(labels)
+    codes = np.subtract(codes, lowest, dtype=np.int64, casting="unsafe")
+    occurs = np.zeros(span, bool)
+    occurs[codes] = True
+    places = codes if occurs.all() else (np.cumsum(occurs) - 1)[codes]
+    return labels_of(np.flatnonzero(occurs)), places
 
 
 def group(labels: GroupLabels) -> Grouping:
     """Group positions by their labels."""
-    dtype = None if keys_of(labels) else labels.dtype
-    if isinstance(dtype, np.dtype) and dtype.kind in "iu" and len(labels):
-        integers = np.asarray(labels)
-        lowest, highest = _extremes(integers)
-        if highest - lowest <= len(integers) + 1024 and highest < 2**63:
-            return Grouping(integers, lowest, highest - lowest + 1)
-    return group_codes(*encode(labels))
+    return Grouping(_code(labels))

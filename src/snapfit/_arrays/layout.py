@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -15,8 +15,7 @@ from .._types import FloatArray
 from .groups import Grouping
 
 _SWEEP_VALUES = 1 << 14
-_ARRAYS = ("values", "weights", "mask", "censored", "upper", "low", "high")
-_Memory = tuple[tuple[int, ...], np.dtype] | None  # an array's strides and dtype
+_Memory = tuple[str, tuple[int, ...], np.dtype]  # an array's name, strides and dtype
 
 
 class Workload(NamedTuple):
@@ -42,25 +41,32 @@ class Batch(NamedTuple):
 
     values: np.ndarray
     axes: tuple[int, ...]
-    weights: np.ndarray | None = None
-    mask: np.ndarray | None = None
-    censored: np.ndarray | None = None
+    companions: Mapping[str, np.ndarray] = {}  # those of `COMPANIONS` that it has, and its "mask"
     grouping: Grouping | None = None
-    upper: np.ndarray | None = None
-    low: np.ndarray | None = None  # the range of truncation
-    high: np.ndarray | None = None
+
+    def companion(self, name: str, otherwise: float) -> np.ndarray:
+        """Return one of the companions, or a number in its place for every value."""
+        return self.companions.get(name, np.broadcast_to(otherwise, self.values.shape))
+
+    def has_only(self, *names: str) -> bool:
+        """Tell whether a short cut that knows these companions knows all that there are."""
+        return self.companions.keys() <= set(names)
 
     @property
     def upper_ends(self) -> np.ndarray:
         """What each value is known to lie below: itself if it is exact."""
-        if self.censored is not None:
-            return np.where(self.censored, np.inf, self.values)
-        return self.values if self.upper is None else self.upper
+        ends = self.companions.get("upper", self.values)
+        return np.where(self.companion("censored", False), np.inf, ends)
+
+    @property
+    def used(self) -> np.ndarray:
+        """Where a value is neither masked nor of no weight."""
+        return ~self.companion("mask", False) & (self.companion("weights", 1.0) > 0)
 
     def mapped(self, change: Callable[[np.ndarray], np.ndarray]) -> "Batch":
         """Return the batch with the same change made to each of its arrays."""
-        arrays = {k: v for k, v in self._asdict().items() if isinstance(v, np.ndarray)}
-        return self._replace(**{name: change(each) for name, each in arrays.items()})  # type: ignore[arg-type]
+        companions = {name: change(each) for name, each in self.companions.items()}
+        return self._replace(values=change(self.values), companions=companions)
 
 
 class Layout(NamedTuple):
@@ -119,18 +125,18 @@ def operand_of(dtype: np.dtype, batch: Axes, sample: Axes, large: bool) -> Opera
 
 @functools.lru_cache(maxsize=256)
 def _layout(shape: tuple[int, ...], axes: tuple[int, ...], *arrays: _Memory) -> Layout:
-    strides = np.array([each[0] if each else [0] * len(shape) for each in arrays], np.int64)
+    strides = np.array([strides for _, strides, _ in arrays], np.int64)
     distance = np.abs(strides[0])
     order = sorted(range(len(shape)), key=lambda axis: -distance[axis])
     across, within = [a for a in order if a not in axes], [a for a in order if a in axes]
     pairs = zip(_coalesce(across, shape, strides), _coalesce(within, shape, strides), strict=True)
-    operands = (
-        each and operand_of(each[1], *pair, math.prod(shape) > TILE_ROWS)
-        for each, pair in zip(arrays, pairs, strict=True)
-    )
+    operands = {
+        name: operand_of(dtype, *pair, math.prod(shape) > TILE_ROWS)
+        for (name, _, dtype), pair in zip(arrays, pairs, strict=True)
+    }
     spread = [axis for axis in order if shape[axis] > 1]
     return Layout(
-        ArrayPlan(**dict(zip(_ARRAYS, operands, strict=True))),
+        ArrayPlan(**operands),
         math.prod(shape[axis] for axis in across),
         math.prod(shape[axis] for axis in within),
         tuple(shape[axis] for axis in across),
@@ -147,8 +153,8 @@ def workload_of(batch: Batch, presort: bool = True) -> tuple[Workload, Layout]:
     presorted = presort and grouping is not None and batch.values.ndim == 1
     if presorted and grouping is not None:
         batch = batch.mapped(grouping.sort)
-    values, arrays = batch.values, {name: getattr(batch, name) for name in _ARRAYS}
-    memory = (None if each is None else (each.strides, each.dtype) for each in arrays.values())
+    values, arrays = batch.values, {"values": batch.values, **batch.companions}
+    memory = ((name, each.strides, each.dtype) for name, each in arrays.items())
     layout = _layout(values.shape, batch.axes, *memory)
     samples, length, per_group = layout.samples, layout.length, 0
     order = bounds = None
@@ -162,14 +168,13 @@ def workload_of(batch: Batch, presort: bool = True) -> tuple[Workload, Layout]:
         breadth = 1 << (max(most, 2 * WIDTH).bit_length() - 1)
     else:
         breadth = PANEL if length <= TILE_ROWS and not per_group else WIDTH
-    alone = sum(each is not None for each in arrays.values()) == 1
-    in_place = alone and values.dtype == np.float64 and values.flags.aligned
+    in_place = not batch.companions and values.dtype == np.float64 and values.flags.aligned
     # Long columns are a quarter quicker if each tile is copied first, which overlaps its reads.
     in_place &= not (layout.interleaved and length > TILE_ROWS)
     source = Source(
         fill=fill_from_arrays.address(), plan=layout.plan, samples=samples, length=length,
         along=runs_along(samples, length), in_place=in_place, breadth=breadth,
-        weighted=batch.weights is not None or batch.censored is not None,
+        weighted="weights" in arrays or "censored" in arrays,
         per_group=per_group, order=order, presorted=presorted, bounds=bounds, **arrays,
     )  # fmt: skip
     return Workload(source, values.size, 2.0 if per_group else 0.1), layout

@@ -1,10 +1,11 @@
-"""The one way to an array that loses no mask and no null, as `numpy.asarray` would."""
+"""The one way to an array that loses no mask, null or unit in silence, as `numpy.asarray` would."""
 
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
+from .._errors import warn
 from .packages import is_instance, is_lazy
 
 _PLAIN_ITEMS = {float, int, bool, str, np.float64}
@@ -48,6 +49,9 @@ def split_mask(value: object) -> tuple[np.ndarray, np.ndarray | None]:
             return values, None
         return values, np.array([np.zeros(p.shape, bool) if m is None else m for p, m in parts])
     array = np.asanyarray(value)  # a netCDF4 variable becomes a masked array only here
+    unit = getattr(array, "unit", None) if type(array).__module__.startswith("astropy") else None
+    if unit is not None and str(unit):
+        warn(f"the unit {unit} is dropped, so give all the numbers in one unit, as to_value does")
     if is_instance(array, "astropy.utils.masked", "Masked"):
         return np.asarray(array.unmasked), np.asarray(array.mask)
     mask = np.ma.getmask(array) if np.ma.isMaskedArray(array) else np.ma.nomask

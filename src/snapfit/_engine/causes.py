@@ -106,23 +106,16 @@ def _culprit(sample: Batch, key: list[np.ndarray], status: Status, model: Model)
     """Describe the first value that spoils a sample."""
     x, location = sample.values, model.fixed.get("loc", -np.inf if model.finds_location else 0.0)
     upper = sample.upper_ends
-    low, high = (
-        np.broadcast_to(d if b is None else b, x.shape)
-        for b, d in ((sample.low, -np.inf), (sample.high, np.inf))
-    )
+    low, high = sample.companion("low", -np.inf), sample.companion("high", np.inf)
     bad = np.isnan(x) | np.isnan(upper) | np.isnan(low) | np.isnan(high)
     if status != Status.MISSING:
-        may_start_below = model.options.location | ((x == -np.inf) & (sample.upper is not None))
+        may_start_below = model.options.location | ((x == -np.inf) & model.options.intervals)
         below = (x < location) & ~(may_start_below & (upper > location))
         at_edge = (x == location) & (upper == x) & (not model.options.zero_mass)
         origin = model.fixed.get("loc", 0.0)
         impossible = is_impossible(*(each - origin for each in (x, upper, low, high)))  # type: ignore[arg-type]
         bad = ~bad & (below | at_edge | (x == np.inf) | impossible)
-    if sample.mask is not None:
-        bad &= ~sample.mask
-    if sample.weights is not None:
-        bad &= sample.weights > 0
-    if not bad.any():
+    if not (bad := bad & sample.used).any():
         return None
     left_censored = bad & np.isnan(x) & (upper < np.inf) & model.options.intervals
     bad = left_censored if left_censored.any() else bad  # no advice may lead to omitting those
@@ -201,10 +194,10 @@ def _limit_that_won(detail: int, model: Model, sample: Batch | None) -> str:
 @np.errstate(all="ignore")
 def _skewness(sample: Batch | None) -> float:
     """Return the skewness of the values, or NaN if they are not at hand or some are censored."""
-    if sample is None or (sample.censored is not None and sample.censored.any()):
+    if sample is None or sample.companion("censored", False).any():
         return np.nan
-    used = np.isfinite(sample.values) & (True if sample.mask is None else ~sample.mask)
-    x, weights = sample.values[used], None if sample.weights is None else sample.weights[used]
+    used = np.isfinite(sample.values) & sample.used
+    x, weights = sample.values[used], sample.companion("weights", 1.0)[used]
     x = x.astype(float) - np.average(x, weights=weights)
     x /= abs(x).max()
     return float(np.average(x**3, weights=weights) / np.average(x**2, weights=weights) ** 1.5)

@@ -41,7 +41,7 @@ def laws_of(
         searched=len(model.searched),
         searched_fields=np.array(list(map(model.field_of, model.searched)), np.int64),
         location=model.fixed.get("loc", 0.0),
-        location_row=model.location_row,
+        location_row=model.rows.location,
         zero_mass=model.options.zero_mass,
         increasing=model.family._increasing,
         exponential=model.mu_is_one,

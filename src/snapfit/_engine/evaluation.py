@@ -143,10 +143,8 @@ def evaluate(
         table = np.broadcast_to(table, table.shape[:lead] + others)
     if values.size <= TILE_SIZE:  # too few to be worth compiling a reader for their dtype
         values = values.astype(np.float64, copy=False)
-    mask = mask if mask is None else np.broadcast_to(mask, shape)
-    samples = Batch(
-        np.broadcast_to(values, shape), axes, mask=mask, grouping=grouped and grouped.grouping
-    )
+    masks = {} if mask is None else {"mask": np.broadcast_to(mask, shape)}
+    samples = Batch(np.broadcast_to(values, shape), axes, masks, grouped and grouped.grouping)
     workload, layout = workload_of(samples, presort=False)
 
     period, length = layout.samples, layout.length

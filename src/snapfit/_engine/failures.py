@@ -7,7 +7,7 @@ from .._checks import one_of
 from .._errors import FitError, warn
 from .._inputs.widths import Widths
 from .._kernels.tables import Status
-from .._labels.results import Labels
+from .._labels.axes import Labels
 from .._model.model import Model
 from .._types import OnError
 from .causes import explain
@@ -22,7 +22,7 @@ def check_on_error(on_error: OnError) -> OnError:
 
 
 def _name(index: tuple[int, ...], labels: Labels | None) -> str:
-    indexes = labels.indexes if labels else (None,) * len(index)
+    indexes = [axis.labels for axis in labels.axes] if labels else [None] * len(index)
     names = [i if each is None else each[i] for i, each in zip(index, indexes, strict=True)]
     plain = [each.item() if isinstance(each, np.number | np.str_) else each for each in names]
     return repr(plain[0] if len(plain) == 1 else tuple(plain))

@@ -8,11 +8,11 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from .._arrays.groups import encode, group_codes
+from .._arrays.groups import encode
 from .._arrays.layout import Batch, workload_of
 from .._arrays.packages import is_lazy
 from .._inputs.data import Data, read
@@ -34,13 +34,17 @@ _THINNEST_CHUNK = 32
 _ROW, _GROUP = -2, -1  # the indices of the axes that results gain, beside those of the data
 
 
-def _batch(
-    arrays: dict[str, np.ndarray], axes: tuple[int, ...], labels: np.ndarray | None
-) -> Batch:
-    data = read(arrays["x"], axes, **{k: v for k, v in arrays.items() if k not in ("x", "codes")})
-    return data.batch()._replace(
-        grouping=None if labels is None else group_codes(labels, arrays["codes"])
-    )
+class _Sums(NamedTuple):
+    """The sums of some chunks. With groups, only those that occur there have any."""
+
+    table: FloatArray
+    groups: np.ndarray | None
+
+
+def _batch(names: tuple[str, ...], chunks: Sequence[np.ndarray], axes: tuple[int, ...]) -> Batch:
+    arrays = dict(zip(names, chunks, strict=True))
+    x, codes = arrays.pop("x"), arrays.pop("codes", None)
+    return read(x, axes, None, arrays, codes).batch()
 
 
 def _with_status(estimates: Estimates, report: Report) -> np.ndarray:
@@ -49,34 +53,36 @@ def _with_status(estimates: Estimates, report: Report) -> np.ndarray:
 
 
 def _fit_chunk(
-    *chunks: np.ndarray,
-    names: tuple[str, ...],
-    axes: tuple[int, ...],
-    labels: np.ndarray | None,
-    model: Model,
+    *chunks: np.ndarray, names: tuple[str, ...], axes: tuple[int, ...], model: Model,
     report: Report | None,
-) -> np.ndarray:
-    """Return the results of a chunk, or with no `report` its sums; fitted axes keep length 1."""
-    batch = _batch(dict(zip(names, chunks, strict=True)), axes, labels)
-    workload, layout = workload_of(batch)
+) -> np.ndarray | _Sums:  # fmt: skip
+    """Return the results of a chunk with its fitted axes of length 1, or with no `report` sums."""
+    batch = _batch(names, chunks, axes)
+    (workload, layout), grouping = workload_of(batch), batch.grouping
     if report is None:
-        flat = reduce_to_sums(workload, model)
-    else:
-        flat = _with_status(estimate(workload, (model,))[0], report)
-    lead = 1 if labels is None else 2
-    return np.expand_dims(layout.arrange(flat, batch.grouping), tuple(lead + axis for axis in axes))
+        sums = layout.arrange(reduce_to_sums(workload, model), grouping)
+        return _Sums(sums, None if grouping is None else grouping.labels)
+    table = layout.arrange(_with_status(estimate(workload, (model,))[0], report), grouping)
+    return np.expand_dims(table, tuple(1 + bool(grouping) + axis for axis in axes))
 
 
-def _merge_chunks(
-    sums: np.ndarray, axis: tuple[int, ...], keepdims: bool, model: Model
-) -> np.ndarray:
-    parts = np.moveaxis(sums, axis, range(len(axis)))
-    merged = merge_sums([parts[index] for index in np.ndindex(parts.shape[: len(axis)])], model)
-    return np.expand_dims(merged, axis) if keepdims else merged
+def _merge_chunks(parts: Any, model: Model, **_: object) -> _Sums:
+    """Merge the sums of some chunks, which come in nested lists."""
+    if isinstance(parts, _Sums):
+        return parts
+    while isinstance(parts[0], list):
+        parts = [each for inner in parts for each in inner]
+    if parts[0].groups is None:
+        return _Sums(merge_sums([part.table for part in parts], model), None)
+    groups = np.unique(np.concatenate([part.groups for part in parts]))
+    tables = np.zeros((len(parts), SUM_ROWS, len(groups), *parts[0].table.shape[2:]))
+    for table, part in zip(tables, parts, strict=True):
+        table[:, np.searchsorted(groups, part.groups)] = part.table
+    return _Sums(merge_sums(list(tables), model), groups)
 
 
-def _unchanged(sums: np.ndarray, axis: tuple[int, ...], keepdims: bool) -> np.ndarray:
-    return sums
+def _all_sums(parts: Any, model: Model, **_: object) -> FloatArray:
+    return _merge_chunks(parts, model).table
 
 
 def _solve_chunk(sums: np.ndarray, model: Model, report: Report) -> np.ndarray:
@@ -111,7 +117,7 @@ def _chunked_like(x: da.Array, data: Data) -> dict[str, da.Array]:
 def _fit_windows_of_chunk(
     *chunks: np.ndarray, names: tuple[str, ...], widths: Widths, model: Model, report: Report
 ) -> np.ndarray:
-    batch = _batch(dict(zip(names, chunks, strict=True)), tuple(widths), None)
+    batch = _batch(names, chunks, tuple(widths))
     return _with_status(estimate_windows(batch, widths, model), report)
 
 
@@ -129,7 +135,7 @@ def _windows_lazily(data: Data, widths: Widths, model: Model, report: Report) ->
     return da.blockwise(
         partial(_fit_windows_of_chunk, **options),  # type: ignore[arg-type]
         (_ROW, *index), *(each for array in arrays.values() for each in (array, index)),
-        new_axes={_ROW: model.result_rows + 1}, token="snapfit", meta=np.empty((0,) * (1 + x.ndim)),
+        new_axes={_ROW: model.rows.total + 1}, token="snapfit", meta=np.empty((0,) * (1 + x.ndim)),
         adjust_chunks=shorter,
     )  # fmt: skip
 
@@ -152,10 +158,10 @@ def estimate_lazily(
         operands["codes"] = (da.from_array(codes, (x.chunks[axes[0]],)), axes)
 
     direct = all(x.numblocks[axis] == 1 for axis in axes)
-    rows = model.result_rows + 1
+    rows = model.rows.total + 1
     lead = {_ROW: rows if direct else SUM_ROWS} | ({} if labels is None else {_GROUP: len(labels)})
     fit_chunk = partial(
-        _fit_chunk, names=tuple(operands), axes=axes, labels=labels, model=model,
+        _fit_chunk, names=tuple(operands), axes=axes, model=model,
         report=report if direct else None,
     )  # fmt: skip
     table = da.blockwise(
@@ -167,9 +173,12 @@ def estimate_lazily(
     if direct:
         table = table.squeeze(fitted)
     else:
-        merge = partial(_merge_chunks, model=model)
+        merge, finish = partial(_merge_chunks, model=model), partial(_all_sums, model=model)
         meta = np.empty((0,) * (table.ndim - len(axes)))
-        sums = da.reduction(table, _unchanged, merge, fitted, dtype=float, split_every=4, meta=meta)
+        sums = da.reduction(
+            table, merge, finish, fitted, dtype=float, split_every=4, combine=merge,
+            concatenate=False, meta=meta,
+        )  # fmt: skip
         solve = partial(_solve_chunk, model=model, report=report)
         table = sums.map_blocks(solve, chunks=((rows,), *sums.chunks[1:]), meta=meta)
     return Estimates(table, table[-1].astype(np.int8)), labels

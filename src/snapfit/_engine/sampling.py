@@ -24,6 +24,7 @@ from .._types import FloatArray, Numbers
 from .tasks import divide
 
 DRAW_COST = 2.0  # rough nanoseconds on one core
+_MOST_DRAWS = 10**15
 
 
 class Population(NamedTuple):
@@ -53,6 +54,12 @@ def population_of(model: Model) -> Population:
     return Population(model.generator, model.known.mu, model.known.other.constant)
 
 
+def require_drawable(values: int, way_out: str) -> None:
+    """Refuse a number of draws that would take months."""
+    if values >= _MOST_DRAWS:
+        raise ValueError(f"one call draws fewer than {_MOST_DRAWS:.0e} values: {way_out}")
+
+
 def check_seed(seed: int | None) -> int:
     """Return the seed, or a new one."""
     return secrets.randbits(63) if seed is None else whole_number(seed, "seed", 0)
@@ -72,6 +79,7 @@ def draw_workload(
 
     If there are several populations, each has that many in turn, padded to whole bundles.
     """
+    require_drawable(max(n, count), "make the samples fewer or shorter")
     generator, mu, log_sigma = population
     populations = np.size(mu)
     fields, firsts = np.ones((populations, MOST_FIELDS)), np.empty(populations, np.int64)
@@ -99,9 +107,7 @@ def by_population(flat: Numbers, populations: int, count: int) -> FloatArray:
 def draw(workload: Workload) -> np.ndarray:
     """Return the samples of a source of draws, as rows."""
     source = workload.source
-    require_memory(
-        8 * workload.values, "this sample", "draw fewer, or let simulate fit them unstored"
-    )
+    require_memory(8 * workload.values, "these samples", "draw fewer values")
     out = np.empty((source.samples, source.length))
     share, segments, length = divide(workload)
     job = Job(source=source, results=out, share=share, segments=segments, segment_length=length)

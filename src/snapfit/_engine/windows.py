@@ -4,7 +4,7 @@ import math
 import operator
 from collections.abc import Sequence
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import as_strided
@@ -16,14 +16,8 @@ from .._kernels.runtime.launch import launch
 from .._kernels.simd.kinds import WIDTH
 from .._kernels.tables import SOLVE_ROWS
 from .._kernels.windows.image import MOST_COLUMNS, STRETCH_SIZE, WIDEST, Image, image_worker
-from .._kernels.windows.sliding import (
-    LONGEST_STRETCH,
-    Places,
-    Sliding,
-    plain_slide_worker,
-    slide_worker,
-)
-from .._kernels.windows.spans import IMPRECISE, PivotedSpan, PlainSpan
+from .._kernels.windows.sliding import LONGEST_STRETCH, WORKERS, Places, Sliding
+from .._kernels.windows.spans import IMPRECISE, MergedSpan, PivotedSpan, PlainSpan
 from .._model.model import Model
 from .._types import FloatArray
 from .estimation import estimate_batch
@@ -32,7 +26,7 @@ from .tasks import Estimates, measured_from_location
 _NARROW = 12  # a window of up to this many values is fitted directly, which is as quick
 _STRIP_WINDOWS = 1 << 19  # that go through all the passes together, which bounds the memory
 _REFIT_VALUES = 1 << 22
-_REFITS_PER_PASS = 16  # values that can be fitted directly in the time of one pivoted window
+_REFITS_PER_PASS = {PivotedSpan: 16, MergedSpan: 32}  # values fitted in the time of one window
 _LEAST_IMAGE, _PATCH_ROWS = 1 << 12, 256  # in windows
 _POSITION_COST = 10.0  # rough nanoseconds on one core
 
@@ -75,11 +69,9 @@ def _stretch_for(width: int) -> int:
 class _Slider:
     """The passes of one model. Their input is a batch of values, or a table of spans."""
 
-    def __init__(self, model: Model, batch: Batch, plain: bool) -> None:
-        self._model, self._fields = model, len((PlainSpan if plain else PivotedSpan)._fields)
-        self._worker = (plain_slide_worker if plain else slide_worker).address(
-            type(model.generator)
-        )
+    def __init__(self, model: Model, batch: Batch, span: Any) -> None:
+        self._model, self._fields = model, len(span._fields)
+        self._worker = WORKERS[span].address(type(model.generator))
         self._order = np.argsort([-abs(each) for each in batch.values.strides], kind="stable")
 
     def table(self, rows: int, shape: Sequence[int], dtype: type = np.float64) -> np.ndarray:
@@ -208,23 +200,32 @@ def _refit(windows: Batch, places: np.ndarray, model: Model, out: Estimates) -> 
 
 
 def estimate_windows(batch: Batch, widths: Widths, model: Model) -> Estimates:
-    """Fit every window: by plain spans, by pivoted ones, or directly, as its digits require."""
+    """Fit every window: by plain, pivoted or merged spans, or directly, as its digits require."""
     windows, size = as_windows(batch, widths), math.prod(widths.values())
     shape = windows.values.shape[: batch.values.ndim]
-    if model.needs_search or size <= _NARROW or not math.prod(shape):
+    can_slide = not model.needs_search and batch.has_only("mask", "weights", "censored")
+    if not can_slide or size <= _NARROW or not math.prod(shape):
         return estimate_batch(windows, model)
     require_memory(8 * SOLVE_ROWS * math.prod(shape), "the results", "fit a part of x at a time")
-    plain = model.is_power and batch.weights is None and batch.censored is None
+    plain = model.is_power and batch.has_only("mask")
     plain &= not model.family._is_lognormal  # whose mu is far too large for plain spans
-    slider = _Slider(model, batch, plain)
+    slider = _Slider(model, batch, PlainSpan if plain else PivotedSpan)
     out = Estimates(slider.table(SOLVE_ROWS, shape), slider.table(1, shape, np.int8)[0])
     if plain and _is_image(widths, out.status):
         _slide_images(model, batch, widths, out)
     else:
         _slide_strips(slider, batch, widths, out)
-    imprecise = np.count_nonzero(out.status == IMPRECISE)
-    if plain and imprecise * size > _REFITS_PER_PASS * out.status.size:
-        _slide_strips(_Slider(model, batch, False), batch, widths, out)
-    if imprecise:
-        _refit(windows, np.argwhere(out.status == IMPRECISE), model, out)
+    for span in (PivotedSpan, MergedSpan)[not plain :]:
+        imprecise = out.status == IMPRECISE
+        if np.count_nonzero(imprecise) * size <= _REFITS_PER_PASS[span] * out.status.size:
+            break
+        again = out if span is PivotedSpan else out.arranged(np.empty_like)
+        _slide_strips(_Slider(model, batch, span), batch, widths, again)
+        if again is not out:  # merged spans keep fewer digits where the others were sound
+            np.copyto(out.table, again.table, where=imprecise)
+            np.copyto(out.status, again.status, where=imprecise)
+    else:
+        imprecise = out.status == IMPRECISE
+    if imprecise.any():
+        _refit(windows, np.argwhere(imprecise), model, out)
     return out

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from .._arrays.conversion import real_array
-from .._arrays.groups import encode, group, group_codes
+from .._arrays.groups import encode, group
 from .._arrays.packages import is_lazy
 from .._checks import require_memory, whole_number
 from .._engine.evaluation import Grouped, evaluate
@@ -43,10 +43,9 @@ def _evaluate_chunk(
     values, mask = real_array(chunk, "the argument")
     if codes is None:
         return _evaluate(name, model, table, values, mask)
-    places = np.arange(table.shape[1])
+    grouping = group(codes.ravel())
     values = np.broadcast_to(values, np.broadcast_shapes(values.shape, codes.shape))
-    grouped = Grouped(axis, group_codes(places, codes.ravel()), places)
-    return _evaluate(name, model, table, values, mask, grouped)
+    return _evaluate(name, model, table, values, mask, Grouped(axis, grouping, grouping.labels))
 
 
 def apply_function(name: str, model: Model, pairing: Pairing) -> FloatArray:

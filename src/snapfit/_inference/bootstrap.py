@@ -12,7 +12,13 @@ import numpy as np
 from .._arrays.layout import Workload, padded
 from .._checks import whole_number
 from .._engine.estimation import estimate
-from .._engine.sampling import Population, by_population, check_seed, draw_workload
+from .._engine.sampling import (
+    Population,
+    by_population,
+    check_seed,
+    draw_workload,
+    require_drawable,
+)
 from .._errors import warn
 from .._kernels.tables import LOG_SIGMA, MU, WEIGHT
 from .._model.model import Model
@@ -54,6 +60,7 @@ class Bootstrap:
         self._sizes = np.round(self.table[WEIGHT, self._fitted]).astype(np.int64)
         if not np.allclose(self.table[WEIGHT, self._fitted], self._sizes, rtol=1e-9):
             raise ValueError("a bootstrap needs weights that add up to a whole number of values")
+        require_drawable(self.resamples * max(int(self._sizes.sum()), 1), "take fewer resamples")
         self.failures = np.zeros(self.table.shape[1], np.int64)
 
     def _refit(self, samples: np.ndarray, n: int, first: int, count: int) -> Refits:

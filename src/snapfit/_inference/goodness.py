@@ -85,7 +85,7 @@ def _batch_distances(model: Model, table: FloatArray, batch: Batch) -> FloatArra
         return layout.arrange(_short_distances(model, workload, laws), grouping)
     ends = range(-len(batch.axes), 0)
     values = np.moveaxis(batch.values, batch.axes, ends)[None]
-    mask = None if batch.mask is None else np.moveaxis(batch.mask, batch.axes, ends)[None]
+    mask = np.moveaxis(batch.companion("mask", False), batch.axes, ends)[None]
     flat, found = table.reshape(len(table), -1), []
     for group in range(1 if grouping is None else len(grouping.labels)):
         step = max(_CHUNK_VALUES // workload.source.length, 1)
@@ -95,7 +95,7 @@ def _batch_distances(model: Model, table: FloatArray, batch: Batch) -> FloatArra
             if grouping is not None:
                 key = (*(each[:, None] for each in key), grouping.members(group))
             rows = values[key].astype(np.float64, copy=False)
-            rows = rows if mask is None else np.where(mask[key], np.nan, rows)
+            rows = np.where(mask[key], np.nan, rows) if batch.companions else rows
             columns = flat[:, group * layout.samples + places]
             found.append(_long_distances(model, columns, rows.reshape(len(places), -1)))
     return np.concatenate(found, axis=1).reshape(-1, *shape)

@@ -35,7 +35,7 @@ def _moved(model: Model, table: FloatArray, changes: Mapping[str, FloatArray]) -
         is_power = name == _searched_power(model)
         moved[searched_row(index)] *= 1 + changes[name] if is_power else np.exp(changes[name])
     if model.finds_location:
-        moved[model.location_row] = changes["loc"]
+        moved[model.rows.location] = changes["loc"]
     return moved
 
 
@@ -108,7 +108,7 @@ def sf_ends(model: Model, table: FloatArray, x: FloatArray, level: float) -> Flo
     and does not move with the parameters, so the delta method would claim that it is certain.
     """
     centre = np.log(-evaluate("logsf", model, table, x))
-    beyond = x - table[model.location_row] if model.finds_location else x  # as `_moved` has it
+    beyond = x - table[model.rows.location] if model.finds_location else x  # as `_moved` has it
     error = _standard_error(model, table, lambda at: np.log(-evaluate("logsf", model, at, beyond)))
     reach = np.where(np.isinf(centre), 0.0, errors_to_reach(level) * error)
     if model.finds_location:

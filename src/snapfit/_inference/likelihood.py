@@ -10,8 +10,8 @@ from .._types import FloatArray, Numbers
 
 def zero_mass(model: Model, table: FloatArray) -> Numbers:
     """Return the probability of a zero."""
-    if model.options.given:
-        return table[model.given_row("p_zero")]
+    if "p_zero" in model.rows.as_given:
+        return table[model.rows.as_given["p_zero"]]
     if not model.options.zero_mass:
         return 0.0
     with np.errstate(invalid="ignore"):

@@ -67,7 +67,7 @@ def _propagate(
     job = Propagation(
         table=columns.table, stride=columns.stride, samples=columns.samples, rule=model.rule,
         closed_form=model.method == "closed_form", searched=len(model.searched),
-        directions=model.directions, all_in_table=model.has_intervals,
+        directions=model.rows.directions, all_in_table=model.has_intervals,
         value=_per_sample(value), by_mu=_per_sample(gradient.mu),
         by_sigma=_per_sample(gradient.sigma), by_searched=_per_sample(gradient.coupled),
         parameter=model.searched.index(coupled) if coupled in model.searched else -1, **outputs,
@@ -77,9 +77,9 @@ def _propagate(
 
 def location_changes(model: Model, table: FloatArray) -> FloatArray:
     """Return the change in the location along each direction, on a first axis."""
-    changes = np.stack([0.0 * table[MU]] * (KNOWN_GENERATOR_DIRECTIONS + model.directions))
+    changes = np.stack([0.0 * table[MU]] * (KNOWN_GENERATOR_DIRECTIONS + model.rows.directions))
     if model.finds_location:
-        changes[-1] = table[model.location_row + 1]
+        changes[-1] = table[model.rows.location + 1]
     return changes
 
 
@@ -108,7 +108,7 @@ def _interval_below_least_value(model: Model, table: FloatArray, level: float) -
     The estimate's excess, in standard errors, is exponential if the scale is known. If that comes
     from r failures, it exceeds c with the probability (1 + c / r)^-(r - 1).
     """
-    least, errors = table[model.location_row], -np.log1p(-level)
+    least, errors = table[model.rows.location], -np.log1p(-level)
     if model.free > 1:
         failures = table[EVENT_WEIGHT if model.options.censored else WEIGHT]
         errors = failures * np.expm1(errors / np.maximum(failures - 1, 0.0))
@@ -132,7 +132,7 @@ def wald_interval(model: Model, table: FloatArray, name: str, level: float) -> F
 def log_changes(model: Model, table: FloatArray, name: str) -> FloatArray:
     """Return the change in the log of a parameter along each direction, on a first axis."""
     columns = Columns(table)
-    changes = columns.empty(KNOWN_GENERATOR_DIRECTIONS + model.directions)
+    changes = columns.empty(KNOWN_GENERATOR_DIRECTIONS + model.rows.directions)
     _propagate(model, columns, name, 1.0, changes=changes, changes_stride=changes.shape[1])
     return columns.restored(changes)
 

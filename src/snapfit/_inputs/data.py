@@ -1,37 +1,25 @@
 """The one way in: a user's data and its companions, checked, as arrays with labels."""
 
-from collections.abc import Callable, Hashable, Mapping
-from functools import partial
-from typing import NamedTuple
+from collections.abc import Hashable, Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._arrays.columnar import column_labels
+from .._arrays.companions import COMPANIONS
 from .._arrays.conversion import (
     aligned,
     check_axes,
-    check_censored,
-    check_weights,
     float_type_of,
     met_in,
     real_or_lazy_array,
-    with_nan_for_masked,
+    values_of,
 )
 from .._arrays.groups import GroupLabels, check_labels, group, keys_of
 from .._arrays.layout import Batch
 from .._arrays.packages import is_instance, is_lazy
-from .._labels.axes import from_pandas, from_xarray, values_of
-from .._labels.matching import place_companion
-from .._labels.results import Labels, unlabelled
-from .broadcasting import broadcast_to_weights
-
-_CHECKS: dict[str, Callable[[object], np.ndarray]] = {
-    "weights": check_weights,
-    "censored": check_censored,
-    "upper": partial(with_nan_for_masked, name="upper"),
-    "low": partial(with_nan_for_masked, name="truncated"),
-    "high": partial(with_nan_for_masked, name="truncated"),
-}
+from .._checks import suggestion
+from .._labels.axes import Axis, Labels, labels_of, unlabelled
+from .._labels.matching import AS_A_COMPANION, completed, match
 
 
 class Data(NamedTuple):
@@ -39,101 +27,159 @@ class Data(NamedTuple):
 
     values: np.ndarray
     axes: tuple[int, ...]
-    labels: Labels | None = None  # without the groups
-    mask: np.ndarray | None = None
-    companions: Mapping[str, np.ndarray] = {}  # by their names in a `Batch`
+    labels: Labels | None = None  # of all the axes of x
+    companions: Mapping[str, np.ndarray] = {}  # as in a `Batch`
     groups: "GroupLabels | None" = None
-    group_name: Hashable = None
-    dims: tuple[Hashable, ...] = ()  # the names of `axes`, if x is a DataArray
+
+    @property
+    def dims(self) -> tuple[Hashable, ...]:
+        """The names of the fitted axes, if x is a DataArray."""
+        labels = self.labels
+        return tuple(labels.names[each] for each in self.axes) if labels and labels.by_name else ()
 
     def batch(self) -> Batch:
         """Return the data as the kernels read it, computing it if it is lazy."""
         if is_lazy(self.values):
             others = {k: v.compute() if is_lazy(v) else v for k, v in self.companions.items()}
-            return read(self.values.compute(), self.axes, groups=self.groups, **others).batch()
+            return read(self.values.compute(), self.axes, None, others, self.groups).batch()
         grouping = None if self.groups is None else group(self.groups)
-        return Batch(self.values, self.axes, mask=self.mask, grouping=grouping, **self.companions)
+        return Batch(self.values, self.axes, self.companions, grouping)
 
-    def result_labels(self, groups: np.ndarray | None) -> Labels | None:
-        """Return the labels of the results, given the distinct groups."""
-        if groups is None:
-            return self.labels
-        labels = self.labels or unlabelled(self.values.ndim - len(self.axes))
-        return labels.with_groups(self.group_name, groups, keys_of(self.groups))
+    def result_labels(self, distinct: np.ndarray | None = None, name: Any = None) -> Labels | None:
+        """Return the labels of the results, given the distinct groups and their name."""
+        if distinct is None:
+            return self.labels and self.labels.without(self.axes)
+        groups = Axis(len(distinct), None if name == "" else name, distinct, keys_of(self.groups))
+        return (self.labels or unlabelled(self.values.shape)).without(self.axes).with_groups(groups)
 
 
-def _read_values(x: object, axis: object, dim: object) -> Data:
-    values, axes, labels = x, None, None
-    if is_instance(x, "xarray", "DataArray"):
-        values, axes, labels = from_xarray(x, axis, dim)
-    elif is_instance(x, "xarray", "Dataset"):
-        raise TypeError("x is a Dataset: pass one of its variables, as x['name']")
-    elif dim is not None:
+def fitted_axes(labels: Labels | None, ndim: int, axis: object, dim: object) -> tuple[int, ...]:
+    """Return the axes to fit over, as `axis` or `dim` gives them."""
+    if dim is None:
+        return check_axes(axis, ndim)
+    if labels is None or not labels.by_name:
         raise TypeError("dim= is for an xarray.DataArray: use axis= for anything else")
-    elif is_instance(x, "pandas", "Series", "DataFrame"):
-        values, axes, labels = from_pandas(x, axis)
-    array, mask = real_or_lazy_array(values, "x")
-    axes = check_axes(axis, array.ndim) if axes is None else axes
-    if (columns := column_labels(x)) is not None and 1 not in axes:
-        labels = unlabelled(2 - len(axes))._replace(indexes=(None, columns)[len(axes) :])
-    dims = tuple(x.dims[each] for each in axes) if is_instance(x, "xarray", "DataArray") else ()
-    return Data(array, axes, labels, mask, dims=dims)
+    if axis != 0:
+        raise ValueError("pass dim or axis, not both")
+    names = dim if isinstance(dim, tuple | list) else [dim]
+    for name in (each for each in names if each not in labels.names):
+        raise ValueError(f"x has no dimension {name!r}{suggestion(name, map(str, labels.names))}")
+    return check_axes(tuple(map(labels.names.index, names)), ndim)
 
 
-def _read_companion(given: object, kind: str, x: object, data: Data) -> np.ndarray:
-    """Return weights, flags or bounds, lined up with x and of its shape."""
-    name, check = "truncated" if kind in ("low", "high") else kind, _CHECKS[kind]
-    shape, values = data.values.shape, values_of(given, name, "fiub")
-    places = place_companion(given, name, x, shape, data.axes)
+def place_companion(
+    theirs: Labels, name: str, ours: Labels, fitted: tuple[int, ...], owner: str = "x"
+) -> tuple[list[int] | None, Labels]:
+    """Return the axis of x along which each of a companion's lies, and all that labels x now."""
+    for dim in theirs.names if theirs.by_name and ours.by_name else ():
+        if dim not in ours.names:
+            raise ValueError(f"{name} has the dimension {dim!r}, which x lacks: rename it")
+    if len(theirs.axes) > len(ours.axes):
+        return None, ours  # the check of shapes will refuse it
+    along = len(fitted) == 1 and theirs.shape == (ours.shape[fitted[0]],)
+    found = match(theirs, ours, AS_A_COMPANION, name, owner, first=fitted[0] if along else None)
+    return [*map(found.places.index, range(len(theirs.axes)))], completed(ours, theirs, found)
+
+
+def read_groups(
+    groups: object, ours: Labels, axes: tuple[int, ...], owner: str = "x"
+) -> GroupLabels:
+    """Return a label for each position along the fitted axis of x."""
+    if theirs := labels_of(groups):
+        theirs = theirs.without([1] if keys_of(groups) else [])  # its columns are keys
+        places = place_companion(theirs, "groups", ours, axes, owner)[0]
+        if places and len(places) == len(axes) == 1 and theirs.shape[0] == ours.shape[places[0]]:
+            if places[0] != axes[0]:
+                raise ValueError(
+                    "groups is labelled like another axis of x than the one that is fitted over: "
+                    "give a label for each value of a sample, or fit over that other axis"
+                )
+    return check_labels(groups, ours.shape, axes)
+
+
+def _companion_array(
+    given: object, kind: str, places: list[int] | None, x: object, data: Data
+) -> np.ndarray:
+    """Return a companion in the shape of x, along whose `places` its axes lie."""
+    (name, check, is_bound), shape = COMPANIONS[kind], data.values.shape
+    values = values_of(given, name, "fiub")
     if is_lazy(data.values) and is_lazy(values):  # checked now, as broadcasting would drop a mask
-        dtype = values.dtype if name in ("weights", "censored") else float
-        array = values.map_blocks(check, meta=np.empty((0,) * values.ndim, dtype))
+        meta = np.empty((0,) * values.ndim, float if is_bound else values.dtype)
+        array = values.map_blocks(check, meta=meta)
     else:
         array = check(values.compute() if is_lazy(values) else values)
     if places is not None:
         key = tuple(slice(None) if axis in places else None for axis in range(len(shape)))
         array = array.transpose(*np.argsort(places).tolist())[key]
     array = aligned(array, name, shape, data.axes)
-    if name in ("upper", "truncated") and len(types := {*map(float_type_of, (x, given))}) > 1:
-        narrow = np.float16 if np.float16 in types else np.float32
-        return met_in(narrow, array, data.values)
+    if is_bound and len(types := {*map(float_type_of, (x, given))}) > 1:
+        return met_in(np.float16 if np.float16 in types else np.float32, array, data.values)
     return array
 
 
-def read_groups(
-    groups: object, x: object, shape: tuple[int, ...], axes: tuple[int, ...]
-) -> GroupLabels:
-    """Return a label for each position along the fitted axis of x."""
-    places = place_companion(groups, "groups", x, shape, axes)
-    if places is not None and len(places) == len(axes) == 1 and places[0] != axes[0]:
+def _stretched(x: object, weights: object, axis: object, dim: object) -> Data | None:
+    """Return values that are given once for a whole table of weights, such as its bins, or None."""
+    ours, theirs = labels_of(x), labels_of(weights)
+    if ours and theirs and ours.by_name and theirs.by_name:
+        axes = fitted_axes(ours, len(ours.axes), axis, dim)
+        new = theirs.without([p for p, name in enumerate(theirs.names) if name in ours.names])
+        if not new.axes or not {ours.names[each] for each in axes} <= set(theirs.names):
+            return None
+        coords = {k: c for k, c in new.coords.items() if c[0]} | dict(ours.coords)
+        whole, places = Labels(ours.axes + new.axes, coords, True), list(range(len(ours.axes)))
+        values, mask = real_or_lazy_array(values_of(x, "x"), "x")
+    else:
+        if not hasattr(weights, "shape"):
+            weights = COMPANIONS["weights"].check(weights)
+        if len(table := tuple(getattr(weights, "shape", ()))) < 2:
+            return None
+        values, mask = real_or_lazy_array(values_of(x, "x"), "x")
+        pairs = zip(values.shape[::-1], table[::-1], strict=False)
+        stretches = len(table) > values.ndim or any(a == 1 != b for a, b in pairs)
+        if not (values.ndim and stretches):
+            return None
+        whole = theirs or unlabelled(table)
+        whole = whole._replace(axes=(Axis(1),) * (values.ndim - len(table)) + whole.axes)
+        axes = fitted_axes(whole, len(whole.axes), axis, dim)
+        ours = ours or unlabelled(values.shape)
+        places = place_companion(ours, "x", whole, axes, "weights")[0] or []
+        if places != sorted(places):
+            raise ValueError("x must have its axes in the order of those of weights: transpose it")
+    key = tuple(slice(None) if each in places else None for each in range(len(whole.axes)))
+    try:
+        shape = np.broadcast_shapes(values[key].shape, whole.shape)
+    except ValueError:
         raise ValueError(
-            "groups is labelled like another axis of x than the one that is fitted over: give a "
-            "label for each value of a sample, or fit over that other axis"
-        )
-    return check_labels(groups, shape, axes)
-
-
-def check_truncated(truncated: object) -> tuple[object, object]:
-    """Return the two ends of a range of truncation, each of which may be None."""
-    if truncated is None:
-        return None, None
-    if not isinstance(truncated, tuple | list) or len(truncated) != 2:
-        raise TypeError("truncated must be a pair (low, high), with None for an end that is open")
-    return truncated[0], truncated[1]
+            f"weights has shape {whole.shape}, which does not broadcast against x's {values.shape}"
+        ) from None
+    labels = whole if theirs and shape == whole.shape else None
+    if is_lazy(values):  # a product keeps a mask, as Dask's own broadcast does not
+        return Data(values[key] * np.ones_like(values, bool, shape=shape), axes, labels)
+    masks = {} if mask is None else {"mask": np.broadcast_to(mask[key], shape)}
+    return Data(np.broadcast_to(values[key], shape), axes, labels, masks)
 
 
 def read(
-    x: object, axis: object, dim: object = None, *, groups: object = None, **companions: object
-) -> Data:
+    x: object, axis: object, dim: object = None, companions: Mapping[str, object] = {},
+    groups: object = None,
+) -> Data:  # fmt: skip
     """Check a user's data, without copying it where it is already an array of numbers."""
-    if companions.get("weights") is not None:
-        x, axis = broadcast_to_weights(x, companions["weights"], axis, dim)
-    data = _read_values(x, axis, dim)
-    found = {k: _read_companion(v, k, x, data) for k, v in companions.items() if v is not None}
-    data = data._replace(companions=found) if found else data
-    if groups is None:
+    if is_instance(x, "xarray", "Dataset"):
+        raise TypeError("x is a Dataset: pass one of its variables, as x['name']")
+    data = _stretched(x, companions["weights"], axis, dim) if "weights" in companions else None
+    if data is None:
+        (values, mask), labels = real_or_lazy_array(values_of(x, "x"), "x"), labels_of(x)
+        axes = fitted_axes(labels, values.ndim, axis, dim)
+        data = Data(values, axes, labels, {} if mask is None else {"mask": mask})
+    if not companions and groups is None:
         return data
-    checked = read_groups(groups, x, data.values.shape, data.axes)
-    name = None if keys_of(groups) else getattr(groups, "name", None)
-    name = None if name == "" else name  # as polars has for none
-    return data._replace(groups=checked, group_name=name)
+    # Where x has no labels, those of its companions must still agree with each other.
+    known, found, owner = data.labels or unlabelled(data.values.shape), dict(data.companions), "x"
+    for kind, given in companions.items():
+        places, name = None, COMPANIONS[kind].argument
+        if theirs := labels_of(given):
+            places, known = place_companion(theirs, name, known, data.axes, owner)
+            owner = f"{owner} or {name}"
+        found[kind] = _companion_array(given, kind, places, x, data)
+    checked = None if groups is None else read_groups(groups, known, data.axes, owner)
+    return data._replace(companions=found, groups=checked)

@@ -1,39 +1,23 @@
-"""Which sample of a fit each value of an argument meets, and the labels of the result.
+"""Which sample of a fit each value of an argument meets.
 
 A plain result cannot show the order of its axes, so without `keep_labels` or `groups` an argument
 must already end in the fit's. Otherwise its axes are matched by name or by label, in any order.
 """
 
-from __future__ import annotations
-
 import itertools
 from collections.abc import Sized
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from .._arrays.conversion import real_or_lazy_array
+from .._arrays.conversion import real_or_lazy_array, values_of
 from .._arrays.groups import GroupLabels, in_order_of
 from .._arrays.packages import is_instance, is_lazy
-from .._checks import optional_module
-from .._labels.axes import values_of
-from .._labels.lookup import match_axes, samples_for
-from .._labels.matching import (
-    Axis,
-    axes_of,
-    batch_axes,
-    find_axis,
-    look_up_samples,
-    require_same_points,
-)
+from .._labels.axes import Labels, labels_of, unlabelled
+from .._labels.matching import AS_A_SERIES, AS_IT_LIES, BY_LABEL, find_axis, match
 from .._labels.origin import Origin
-from .._labels.results import Labels, to_dataset, unlabelled
 from .._types import FloatArray
 from .data import read_groups
-
-if TYPE_CHECKING:
-    import pandas as pd
-    import xarray as xr
 
 
 class Pairing(NamedTuple):
@@ -43,13 +27,9 @@ class Pairing(NamedTuple):
     values: np.ndarray
     mask: np.ndarray | None
     group_axis: int = 0
-    groups: GroupLabels | None = None  # one for each position along that axis
+    groups: "GroupLabels | None" = None  # one for each position along that axis
     known_groups: np.ndarray | None = None  # the fit's
-    new_axes: tuple[Axis, ...] = ()  # those of the fit that the argument lacks, which come last
-
-
-def _read(argument: object) -> tuple[np.ndarray, np.ndarray | None]:
-    return real_or_lazy_array(values_of(argument, "the argument"), "the argument")
+    added: Labels = Labels(())  # the axes of the fit that the argument lacks, which come last
 
 
 def _require_broadcast(values: np.ndarray, shape: tuple[int, ...], layout: str) -> None:
@@ -61,62 +41,49 @@ def _require_broadcast(values: np.ndarray, shape: tuple[int, ...], layout: str) 
         ) from None
 
 
-def _pair_by_position(argument: object, table: FloatArray, labels: Labels | None) -> Pairing:
-    samples = None if labels is None else look_up_samples(argument, labels, table.shape[1:])
-    table = table if samples is None else table[..., samples]
-    values, mask = _read(argument)
-    advice = "which must come last: transpose it, or add axes as in q[:, None]"
-    _require_broadcast(values, table.shape[1:], f"the batch's shape {table.shape[1:]}, {advice}")
-    return Pairing(table, values, mask)
+def _take(table: FloatArray, samples: list[np.ndarray | None]) -> FloatArray:
+    """Return some samples along each last axis of a table: a view, if they are evenly spaced."""
+    for axis, places in enumerate(samples, table.ndim - len(samples)):
+        if places is not None:
+            key: np.ndarray | slice = places
+            steps = np.unique(np.diff(places))
+            if len(steps) == 1 and steps[0]:
+                stop = int(places[-1] + steps[0])
+                key = slice(int(places[0]), stop if stop >= 0 else None, int(steps[0]))
+            table = table[(*[slice(None)] * axis, key)]
+    return table
 
 
-def _take(table: FloatArray, axis: int, places: np.ndarray) -> FloatArray:
-    """Return some samples of a table, with no copy if they are evenly spaced."""
-    steps = np.unique(np.diff(places))
-    key: slice | np.ndarray = places
-    if len(steps) == 1 and steps[0]:
-        stop = int(places[-1] + steps[0])
-        key = slice(int(places[0]), stop if stop >= 0 else None, int(steps[0]))
-    return table[(*[slice(None)] * axis, key)]
-
-
-def _pair_by_label(
-    argument: object, theirs: list[Axis], table: FloatArray, ours: list[Axis], taken: int | None
+def _by_label(
+    plain: Pairing, theirs: Labels, ours: Labels, shown: Labels, taken: int | None = None
 ) -> Pairing:
     """Match the fit's axes, which are the table's last, with all of the argument's but `taken`."""
-    lead, can_grow = (
-        table.ndim - len(ours),
-        is_instance(argument, "xarray", "DataArray", "Variable"),
-    )
-    places, new_axes = match_axes(theirs, ours, taken, can_grow), []
-    for number, (axis, place) in enumerate(zip(ours, places, strict=True)):
-        if place is None:
-            new_axes.append(axis._replace(name=f"dim_{number}") if axis.name is None else axis)
-        elif (samples := samples_for(theirs[place], axis)) is not None:
-            table = _take(table, lead + number, samples)
-    fresh = itertools.count(len(theirs))
-    where_to = [next(fresh) if place is None else place for place in places]
+    places, samples = match(theirs, ours, BY_LABEL, "the argument", taken=taken)
+    if None in places and not theirs.by_name:
+        raise ValueError(
+            "the fit has more axes than a pandas argument can hold the results of: pass a "
+            "DataArray, or groups= if the first axis is of groups"
+        )
+    table, fresh = _take(plain.table, samples), itertools.count(len(theirs.axes))
+    lead, where_to = table.ndim - len(places), [next(fresh) if p is None else p for p in places]
     key = [slice(None) if axis in where_to else None for axis in range(next(fresh))]
     table = table.transpose(*range(lead), *(lead + int(each) for each in np.argsort(where_to)))
-    values, mask = _read(argument)
-    grown = (..., *[None] * len(new_axes))
-    return Pairing(
-        table[(*[slice(None)] * lead, *key)], values[grown], mask if mask is None else mask[grown],
-        new_axes=tuple(new_axes),
-    )  # fmt: skip
+    named = tuple(a._replace(name=dim) for a, dim in zip(shown.axes, shown.dims, strict=True))
+    added = shown._replace(axes=named).without([a for a, p in enumerate(places) if p is not None])
+    grown, mask = (..., *[None] * len(added.axes)), plain.mask
+    table = table[(*[slice(None)] * lead, *key)]
+    return Pairing(table, plain.values[grown], mask if mask is None else mask[grown], added=added)
 
 
-def _axis_of_groups(origin: Origin, ours: list[Axis], groups: object, given: bool) -> int:
-    """Return which axis of a fit holds its groups."""
+def _axis_of_groups(origin: Origin, ours: Labels, groups: object, given: bool) -> int:
+    """Return which axis of a fit holds its groups. Given parameters may have them on any."""
     if origin.groups is not None:
         return 0
-    # A fit from parameters, or from an earlier release's file, may not know that it has groups.
-    if given and ours:
-        names = [axis.name for axis in ours]
-        name = getattr(groups, "name", None)
-        found = names.index(name) if name is not None and name in names else 0
-        if ours[found].labels is not None:
-            return found
+    name = getattr(groups, "name", None)
+    is_named = given and not origin.is_part and name is not None and name in ours.names
+    found = ours.names.index(name) if is_named else 0
+    if ours.axes and (is_named or origin.may_have_groups) and ours.axes[found].labels is not None:
+        return found
     raise ValueError("this fit has no groups: leave groups= out, or fit with groups=")
 
 
@@ -137,57 +104,45 @@ def _fitted_axis(
 
 
 def _labelled_fitted_axis(
-    origin: Origin, theirs: list[Axis], ours: list[Axis], groups: object, length: int
+    origin: Origin, theirs: Labels, ours: Labels, groups: object, length: int
 ) -> int:
     """As `_fitted_axis`, where names and labels can tell."""
-    names = {axis.name for axis in ours} - {None}
-    free = [p for p, axis in enumerate(theirs) if axis.name not in names and axis.size == length]
-    place = next((p for p, axis in enumerate(theirs) if axis.name in origin.dims), None)
-    if place is None and len(free) == 1:
-        place = free[0]
-    own = axes_of(groups)
-    found = find_axis(own[0], theirs, -1) if own else -1
-    if found < 0 and place is None:
-        shape, batch = (tuple(axis.size for axis in each) for each in (theirs, ours))
-        place = _fitted_axis(origin, shape, batch, length)
-    place = place if found < 0 and place is not None else found
-    if place >= len(theirs) or theirs[place].name in names:
+    names, own = set(ours.names) - {None}, labels_of(groups)
+    place = find_axis(own.axes[0], theirs.axes) if own and own.axes else None
+    if place is None:
+        named = [p for p, name in enumerate(theirs.names) if name in origin.dims]
+        free = [p for p, a in enumerate(theirs.axes) if a.name not in names and a.size == length]
+        found = named or free * (len(free) == 1)
+        place = found[0] if found else _fitted_axis(origin, theirs.shape, ours.shape, length)
+    if place >= len(theirs.axes) or theirs.names[place] in names:
         raise ValueError(
             "groups must lie along an axis of the argument that the fit does not have, such as time"
         )
     return place
 
 
-def _pair_by_group(
-    argument: object, groups: object, table: FloatArray, origin: Origin, given: bool
+def _by_group(
+    plain: Pairing, theirs: Labels | None, groups: object, origin: Origin, given: bool
 ) -> Pairing:
-    labels = origin.labels or unlabelled(table.ndim - 1)
-    ours, theirs = batch_axes(labels, table.shape[1:]), axes_of(argument)
+    ours = origin.described(plain.table.shape[1:])
     first = _axis_of_groups(origin, ours, groups, given)
-    of_groups = ours.pop(first)
-    known = np.asarray(of_groups.labels if origin.groups is None else origin.groups)
-    table, groups = np.moveaxis(table, 1 + first, 1), in_order_of(labels.keys, groups)
-    length, batch = len(groups) if isinstance(groups, Sized) else 0, table.shape[2:]
-    if theirs:
+    of_groups, ours = ours.axes[first], ours.without([first])
+    table, groups = np.moveaxis(plain.table, 1 + first, 1), in_order_of(of_groups.keys, groups)
+    length, values = len(groups) if isinstance(groups, Sized) else 0, plain.values
+    if theirs and theirs.axes:
         axis = _labelled_fitted_axis(origin, theirs, ours, groups, length)
-        paired = _pair_by_label(argument, theirs, table, ours, axis)
-        shape = tuple(each.size for each in theirs)
+        paired = _by_label(plain._replace(table=table), theirs, ours, ours, axis)
     else:
-        values, mask = _read(argument)
-        axis = _fitted_axis(origin, values.shape, batch, length)
-        batch = (1,) * (values.ndim - len(batch) - 1) + batch
-        shape = (*batch[:axis], length, *batch[axis:])
+        axis = _fitted_axis(origin, values.shape, ours.shape, length)
+        batch = (1,) * (values.ndim - len(ours.axes) - 1) + ours.shape
+        theirs = unlabelled(shape := (*batch[:axis], length, *batch[axis:]))
         advice = "lay it out as the fitted data were, with one label in groups for each position"
         _require_broadcast(values, shape, f"{shape}: {advice}")
-        added = (None,) * (len(batch) + 2 - table.ndim)
-        table = np.expand_dims(table[(slice(None), slice(None), *added)], 2 + axis)
-        values = (
-            np.broadcast_to(values, np.broadcast_shapes(values.shape, shape))
-            if not is_lazy(values)
-            else values
-        )
-        paired = Pairing(table, values, mask)
-    checked = read_groups(groups, argument, shape, (axis,))
+        table = np.expand_dims(table[:, :, *[None] * (len(batch) + 2 - table.ndim)], 2 + axis)
+        if not is_lazy(values):
+            values = np.broadcast_to(values, np.broadcast_shapes(values.shape, shape))
+        paired = Pairing(table, values, plain.mask)
+    checked, known = read_groups(groups, theirs, (axis,)), np.asarray(of_groups.labels)
     return paired._replace(group_axis=axis, groups=checked, known_groups=known)
 
 
@@ -196,37 +151,16 @@ def pair(
     given: bool = False,
 ) -> Pairing:  # fmt: skip
     """Line up an argument with a fit, which is `given` if it was made from parameters."""
-    theirs, labels = axes_of(argument), origin.labels
-    if groups is None and (theirs is None or not keep_labels):
-        return _pair_by_position(argument, table, labels)
-    if labels is not None:
-        require_same_points(argument, labels, "the argument")
+    plain = Pairing(table, *real_or_lazy_array(values_of(argument, "the argument"), "the argument"))
+    theirs, shape = labels_of(argument), table.shape[1:]
     if groups is not None:
-        return _pair_by_group(argument, groups, table, origin, given)
-    ours = batch_axes(labels or unlabelled(table.ndim - 1), table.shape[1:])
-    return _pair_by_label(argument, theirs or [], table, ours, None)
-
-
-def with_labels(
-    result: FloatArray, argument: object, pairing: Pairing, labels: Labels | None
-) -> FloatArray | pd.Series | pd.DataFrame | xr.DataArray:
-    """Return a result as the kind of object that its argument was."""
-    if is_instance(argument, "pandas", "Series", "DataFrame"):
-        pandas, values = optional_module("pandas", "pandas"), np.asarray(result)
-        if argument.ndim == 1:
-            return pandas.Series(values, argument.index, name=argument.name, copy=False)
-        return pandas.DataFrame(values, argument.index, argument.columns, copy=False)
-    if is_instance(argument, "polars", "DataFrame") and result.shape == argument.shape:
-        return type(argument)(np.asarray(result), argument.columns, orient="row")
-    if not is_instance(argument, "xarray", "DataArray"):
-        return result
-    names = [axis.name for axis in pairing.new_axes]
-    xarray = optional_module("xarray", "xarray")
-    labelled = xarray.DataArray(result, argument.coords, (*argument.dims, *names))
-    labelled.name = argument.name  # and not that of a Dask array
-    if not names or labels is None:
-        return labelled
-    coords = {k: c for k, c in labels.coords.items() if c[0] and set(c[0]) <= set(names)}
-    indexes = tuple(axis.labels for axis in pairing.new_axes)
-    added = to_dataset({}, Labels(tuple(names), indexes, coords, labels.keys), {}).coords
-    return labelled.assign_coords(added)
+        return _by_group(plain, theirs, groups, origin, given)
+    if theirs and keep_labels:
+        return _by_label(plain, theirs, origin.described(shape), origin.shown(shape))
+    if theirs and origin.labels:
+        freedom = AS_A_SERIES if is_instance(argument, "pandas", "Series") else AS_IT_LIES
+        table = _take(table, match(theirs, origin.labels, freedom, "the argument").samples)
+    advice = "which must come last: transpose it, or add axes as in q[:, None]"
+    shape = table.shape[1:]
+    _require_broadcast(plain.values, shape, f"the batch's shape {shape}, {advice}")
+    return plain._replace(table=table)

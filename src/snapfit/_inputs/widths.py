@@ -5,11 +5,8 @@ from typing import TypeAlias
 from numpy.lib.stride_tricks import sliding_window_view
 
 from .._arrays.layout import Batch
-from .._arrays.packages import is_instance
 from .._checks import whole_number
-from .._labels.axes import coordinates_of, index_of
-from .._labels.matching import axes_of
-from .._labels.results import Labels
+from .._labels.axes import Labels
 from .data import Data
 
 Widths: TypeAlias = dict[int, int]  # of a window, by axis, in the order of the axes
@@ -18,9 +15,7 @@ Widths: TypeAlias = dict[int, int]  # of a window, by axis, in the order of the 
 def check_window(window: object, data: Data, axis: object, dim: object) -> Widths:
     """Return the width along each fitted axis. Several go with the axes as the user lists them."""
     if data.groups is not None:
-        raise ValueError(
-            "window and groups exclude each other: fit the windows of each group in turn"
-        )
+        raise ValueError("window and groups exclude each other: fit each group's windows in turn")
     shape, axes = data.values.shape, list(data.axes)
     if isinstance(dim, tuple | list):
         axes = [data.axes[data.dims.index(name)] for name in dim]
@@ -48,18 +43,7 @@ def as_windows(batch: Batch, widths: Widths) -> Batch:
     return view._replace(axes=tuple(range(ndim, ndim + len(axes))))
 
 
-def window_labels(x: object, widths: Widths) -> Labels | None:
+def window_labels(data: Data, widths: Widths) -> Labels | None:
     """Return the labels of the windows, each of which bears that of its last position."""
-    axes = axes_of(x)
-    if axes is None:
-        return None
-    ends = [slice(widths.get(place, 1) - 1, None) for place in range(len(axes))]
-    if is_instance(x, "xarray", "DataArray"):
-        last = x[tuple(ends)]
-        return Labels(
-            last.dims, tuple(index_of(last, dim) for dim in last.dims), coordinates_of(last)
-        )
-    indexes = (
-        a.labels if a.labels is None else a.labels[e] for a, e in zip(axes, ends, strict=True)
-    )
-    return Labels(tuple(axis.name for axis in axes), tuple(indexes), {})
+    ends = [slice(widths.get(place, 1) - 1, None) for place in range(data.values.ndim)]
+    return data.labels and data.labels.selected(ends)

@@ -1,32 +1,100 @@
-"""Finding labels among those of a fit: its groups, and the samples along its axes."""
+"""Comparing the labels of two axes, and finding those of one among those of the other."""
 
-from collections.abc import Sequence
+from __future__ import annotations
+
+import datetime
+import numbers
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .matching import Axis, as_index, is_another_dimension, labels_agree, only_broadcasts, places_of
-from .results import as_written
+from .._arrays.groups import as_objects, exact_time
+from .._arrays.packages import is_instance
+from .axes import Axis
+from .netcdf import as_written
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_KINDS = (str, numbers.Number, (datetime.date, np.datetime64), tuple)
 
 
-def _places_by_hash(known: np.ndarray, wanted: np.ndarray) -> np.ndarray:
-    def plain(labels: np.ndarray) -> list[object]:
-        # Times in nanoseconds would become integers.
-        unit = {"M": "M8[us]", "m": "m8[us]"}.get(labels.dtype.kind)
-        return list((labels.astype(unit) if unit else labels).tolist())
+def _indexes(theirs: Axis, ours: Axis) -> tuple[pd.Index, pd.Index]:
+    """Return the labels of both, with their levels in the order of ours where names can tell."""
+    one, other = theirs.as_index(), ours.as_index()
+    if one.nlevels == other.nlevels > 1 and one.names != other.names:
+        names, wanted = ([k if k is None else str(k) for k in each.names] for each in (one, other))
+        named = {p: names.index(k) for p, k in enumerate(wanted) if k is not None and k in names}
+        levels = range(len(names))
+        rest = (level for level in levels if level not in named.values())
+        one = one.reorder_levels([named[p] if p in named else next(rest) for p in levels])
+    return one, other
 
-    places = {label: place for place, label in enumerate(plain(known))}
-    return np.array([places.get(e, places.get(as_written(e), -1)) for e in plain(wanted)], np.int64)
+
+def labels_agree(theirs: Axis, ours: Axis) -> bool | None:
+    """Tell whether two axes have the same labels in the same order, or None if one has none."""
+    if theirs.labels is None or ours.labels is None:
+        return None
+    if isinstance(theirs.labels, np.ndarray) and isinstance(ours.labels, np.ndarray):
+        return np.array_equal(theirs.labels, ours.labels)  # which needs no pandas
+    one, other = _indexes(theirs, ours)
+    same = len(one) == len(other) and (one.equals(other) or np.array_equal(one, other))
+    for axis, count, rest in ((theirs, one, other), (ours, other, one)):
+        if not axis.is_labelled:
+            # Beside a shuffle of itself, a default index may well have been meant as labels.
+            shuffled = not same and rest.dtype.kind in "iu" and count.equals(rest.sort_values())
+            return False if shuffled else None
+    return bool(same)
+
+
+def share_labels(theirs: Axis, ours: Axis) -> bool:
+    """Tell whether two axes have any label of their own in common."""
+    if not (theirs.is_labelled and ours.is_labelled):
+        return False
+    one, other = _indexes(theirs, ours)
+    return one.nlevels == other.nlevels and bool(one.isin(other).any())
+
+
+def are_alike_in_kind(theirs: Axis, ours: Axis) -> bool:
+    """Tell whether two axes might list the same things, as stations and days do not."""
+    if (theirs.is_named and ours.is_named) or not (theirs.size and ours.size):
+        return False
+    kinds = ([isinstance(each.labels[0], kind) for kind in _KINDS] for each in (theirs, ours))
+    return next(kinds) == next(kinds)
+
+
+def places_among(theirs: Axis, ours: Axis) -> np.ndarray | None:
+    """Return where each label of one axis is on another, or None unless each is there once."""
+    if not (theirs.is_labelled and ours.is_labelled):
+        return None
+    wanted, known = _indexes(theirs, ours)
+    if not known.is_unique or known.nlevels != wanted.nlevels:
+        return None
+    places: np.ndarray = known.get_indexer(wanted)
+    return places if (places >= 0).all() else None
+
+
+def _comparable(label: object) -> object:
+    """Return a label in a form that is equal for equal times, whichever package made them."""
+    if isinstance(label, tuple):
+        return tuple(map(_comparable, label))
+    is_naive = getattr(label, "tzinfo", None) is None
+    if is_naive and is_instance(label, "pandas", "Timestamp", "Timedelta"):
+        return exact_time(label.to_numpy())
+    return label
 
 
 def find_groups(known: np.ndarray, wanted: np.ndarray) -> np.ndarray:
-    """Return the place of each of some distinct labels among a fit's groups."""
+    """Return the place of each of some distinct labels among a fit's groups. It needs no pandas."""
     kinds = {known.dtype.kind, wanted.dtype.kind}
     if len(known) and (kinds <= set("iu") or kinds in ({"f"}, {"U"}, {"M"}, {"m"})):
         order = np.argsort(known, kind="stable")
         places = order[np.searchsorted(known[order], wanted).clip(max=len(known) - 1)]
         places = np.where(known[places] == wanted, places, -1)
     else:
-        places = _places_by_hash(known, wanted)
+        found = {_comparable(label): place for place, label in enumerate(as_objects(known))}
+        met = [found.get(_comparable(e), found.get(as_written(e), -1)) for e in as_objects(wanted)]
+        places = np.array(met, int)
     if (places < 0).any():
         unseen = wanted[places < 0]
         raise ValueError(
@@ -35,60 +103,3 @@ def find_groups(known: np.ndarray, wanted: np.ndarray) -> np.ndarray:
             f"such as {unseen[0]}: drop those values, or fit data that have them"
         )
     return places
-
-
-def _share_labels(theirs: Axis, ours: Axis) -> bool:
-    if not (theirs.is_labelled and ours.is_labelled):
-        return False
-    one, other = as_index(theirs.labels), as_index(ours.labels)
-    return one.nlevels == other.nlevels and bool(one.isin(other).any())
-
-
-def match_axes(
-    theirs: Sequence[Axis], ours: Sequence[Axis], taken: int | None, can_grow: bool
-) -> list[int | None]:
-    """Return which axis of an argument each axis of a fit is: by name, by label, or by position.
-
-    It is None for one that the argument lacks, if that `can_grow` as a DataArray can.
-    """
-    places: list[int | None] = [None] * len(ours)
-
-    def by_name(one: Axis, other: Axis) -> bool:
-        return other.name is not None and one.name == other.name
-
-    def by_label(one: Axis, other: Axis) -> bool:
-        return not (can_grow and one.is_named and other.is_named) and _share_labels(one, other)
-
-    def by_position(one: Axis, other: Axis) -> bool:
-        if can_grow and (one.size != other.size or labels_agree(one, other) is False):
-            return False
-        return not (can_grow and is_another_dimension(one, other, len(theirs) > len(ours)))
-
-    for matches in (by_name, by_label, by_position):
-        for number in reversed(range(len(ours))):
-            free = [p for p in reversed(range(len(theirs))) if p != taken and p not in places]
-            if places[number] is None:
-                tried = free[:1] if matches is by_position else free
-                places[number] = next((p for p in tried if matches(theirs[p], ours[number])), None)
-    if None in places and not can_grow:
-        raise ValueError(
-            "the fit has more axes than a pandas argument can hold the results of: pass a "
-            "DataArray, or groups= if the first axis is of groups"
-        )
-    return places
-
-
-def samples_for(theirs: Axis, ours: Axis) -> np.ndarray | None:
-    """Return which samples along an axis of a fit the argument meets, or None for all in order."""
-    agree = labels_agree(theirs, ours)
-    if agree or (agree is None and theirs.size == ours.size) or only_broadcasts(ours, theirs):
-        if ours.size in (1, theirs.size):
-            return None
-    samples = places_of(theirs, ours)
-    if samples is None:
-        raise ValueError(
-            f"the argument is labelled unlike the fit: {theirs} of length {theirs.size} meets the "
-            f"fit's {ours} of length {ours.size}. Select or rename its labels so that the fit has "
-            "each of them"
-        )
-    return samples

@@ -1,242 +1,203 @@
-"""The one rule by which a labelled argument meets the data, or a fit.
+"""The one rule by which an argument meets the data, or a fit.
 
-An axis of the argument is the axis that has its name, or else the one that has its labels, or
-else the one at its position. The two must then have the same labels in the same order. An axis
-with no labels of its own pairs by position.
+An axis of the argument is the axis that has its name, or else the one that has its labels, or else
+the one at its position. Their labels and coordinates must then agree, unless the argument is free
+to look its labels up. An axis with no labels of its own pairs by position.
 """
 
 from __future__ import annotations
 
-import re
-from collections.abc import Hashable, Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from collections.abc import Hashable, Iterator, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._arrays.columnar import column_labels
-from .._arrays.groups import keys_of
-from .._arrays.packages import is_instance, is_lazy
-from .axes import coordinates_of, index_of
-from .results import Coordinates, Labels
-
-if TYPE_CHECKING:
-    import pandas as pd
-
-_PLAIN_ARRAY = "or pass a plain array to pair them by position"
+from .._arrays.packages import is_lazy
+from .._errors import warn
+from .axes import Axis, Labels
+from .lookup import are_alike_in_kind, labels_agree, places_among, share_labels
 
 
-class Axis(NamedTuple):
-    """One axis of an array. It may lack a name, labels, or both."""
+class Freedom(NamedTuple):
+    """How an argument may differ from what it meets."""
 
-    size: int
-    name: Hashable = None
-    labels: pd.Index | np.ndarray | None = None
-
-    @property
-    def is_named(self) -> bool:
-        """Whether a user chose the name, which xarray and snapfit otherwise make up."""
-        return self.name is not None and not re.fullmatch(r"dim_\d+|group", str(self.name))
-
-    @property
-    def is_labelled(self) -> bool:
-        """Whether it has labels of its own."""
-        return self.labels is not None and not _is_default(self.labels)
-
-    def __str__(self) -> str:
-        shown = "" if self.labels is None else ", ".join(map(str, self.labels[:3]))
-        labels = shown and f" ({shown}{', ...' * (self.size > 3)})"
-        return (f"the axis {self.name!r}" if self.is_named else "an axis") + labels
+    transposes: bool  # whether its axes may come in any order
+    looks_up: bool  # whether it may list some of the labels, in any order
 
 
-def axes_of(value: object) -> list[Axis] | None:
-    """Return the axes of a pandas or xarray object, and None for anything else."""
-    if is_instance(value, "pandas", "Series", "DataFrame"):
-        return [Axis(len(index), index.name, index) for index in value.axes]
-    if (columns := column_labels(value)) is not None:
-        return [Axis(len(value)), Axis(len(columns), None, columns)]  # type: ignore[arg-type]
-    if is_instance(value, "xarray", "DataArray", "Variable"):
-        return [Axis(size, dim, index_of(value, dim)) for dim, size in value.sizes.items()]
-    return None
+AS_IT_LIES, AS_A_SERIES = Freedom(False, False), Freedom(False, True)
+AS_A_COMPANION, BY_LABEL = Freedom(True, False), Freedom(True, True)
 
 
-def batch_axes(labels: Labels, shape: tuple[int, ...]) -> list[Axis]:
-    """Return the axes of a batch."""
-    return [Axis(*each) for each in zip(shape, labels.names, labels.indexes, strict=True)]
+class Match(NamedTuple):
+    """For each axis of the data or of the fit, how the argument meets it."""
+
+    places: list[int | None]  # which axis of the argument it is, if any
+    samples: list[np.ndarray | None]  # the positions that are met, or None for all in order
 
 
-def as_index(labels: pd.Index | np.ndarray | range | None) -> pd.Index:
-    import pandas  # labels only meet if one side came from pandas or xarray
-
-    if isinstance(labels, np.ndarray) and labels.dtype.kind == "T":
-        labels = labels.astype(object)
-    if isinstance(labels, np.ndarray) and len(labels) and isinstance(labels[0], tuple):
-        return pandas.Index(labels.tolist())  # several keys, as a MultiIndex
-    return labels if isinstance(labels, pandas.Index) else pandas.Index(labels)
+def find_axis(axis: Axis, among: Sequence[Axis]) -> int | None:
+    """Return which of some axes has the name of this one, or else its labels."""
+    named = (p for p, each in enumerate(among) if axis.name is not None and each.name == axis.name)
+    alike = (p for p, each in enumerate(among) if labels_agree(axis, each))
+    return next(named, next(alike, None))
 
 
-def _is_default(index: pd.Index | np.ndarray | None) -> bool:
-    """Tell whether this is the 0, 1, 2, ... that pandas gives to what has no labels."""
-    if index is None or isinstance(index, np.ndarray) or index.name is not None:
-        return False
-    if index.dtype.kind != "i":
-        return False
-    return bool(index.equals(as_index(range(len(index)))))
-
-
-def labels_agree(first: Axis, second: Axis) -> bool | None:
-    """Tell whether two axes have the same labels in the same order, or None if one has none."""
-    if first.labels is None or second.labels is None:
-        return None
-    if isinstance(first.labels, np.ndarray) and isinstance(second.labels, np.ndarray):
-        return np.array_equal(first.labels, second.labels)
-    one, other = as_index(first.labels), as_index(second.labels)
-    same = one.equals(other) or np.array_equal(one, other)
-    for default, rest in ((first.labels, other), (second.labels, one)):
-        if _is_default(default):
-            # Beside a shuffle of itself, a default index may well have been meant as labels.
-            shuffled = rest.dtype.kind in "iu" and as_index(default).equals(rest.sort_values())
-            return False if shuffled and not same else None
-    return bool(same)
-
-
-def only_broadcasts(first: Axis, second: Axis) -> bool:
-    """Tell whether an axis of length one merely stretches along another that is foreign to it."""
-    if (first.size == 1) == (second.size == 1) or (first.is_named and first.name == second.name):
-        return False
-    if first.labels is None or second.labels is None:
-        return True
-    return not set(first.labels).intersection(second.labels)
-
-
-def _is_mismatch(theirs: Axis, ours: Axis) -> bool:
-    return labels_agree(theirs, ours) is False and not only_broadcasts(theirs, ours)
-
-
-def find_axis(axis: Axis, among: Sequence[Axis], position: int) -> int:
-    """Return which of some axes this one is: by name, else by labels, else `position`."""
-    for place, each in enumerate(among):
-        if axis.name is not None and each.name == axis.name:
-            return place
-    for place in sorted(range(len(among)), key=lambda each: each != position):
-        if among[place].size == axis.size and labels_agree(axis, among[place]):
-            return place
-    return position
-
-
-def _differing_coordinate(value: object, coords: Coordinates) -> Hashable:
-    """Return a coordinate that shows two sets of points to differ where no index can."""
-    if not is_instance(value, "xarray", "DataArray"):
-        return None
-    for name, (dims, ours, _) in coords.items():
-        theirs = value.coords.variables.get(name)
-        if theirs is None or not dims or set(dims) != set(theirs.dims):
-            continue
-        if all(dim in coords and index_of(value, dim) is not None for dim in dims):
-            continue
-        theirs = theirs.transpose(*dims)
-        if theirs.shape == ours.shape and not (is_lazy(ours) or is_lazy(theirs.data)):
-            if not theirs.equals(theirs.copy(data=ours)):
-                return name
-    return None
-
-
-def place_companion(
-    value: object, name: str, x: object, shape: tuple[int, ...], fitted: tuple[int, ...]
-) -> list[int] | None:
-    """Return the axis of x along which each axis of its weights, flags or groups lies.
-
-    That is None if either has no labels, so that they pair by position.
-    """
-    theirs, ours = axes_of(value), axes_of(x)
-    if theirs and name == "groups" and keys_of(value):
-        theirs = theirs[:1]  # its columns are keys
-    if theirs is None or ours is None:
-        return None
-    if is_instance(value, "xarray", "DataArray", "Variable") and is_instance(
-        x, "xarray", "DataArray"
-    ):
-        for dim in value.dims:
-            if dim not in x.dims:
-                raise ValueError(f"{name} has the dimension {dim!r}, which x lacks: rename it")
-    if len(theirs) > len(ours):
-        return None  # the check of shapes will refuse it
-    along = len(theirs) == len(fitted) == 1 and theirs[0].size == shape[fitted[0]]
-    positions = fitted if along else range(len(ours) - len(theirs), len(ours))
-    places = [find_axis(a, ours, p) for a, p in zip(theirs, positions, strict=True)]
-    for axis, place in zip(theirs, places, strict=True):
-        if _is_mismatch(axis, ours[place]) or places.count(place) > 1:
-            raise ValueError(
-                f"{name} and x have different labels: {axis} meets {ours[place]}. Give {name} the "
-                f"labels of x, as reindex or sel does, {_PLAIN_ARRAY}"
-            )
-    coordinate = _differing_coordinate(value, coordinates_of(x))
-    if coordinate is not None:
-        raise ValueError(
-            f"{name} and x have different labels in the coordinate {coordinate!r}: put them in "
-            f"the same order, {_PLAIN_ARRAY}"
-        )
-    return places
-
-
-def is_another_dimension(theirs: Axis, ours: Axis, data_shaped: bool) -> bool:
+def _is_another_dimension(theirs: Axis, ours: Axis, data_shaped: bool) -> bool:
     """Tell whether an axis that labels cannot identify is, by its name, not the batch's."""
     if not theirs.is_named or theirs.name == ours.name or 1 in (theirs.size, ours.size):
         return False
     return ours.is_named or (ours.is_labelled and not data_shaped)
 
 
-def require_batch_axes(theirs: Sequence[Axis], ours: Sequence[Axis], who: str) -> None:
-    """Refuse unless the last of some axes are a batch's, as broadcasting takes them to be."""
-    for place, axis in enumerate(theirs, len(ours) - len(theirs)):
-        met, found = ours[place] if place >= 0 else None, find_axis(axis, ours, place)
-        named_elsewhere = axis.name is not None and any(each.name == axis.name for each in ours)
-        if found != place and (named_elsewhere or met is not None):
-            order = tuple(each.name for each in ours)
-            raise ValueError(f"the last axes of {who} must be the fit's, {order}: transpose it")
-        if met is None or labels_agree(axis, met):
-            continue
-        if _is_mismatch(axis, met) or is_another_dimension(axis, met, len(theirs) > len(ours)):
-            raise ValueError(
-                f"{who} is labelled unlike the fit: {axis} meets the fit's {met}. Give it the "
-                "fit's labels, as reindex or sel does. A distribution function can also match "
-                "them itself with keep_labels=True, or take groups= for a fit by groups; "
-                f"{_PLAIN_ARRAY}"
-            )
+def _identify(
+    theirs: Labels, ours: Labels, freedom: Freedom, first: int | None, taken: int | None
+) -> list[int | None]:
+    """Return `Match.places`. As in broadcasting, the last axes have the first choice."""
+    can_grow = freedom == BY_LABEL and theirs.by_name
+    data_shaped = len(theirs.axes) > len(ours.axes)
+
+    def by_name(one: Axis, other: Axis) -> bool:
+        return other.name is not None and one.name == other.name
+
+    def by_label(one: Axis, other: Axis) -> bool:
+        if freedom != BY_LABEL:
+            return bool(labels_agree(one, other))
+        return not (can_grow and one.is_named and other.is_named) and share_labels(one, other)
+
+    def by_position(one: Axis, other: Axis) -> bool:
+        if not can_grow or one.size != other.size or labels_agree(one, other) is False:
+            return not can_grow
+        return not _is_another_dimension(one, other, data_shaped)
+
+    places: list[int | None] = [None] * len(ours.axes)
+    for is_same in (by_name, by_label, by_position):
+        for number in sorted(range(len(places)), key=lambda each: (each != first, -each)):
+            free = [p for p in reversed(range(len(theirs.axes))) if p != taken and p not in places]
+            tried = free[:1] if is_same is by_position else free
+            found = (p for p in tried if is_same(theirs.axes[p], ours.axes[number]))
+            places[number] = next(found, None) if places[number] is None else places[number]
+    return places
 
 
-def places_of(theirs: Axis, ours: Axis) -> np.ndarray | None:
-    """Return where each label of one axis is on another, or None unless each is there once."""
-    if not (theirs.is_labelled and ours.is_labelled):
+def _only_stretches(theirs: Axis, ours: Axis) -> bool:
+    """Tell whether an axis of length one merely stretches along another that is foreign to it."""
+    if (theirs.size == 1) == (ours.size == 1) or (ours.is_named and theirs.name == ours.name):
+        return False
+    return not share_labels(theirs, ours)
+
+
+def _samples_met(
+    theirs: Axis, ours: Axis, freedom: Freedom, data_shaped: bool, who: str, owner: str
+) -> np.ndarray | None:
+    """Return an entry of `Match.samples`, or refuse."""
+    agree, stretches = labels_agree(theirs, ours), _only_stretches(theirs, ours)
+    if agree:
         return None
-    wanted, known = as_index(theirs.labels), as_index(ours.labels)
-    if not known.is_unique or known.nlevels != wanted.nlevels:
-        return None
-    places: np.ndarray = known.get_indexer(wanted)
-    return places if (places >= 0).all() else None
-
-
-def look_up_samples(value: object, labels: Labels, shape: tuple[int, ...]) -> np.ndarray | None:
-    """Check an argument against a fit, and return which samples its last axis meets.
-
-    That is None if it meets them all in order. Only a Series may list them in another way.
-    """
-    theirs, ours = axes_of(value), batch_axes(labels, shape)
-    if theirs is None:
-        return None
-    if is_instance(value, "pandas", "Series") and ours and _is_mismatch(theirs[0], ours[-1]):
-        if find_axis(theirs[0], ours, len(ours) - 1) == len(ours) - 1:
-            if (samples := places_of(theirs[0], ours[-1])) is not None:
-                return samples
-    require_batch_axes(theirs, ours, "the argument")
-    require_same_points(value, labels, "the argument")
+    if freedom.looks_up and (samples := places_among(theirs, ours)) is not None:
+        return samples
+    if freedom == BY_LABEL:  # its result has the argument's labels, so that cannot stretch
+        pairs = (agree is None and theirs.size == ours.size) or (stretches and ours.size == 1)
+    else:
+        pairs = agree is None or stretches
+        pairs &= freedom.transposes or not _is_another_dimension(theirs, ours, data_shaped)
+    if not pairs:
+        other_ways = who == "the argument" and freedom != BY_LABEL
+        raise ValueError(
+            f"{who} is labelled unlike {owner}. They have different labels where {theirs} of "
+            f"length {theirs.size} meets {ours} of length {ours.size}. Give it the labels of "
+            f"{owner}, as reindex or sel does, or pass a plain array to pair them by position"
+            + ", or see keep_labels= and groups="
+            * other_ways
+        )
+    if agree is False and freedom != AS_A_COMPANION and are_alike_in_kind(theirs, ours):
+        warn(
+            f"{who} has {theirs} where {owner} has {ours}. One has length one and was broadcast, "
+            "so values meet the fit of another label; if you mean that, pass a plain array"
+        )
     return None
 
 
-def require_same_points(value: object, labels: Labels, who: str) -> None:
-    """Refuse an argument whose coordinates are not those of a fit, where it has no index."""
-    coordinate = _differing_coordinate(value, labels.coords)
-    if coordinate is not None:
+def _coordinates(labels: Labels) -> Iterator[tuple[Hashable, tuple[list[int], Any]]]:
+    """Yield the name, the axes and the values of all that tells points apart. No scalar does."""
+    for place, axis in enumerate(labels.axes):
+        if axis.is_labelled:
+            index = axis.as_index()
+            names = index.names if index.nlevels > 1 else [axis.name]
+            yield from ((k, ([place], index.get_level_values(i))) for i, k in enumerate(names))
+    for name, (dims, values, _) in labels.coords.items():
+        if dims:
+            yield name, ([labels.names.index(dim) for dim in dims], values)
+
+
+def _are_equal(one: Any, other: Any) -> bool:
+    if is_lazy(one) and is_lazy(other) and one.name == other.name:
+        return True
+    one, other = np.asarray(one), np.asarray(other)  # which computes one that is lazy
+    if one.shape != other.shape:
+        return False
+    return bool(((one == other) | (one != one) & (other != other)).all())
+
+
+def _differing_coordinate(theirs: Labels, ours: Labels, found: Match) -> Hashable:
+    """Return a coordinate that shows the points to differ, along an axis that has no index."""
+    pairs = [(theirs.axes[p], ours.axes[a]) for a, p in enumerate(found.places) if p is not None]
+    if not (theirs.coords or ours.coords) or all(a.is_labelled and b.is_labelled for a, b in pairs):
+        return None
+    given = dict(_coordinates(theirs))
+    for name, (axes, values) in dict(_coordinates(ours)).items():
+        places = [found.places[a] for a in axes]
+        their_axes, their_values = given.get(name, ([], 0))
+        if name is None or set(places) != set(their_axes):
+            continue
+        met = [ours.axes[a] for a in axes] + [theirs.axes[p] for p in their_axes]
+        if all(axis.is_labelled for axis in met):
+            continue
+        for dim, axis in enumerate(axes):
+            if found.samples[axis] is not None:
+                values = values[(*[slice(None)] * dim, found.samples[axis])]
+        if places != their_axes:
+            their_values = their_values.transpose([their_axes.index(p) for p in places])  # type: ignore[arg-type]
+        if not _are_equal(values, their_values):
+            return name
+    return None
+
+
+def match(
+    theirs: Labels, ours: Labels, freedom: Freedom, who: str, owner: str = "the fit", *,
+    first: int | None = None, taken: int | None = None,
+) -> Match:  # fmt: skip
+    """Return how `who` meets its `owner`, or raise `ValueError` if their labels forbid it.
+
+    Our axis `first` has the first choice of theirs, and their axis `taken` is not to be had.
+    """
+    places = _identify(theirs, ours, freedom, first, taken)
+    extra = len(theirs.axes) - len(ours.axes)
+    if not freedom.transposes and any(p not in (None, a + extra) for a, p in enumerate(places)):
+        raise ValueError(f"the last axes of {who} must be {owner}'s, {ours.names}: transpose it")
+    found = Match(places, [
+        None if p is None else _samples_met(theirs.axes[p], axis, freedom, extra > 0, who, owner)
+        for p, axis in zip(places, ours.axes, strict=True)
+    ])  # fmt: skip
+    if (name := _differing_coordinate(theirs, ours, found)) is not None:
         raise ValueError(
-            f"{who} is labelled unlike the fit in the coordinate {coordinate!r}: put it in the "
-            f"fit's order, {_PLAIN_ARRAY}"
+            f"{who} is labelled unlike {owner}. They have different labels in the coordinate "
+            f"{name!r}: put them in the same order, or pass a plain array to pair them by position"
         )
+    return found
+
+
+def completed(ours: Labels, theirs: Labels, found: Match) -> Labels:
+    """Return our labels, with those of a matched argument wherever we have none."""
+    axes, coords = list(ours.axes), dict(ours.coords)
+    for number, place in enumerate(found.places):
+        own = axes[number]
+        if place is not None and (other := theirs.axes[place]).size == own.size:
+            keeps = own.is_labelled or other.labels is None
+            name = other.name if own.name is None else own.name
+            axes[number] = (own if keeps else other)._replace(name=name)
+    sizes = {axis.name: axis.size for axis in axes}
+    for name, (dims, values, attrs) in theirs.coords.items():
+        if tuple(map(sizes.get, dims)) == np.shape(values):
+            coords.setdefault(name, (dims, values, attrs))
+    return Labels(tuple(axes), coords, ours.by_name)

@@ -57,17 +57,17 @@ def given_table(
     failed: np.ndarray,
 ) -> FloatArray:  # fmt: skip
     """Return the table of parameters that are valid wherever the sample has not `failed`."""
-    require_memory(8 * model.result_rows * failed.size, "this fit", "take fewer samples at a time")
-    point, table = _point(model.family, params), np.zeros((model.result_rows, *failed.shape))
+    require_memory(8 * model.rows.total * failed.size, "this fit", "take fewer samples at a time")
+    point, table = _point(model.family, params), np.zeros((model.rows.total, *failed.shape))
     rows = {MU: point.mu, T_SCALE: point.t_scale, LOG_SIGMA: point.log_sigma}
     rows |= {searched_row(index): params[name] for index, name in enumerate(model.searched)}
     for name, role in model.family._roles.items():
         derived = name not in params and not isinstance(role, InGenerator)
-        rows[model.given_row(name)] = role.value(point) if derived else params[name]  # type: ignore[union-attr]
+        rows[model.rows.as_given[name]] = role.value(point) if derived else params[name]  # type: ignore[union-attr]
     if "loc" in params:
-        rows[model.location_row] = params["loc"]
+        rows[model.rows.location] = params["loc"]
     for row, values in rows.items():
         table[row] = np.where(failed, np.nan, values)
     table[ZEROS], table[WEIGHT] = p_zero, 1 - p_zero  # which give the same share
-    table[model.given_row("p_zero")], table[model.given_row("n")] = p_zero, n
+    table[model.rows.as_given["p_zero"]], table[model.rows.as_given["n"]] = p_zero, n
     return table

@@ -9,13 +9,13 @@ from .._checks import flag, one_of
 from .._kernels.generators import LogPower, Power, rows_of
 from .._kernels.solve.rule import BOTH_KNOWN, MU_KNOWN, NOTHING_KNOWN, Rule, unknowns
 from .._kernels.solve.step import ClosedForm, Exact, PlainClosedForm, solve_table
-from .._kernels.tables import row_count
 from .._types import FloatArray
 from .family import Family
 from .known import Fixed, check_fixed, find_known, unknown_generator_parameters
 from .names import find_family
 from .prior import FLAT, Prior, check_prior
 from .roles import LogForm
+from .rows import rows_as_given, rows_of_estimates
 
 METHODS = ("auto", "closed_form", "ml", "map")
 
@@ -78,6 +78,11 @@ class Model:
         self.has_tuned_search = self.is_weibull_search or self.is_logistic_search
         self.method = method if options.given else self._choose(method)
         self._check_options()
+        searched, of_variate = len(self.searched), unknowns(self.known.case) * self.has_intervals
+        directions = searched + of_variate + self.finds_location
+        self.rows = rows_of_estimates(searched, directions, self.finds_location)
+        if options.given:
+            self.rows = rows_as_given(searched, self.parameters)
         self._arguments = (family, fixed, self.method, prior, options)
 
     def _choose(self, method: str) -> str:
@@ -184,37 +189,6 @@ class Model:
         exponential = self.mu_is_one and not self.searched and self.generator == Power(1.0)
         return self.finds_location and exponential and not self.options.given
 
-    @property
-    def directions(self) -> int:
-        """The directions of error in a table of results. That of a location is the last."""
-        of_variate = unknowns(self.known.case) if self.has_intervals else 0
-        return len(self.searched) + of_variate + (self.finds_location and not self.options.given)
-
-    @property
-    def search_rows(self) -> int:
-        """The rows up to the last of those."""
-        return row_count(len(self.searched), self.directions)
-
-    @property
-    def location_row(self) -> int:
-        """The row of the location, or 0 if it has none. An estimate's error is in the next."""
-        if self.options.given and self.options.location:
-            return self.given_row("loc")
-        return self.search_rows if self.finds_location else 0
-
-    @property
-    def result_rows(self) -> int:
-        """The rows in a table of results."""
-        return (
-            self.given_row("n") + 1
-            if self.options.given
-            else self.search_rows + 2 * self.finds_location
-        )
-
-    def given_row(self, name: str) -> int:
-        """Return the row that keeps a parameter, `p_zero` or `n` just as it was given."""
-        return self.search_rows + (*self.parameters, "p_zero", "n").index(name)
-
     def with_options(self, **changes: bool) -> "Model":
         """Return the same model with other options."""
         family, fixed, method, prior, options = self._arguments
@@ -244,17 +218,16 @@ def cached_model(
 
 def check_options(
     nan_policy: str, zeros: str, bias_correction: bool = False, location: bool = False,
-    local_peak: bool = False, censored: bool = False, intervals: bool = False,
-    truncated: bool = False,
+    local_peak: bool = False, *companions: str,
 ) -> Options:  # fmt: skip
     """Return the options that a user's arguments stand for."""
     return Options(
         omit_missing=one_of(nan_policy, "nan_policy", ("propagate", "omit", "raise")) == "omit",
         zero_mass=one_of(zeros, "zeros", ("error", "mass")) == "mass",
-        censored=censored,
+        censored="censored" in companions,
         bias_correction=flag(bias_correction, "bias_correction"),
-        intervals=intervals,
-        truncated=truncated,
+        intervals="upper" in companions,
+        truncated="low" in companions or "high" in companions,
         location=flag(location, "location"),
         local_peak=flag(local_peak, "local_peak"),
     )

@@ -44,9 +44,9 @@ def parameters(model: Model, table: Table, names: Iterable[str]) -> dict[str, Nu
         if name in model.fixed:
             found[name] = point.mu * 0.0 + model.fixed[name]
         elif name == "loc":
-            found[name] = table[model.location_row]
-        elif model.options.given and name in model.family._roles:
-            found[name] = table[model.given_row(name)]
+            found[name] = table[model.rows.location]
+        elif name in model.rows.as_given:
+            found[name] = table[model.rows.as_given[name]]
         elif isinstance(role := role_of(model.family, name), InGenerator):
             found[name] = generator_values(model, table)[name]
         else:

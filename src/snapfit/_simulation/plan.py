@@ -20,7 +20,7 @@ from .._checks import (
     suggestion,
     whole_number,
 )
-from .._engine.sampling import Population, check_seed, true_model
+from .._engine.sampling import Population, check_seed, require_drawable, true_model
 from .._inference.uncertainty import check_level
 from .._model.family import Family
 from .._model.known import Fixed, find_known
@@ -35,7 +35,7 @@ Sampler: TypeAlias = Callable[
     [np.random.Generator, dict[str, float], tuple[int, int]], ArrayLike | Mapping[str, Any]
 ]
 
-_BYTES_PER_RECORD = 1500
+_BYTES_PER_RECORD, _MOST_ENTRIES = 1500, 10**6
 
 
 def name_of(method: object) -> str:
@@ -138,7 +138,10 @@ def _is_single(values: object) -> bool:
 
 def _distinct(values: Any, name: str, check: Callable[[Any], Item]) -> list[Item]:
     """Return one value or several as a list, each of them checked."""
-    items = [check(each) for each in ([values] if _is_single(values) else values)]
+    items = [values] if _is_single(values) else list(itertools.islice(values, _MOST_ENTRIES + 1))
+    if len(items) > _MOST_ENTRIES:
+        raise ValueError(f"{name} has over {_MOST_ENTRIES:,} entries: take fewer")
+    items = list(map(check, items))
     if not items:
         raise ValueError(f"{name} is empty: give at least one")
     for key, count in Counter(name_of(e) if callable(e) else e for e in items).items():
@@ -214,7 +217,7 @@ def plan_simulation(
     if draw is not None and not callable(draw):
         raise TypeError(f"draw must be a function f(rng, params, size), not {type(draw).__name__}")
     if quantiles is not None and not _is_single(quantiles):
-        quantiles = list(quantiles) or None
+        quantiles = list(itertools.islice(quantiles, _MOST_ENTRIES + 1)) or None
     design = Design(
         family, tuple(_distinct(methods, "methods", _check_method)), check_prior(prior),
         flag(bias_correction, "bias_correction"), check_seed(seed), flag(keep, "keep"),
@@ -235,8 +238,9 @@ def plan_simulation(
         for values in itertools.product(*lists.values())
     ]
     for model in design.models(cells[0].known) if keep or draw is None else ():
-        size = keep * cases * replicates * (8 * model.result_rows + 1)
+        size = keep * cases * replicates * (8 * model.rows.total + 1)
         require_memory(size, "keeping every fit", "use keep=False, whose memory does not grow")
+    require_drawable(len(cells) * sum(sizes) * replicates, "take fewer replicates, or a smaller n")
     cells = _with_quantiles(design, cells) if design.quantiles else cells
     grid = {name: lists[name] for name, values in params.items() if not _is_single(values)}
     return Plan(design, tuple(cells), grid, sizes, replicates)

@@ -8,16 +8,16 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from .._arrays.conversion import real_array, with_nan_for_masked
+from .._arrays.companions import COMPANIONS
+from .._arrays.conversion import real_array, values_of, with_nan_for_masked
 from .._checks import suggestion
-from .._labels.axes import values_of
 from .._types import FloatArray
 from .pieces import Piece
 from .plan import Design, Estimator, Sampler, name_of
 
 Arguments: TypeAlias = dict[str, Any]  # of `fit`
 
-_DRAWN_ARGUMENTS = ("x", "weights", "censored", "upper", "truncated", "nan_policy", "zeros")
+_DRAWN_ARGUMENTS = ("x", *{each.argument: 0 for each in COMPANIONS.values()}, "nan_policy", "zeros")
 
 
 def _call(

@@ -281,7 +281,7 @@ def estimate_location(
         else _at_the_peak(profile, model.without_location())
     )
     table = np.vstack(parts)
-    ok = np.isfinite(table[MU] + table[model.location_row]) & (profile.status == 0)
+    ok = np.isfinite(table[MU] + table[model.rows.location]) & (profile.status == 0)
     detail = np.select([profile.status != 0, ok], [profile.status, OK], cause)
     if model.options.censored:  # a unit that was suspended below the location counts too
         table[WEIGHT] = profile.weight

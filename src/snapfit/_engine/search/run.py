@@ -69,7 +69,7 @@ def _plan_for(model: Model) -> SearchPlan:
     if model.has_intervals:
         integration = Integration(
             stage=sum_intervals.address(),
-            laws=laws_of(model, np.empty((model.result_rows, 1)), (0,)),
+            laws=laws_of(model, np.empty((model.rows.total, 1)), (0,)),
             tails=function_of("tails", model),
             tails_and_density=function_of("tails_and_density", model),
         )
@@ -164,7 +164,7 @@ def _search_tuned(job: Job, model: Model, cost: float) -> None:
         tuned_worker.address(Weibull if model.is_weibull_search else Logistic),
     )
     job = job.replace(stages=stages_of(model, (model,), False, None))
-    search = TunedSearch(job=job, rows=model.result_rows)
+    search = TunedSearch(job=job, rows=model.rows.total)
     launch(worker, search, -(-source.samples // job.share), cost)
     if source.length > LONG and source.samples:
         step = 1 if source.along else WIDTH
@@ -188,7 +188,7 @@ def estimate_by_search(workload: Workload, model: Model) -> Estimates:
         cost = _LOGISTIC_COST * workload.values
     unit = WIDTH if model.has_tuned_search and not source.along else 1
     share = unit * max(int(_TASK_COST * source.samples / max(cost, 1) / unit), 1)
-    results, statuses = allocate(1, model.result_rows, stride)
+    results, statuses = allocate(1, model.rows.total, stride)
     job = Job(source=source, results=results, statuses=statuses, share=share, stride=stride)
     table, status = results[0, :, : source.samples], statuses[0, : source.samples]
     (_search_tuned if model.has_tuned_search else _search_generally)(job, model, cost)

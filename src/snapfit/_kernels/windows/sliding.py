@@ -25,6 +25,7 @@ from ..sources.tiles import Scratch, Source, row_of, tile_of
 from ..tables import EVENT_WEIGHT, SOLVE_ROWS, ZEROS
 from .spans import (
     IMPRECISE,
+    MergedSpan,
     PivotedSpan,
     PlainSpan,
     Span,
@@ -203,3 +204,18 @@ def slide_worker(job: Sliding, first_task: int, last_task: int, form: Selector) 
 def plain_slide_worker(job: Sliding, first_task: int, last_task: int, form: Selector) -> None:
     """The same with plain spans."""
     _slide(job, load_generator(form, job.generator), (first_task, last_task), empty_span(PlainSpan))
+
+
+@Stage
+def merged_slide_worker(job: Sliding, first_task: int, last_task: int, form: Selector) -> None:
+    """The same with merged spans."""
+    _slide(
+        job, load_generator(form, job.generator), (first_task, last_task), empty_span(MergedSpan)
+    )
+
+
+WORKERS = {
+    PlainSpan: plain_slide_worker,
+    PivotedSpan: slide_worker,
+    MergedSpan: merged_slide_worker,
+}

@@ -1,7 +1,7 @@
 """A *span* is the totals of some consecutive values.
 
 Spans are only ever added, and never subtracted. So no value has any effect on a window that does
-not hold it. There are two kinds, and each tells where it has lost digits.
+not hold it. There are three kinds, and each tells where it has lost digits.
 
 A `PlainSpan` has the sums of T, log T and T log T. They cancel if the shape is large.
 
@@ -14,6 +14,8 @@ weight is w, then
     product   becomes  r (product + d t_change) + (r - 1) (g_change + d w)
 
 That is several times quicker than `merge`, and cancels only if a pivot is far from the rest.
+
+A `MergedSpan` is the `Sums` themselves. It is the slowest, and holds values that no ratio can.
 """
 
 from typing import NamedTuple, TypeVar
@@ -32,12 +34,12 @@ from ..maths.elementary import (
     quick_log,
 )
 from ..reduce.step import centre
-from ..reduce.sums import Sums
+from ..reduce.sums import Sums, merge
 from ..reduce.sweeps import Totals, none_unusable, tally
 from ..runtime.jit import ONLY_COMPILED, chosen_by_type, kernel
 from ..simd.instructions import DOUBLE, INT64, Emitter, instruction
 from ..simd.kinds import LANES, WIDTH, Floats, Lanes, Mask
-from ..simd.lanes import any_lane, everywhere, fma, lanes, maximum, minimum, where
+from ..simd.lanes import any_lane, everywhere, fma, lanes, maximum, minimum, sqrt, where
 from ..simd.tuples import emit_rows, tuple_of_lanes
 from ..sources.tiles import Tile, row_of, weights_of
 
@@ -188,7 +190,34 @@ class PivotedSpan(NamedTuple):
         return sums, ~sound & (span.flaw == 0.0) & (span.weight > 0.0)
 
 
-Span = TypeVar("Span", PlainSpan, PivotedSpan)
+class MergedSpan(NamedTuple("_Fields", Sums.__annotations__.items())):  # type: ignore[misc]
+    """The span of any values, with the fields of `Sums`."""
+
+    @staticmethod
+    def _of_row(
+        like: Sums, generator: GeneratorLanes, tile: Tile, row: int, omit_missing: bool
+    ) -> Sums:
+        alone = span_of_row(empty_span(PivotedSpan), generator, tile, row, omit_missing)
+        return recast(like, sums_of_span(alone, generator)[0])
+
+    @staticmethod
+    def _add(a: Sums, b: Sums, generator: GeneratorLanes) -> Sums:
+        return recast(a, merge(a, b))
+
+    @staticmethod
+    def _sums(span: Sums, generator: GeneratorLanes) -> tuple[Sums, Mask]:
+        # The log of each part's mean has been rounded, which a narrow window cannot bear.
+        sound = 1.0 + abs(span.log_mean_high) <= _MOST_CANCELLATION * sqrt(abs(span.jensen_gap))
+        return span, ~sound & (span.missing + span.outside == 0.0) & (span.weight > 0.0)
+
+
+Span = TypeVar("Span", PlainSpan, PivotedSpan, MergedSpan)
+
+
+@instruction(lambda like, fields: like)
+def recast(emit: Emitter, like: Sums, fields: Sums) -> Sums:
+    """Return some lanes as the same kind of tuple as others."""
+    return emit.pack(emit.unpack(fields))
 
 
 @instruction(lambda kind: tuple_of_lanes(kind.instance_class))
