@@ -11,7 +11,9 @@ validation:
   omitted_files: warn
   unrecognized_links: warn
   anchors: warn
+hooks: [mathml.py]
 markdown_extensions:
+  - pymdownx.arithmatex: {generic: true}
   - pymdownx.superfences
   - pymdownx.highlight: {noclasses: true}
 plugins:
