@@ -5,7 +5,7 @@ import sys
 import warnings
 from types import FrameType
 
-from ._kernels.tables import Status
+from ._header.tables import Status
 
 
 class FitError(ValueError):

@@ -17,8 +17,9 @@ from ._api.result import Fit
 from ._arrays.packages import is_lazy
 from ._engine.columns import upgrade_log_likelihood
 from ._engine.tasks import Estimates
-from ._kernels.reduce.sums import Sums
-from ._kernels.tables import (
+from ._header.fit_structs import Sums
+from ._header.forms import ScalarFunction
+from ._header.tables import (
     EVENT_WEIGHT,
     LOG_SIGMA,
     LOGLIK_CORE,
@@ -28,7 +29,6 @@ from ._kernels.tables import (
     WEIGHT,
     ZEROS,
 )
-from ._kernels.user_generators import ScalarFunction
 from ._labels.axes import Axis, Labels
 from ._labels.origin import Origin
 from ._model.families import ALL_FAMILIES

@@ -20,8 +20,9 @@ import numpy as np
 
 from ._checks import whole_number as _whole_number
 from ._engine import sampling as _sampling
-from ._kernels.generators import ExpDifference, ExpPower, LogPower, Power
-from ._kernels.generators import Generator as _Generator
+from ._header import fit_structs as _solve
+from ._header.forms import ExpDifference, ExpPower, LogPower, Power
+from ._header.forms import Generator as _Generator
 from ._kernels.inline.draws import Stream as _Stream
 from ._kernels.inline.draws import draw_into as _draw_into
 from ._kernels.inline.estimate import Estimate
@@ -36,7 +37,6 @@ from ._kernels.inline.one_value import quantile_at as _quantile_at
 from ._kernels.runtime.jit import exported as _exported
 from ._kernels.runtime.jit import exported_inline as _exported_inline
 from ._kernels.simd.pointers import selector_of as _selector_of
-from ._kernels.solve import step as _solve
 
 __all__ = [
     "Estimate", "ExpDifference", "ExpPower", "LogPower", "Power", "cdf", "closed_form", "draw",
@@ -45,6 +45,7 @@ __all__ = [
 
 _closed_form, _exact = _selector_of(_solve.ClosedForm), _selector_of(_solve.Exact)
 _FLAT = (1.0, 0.0, 1.0, 0.0)
+Estimate.__module__ = __name__  # its public home, which pickles then name
 
 
 @_exported_inline

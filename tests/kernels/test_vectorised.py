@@ -5,30 +5,18 @@ import re
 
 import pytest
 
-from snapfit._kernels import generators
-from snapfit._kernels.evaluate import functions, quantiles, variates
-from snapfit._kernels.reduce import power
-from snapfit._kernels.reduce import step as reduce
-from snapfit._kernels.search import tuned
-from snapfit._kernels.solve import step as solve
-from snapfit._kernels.sources import draw
+from snapfit._header import stages
+from snapfit._header.forms import Power
+from snapfit._kernels.compiler import optimised
+from snapfit._loader.processor import LEVELS, runnable_targets
 
-FORMS = (generators.Power, generators.ExpPower, generators.LogPower, generators.ExpDifference)
-STAGES = [(reduce.sweep_pending, form) for form in FORMS] + [
-    (reduce.reduce_tiles, generators.Power),
-    (reduce.sweep_powers, power.WithCovariance),
-    (reduce.sweep_powers, power.WithoutCovariance),
-    (solve.solve_table, solve.ClosedForm),
-    (solve.solve_table, solve.Exact),
-    (draw.fill_from_draws, None),
-    (draw.invert_values, generators.Power),
-    (variates.to_variates, generators.Power),
-    (functions.find_gamma_tails, None),
-    (functions.finish_normal_score, None),
-    (quantiles.find_gamma_variates, None),
-    (tuned.tuned_worker, tuned.Weibull),
-    (tuned.tuned_worker, tuned.Logistic),
-]
+HOT = (
+    stages.sweep_pending, stages.sweep_powers, stages.fill_from_draws, stages.find_gamma_tails,
+    stages.finish_normal_score, stages.find_gamma_variates, stages.tuned_worker,
+)  # fmt: skip
+STAGES = [(stage, variant) for stage in HOT for variant in stage.variants]
+STAGES += [(stages.solve_table, variant) for variant in stages.solve_table.variants[1:]]
+STAGES += [(e, Power) for e in (stages.reduce_tiles, stages.invert_values, stages.to_variates)]
 # Multiplications on whole vectors, and on one double
 PATTERNS = {
     "x86_64": (r"\bv?(?:mul|fn?m(?:add|sub)\d+)pd\b", r"\bv?(?:mul|fn?m(?:add|sub)\d+)sd\b"),
@@ -39,19 +27,22 @@ PATTERNS |= {"AMD64": PATTERNS["x86_64"], "arm64": PATTERNS["aarch64"]}
 
 @pytest.mark.skipif(platform.machine() not in PATTERNS, reason="an unknown instruction set")
 @pytest.mark.parametrize(
-    ("stage", "variant"),
-    STAGES,
-    ids=lambda each: getattr(getattr(each, "function", each), "__name__", ""),
+    ("stage", "variant"), STAGES, ids=lambda e: getattr(e, "name", getattr(e, "__name__", ""))
 )
 def test_a_hot_stage_is_vector_code(stage, variant):
-    compiled = stage.compile(variant, cached=False)
-    vector, scalar = (
-        len(re.findall(each, compiled._library.get_asm_str()))
-        for each in PATTERNS[platform.machine()]
-    )
-    assert vector > 20 and scalar < vector / 20
+    module, machine = optimised(stage, variant, "entry", *runnable_targets()[0])
     # The sampler takes one scalar log a call, and no stage takes one a value.
     scalar_calls = re.findall(
-        r"call [^\n]*@(?:llvm\.)?(?:log|exp|pow|sin|cos)(?:1p|m1)?[.(]", compiled.inspect_llvm()
+        r"call [^\n]*@(?:llvm\.)?(?:log|exp|pow|sin|cos)(?:1p|m1)?[.(]", str(module)
     )
-    assert len(scalar_calls) <= (2 if stage is draw.fill_from_draws else 0)
+    assert len(scalar_calls) <= (2 if stage is stages.fill_from_draws else 0)
+    assembly = machine.emit_assembly(module)
+    vector, scalar = (len(re.findall(each, assembly)) for each in PATTERNS[platform.machine()])
+    assert vector > 20 and scalar < vector / 20
+
+
+@pytest.mark.skipif(platform.machine() not in ("x86_64", "AMD64"), reason="not x86-64")
+@pytest.mark.parametrize(("level", "register"), [("x86-64-v3", "ymm"), ("x86-64-v4", "zmm")])
+def test_each_level_uses_its_widest_registers(level, register):
+    module, machine = optimised(stages.merge_tables, None, "entry", *LEVELS[level])
+    assert set(re.findall(r"vfmadd\d+pd.*%(.mm)", machine.emit_assembly(module))) == {register}

@@ -35,7 +35,7 @@ def _imports(module):
 def _layer(module):
     path = module.removeprefix("snapfit.").replace(".", "/") + "/"
     if path == "_kernels/__init__/":
-        return 0
+        return 1
     (place,) = [place for place, layer in enumerate(LAYERS) if path.startswith(layer + "/")]
     return place
 
@@ -45,7 +45,13 @@ def test_imports_follow_the_map_of_the_manual():
     assert len(edges) > 200
     for module, imported in edges:
         assert _layer(imported) <= _layer(module), f"{module} imports {imported}"
-        assert "._kernels." in imported or "._kernels." not in module
+        assert re.search("_kernels|_header", imported) or "._kernels." not in module
+
+
+def test_only_a_users_own_code_needs_the_kernels_in_python():
+    importing = {m for m in SOURCES for each in _imports(m) if "._kernels." in each}
+    outside = {module for module in importing if "._kernels." not in module}
+    assert outside == {"snapfit.compiled", "snapfit._model.user_functions"}
 
 
 def test_there_is_no_import_circle():
@@ -59,7 +65,8 @@ def test_a_file_name_means_one_thing():
 
 
 def test_the_manual_lists_the_files_that_use_private_parts_of_numba():
-    private = r"numba\.(core|misc|np|cpython)|\b(emit\.)?context\.\w|_final_module|\.__class__ ="
+    private = r"numba\.(core|misc|np|cpython)|\b(emit\.)?context\.\w"
+    private += r"|_final_module|\.__class__ =|_ensure_finalized"
     using = {name.rpartition(".")[2] for name, text in SOURCES.items() if re.search(private, text)}
     section = DESIGN.partition("## Numba's private parts")[2].partition("\n## ")[0]
     assert using == set(re.findall(r"(\w+)\.py`", section))

@@ -44,7 +44,7 @@ def _run_with_layer(layer, code):
 @pytest.fixture
 def copy(tmp_path):
     return shutil.copytree(
-        PACKAGE, tmp_path / "snapfit", ignore=shutil.ignore_patterns("__pycache__")
+        PACKAGE, tmp_path / "snapfit", ignore=shutil.ignore_patterns("__pycache__", "_machine_code")
     )
 
 
@@ -113,7 +113,7 @@ def test_importing_compiles_nothing_and_loads_no_extra():
 
 def test_the_cache_hits_and_is_never_stale(copy):
     passes, shape = _fit_in(copy)
-    entries = list(copy.rglob("*.nbc"))
+    entries = list(copy.rglob("*.code"))
     assert passes > 0
     assert not any(re.search("search|weibull|draw|replicate", entry.name) for entry in entries)
     assert _fit_in(copy) == (0, shape)
@@ -134,19 +134,19 @@ def test_an_install_with_no_writable_cache(copy):
     blocker.touch()
     _, shape = _fit_in(copy, HOME=blocker, XDG_CACHE_HOME=blocker)
     assert shape == pytest.approx(snapfit.fit([1.2, 3.4, 0.7, 5.1, 2.2], "gamma").mu)
-    assert not list(copy.parent.rglob("*.nbc"))
+    assert not list(copy.parent.rglob("*.code"))
 
 
 def test_every_kernel_file_is_in_the_caches_digest(copy):
     code = """
         import importlib, pathlib
-        from snapfit._kernels.runtime import cache
-        files = sorted(pathlib.Path("snapfit/_kernels").rglob("*.py"))
-        digests = {cache.SOURCE_DIGEST}
+        from snapfit._loader import store
+        files = sorted(pathlib.Path("snapfit").glob("_[hk]e*/**/*.py"))
+        digests = {store.SOURCE_DIGEST}
         for path in files:
             path.write_bytes(path.read_bytes() + b"# edited")
-            digests.add(importlib.reload(cache).SOURCE_DIGEST)
-        print(len(digests) - len(files), len(files) > 30)
+            digests.add(importlib.reload(store).SOURCE_DIGEST)
+        print(len(digests) - len(files), len(files) > 90)
     """
     assert run_python(code, cwd=copy.parent) == "1 True"
 
@@ -156,3 +156,42 @@ def test_threads_that_race_to_prepare_a_model_share_one_rule():
     model = snapfit.fit([1.0, 2.0], "gamma")._model
     first = model.rule
     assert type(model).rule.func(model) is first
+
+
+def test_the_prange_loop_takes_over_once_plain_threads_have_cost_as_much():
+    code = """
+        import sys
+        from snapfit._loader import threads
+        expected, at_first = big(), "numba" in sys.modules
+        threads._LOOP_COST = 5 * threads.Pool.lost
+        same = all(big() == expected for _ in range(8))
+        print(at_first, same, threads.parallel_loop.cache_info().currsize)
+    """
+    run_python(BIG_FIT + "        big()")  # which compiles, unless the wheel has the code
+    assert run_python(BIG_FIT + code, NUMBA_NUM_THREADS=3) == "False True 1"
+
+
+def test_plain_threads_are_as_many_as_numba_would_use():
+    code = """
+        import snapfit
+        count = snapfit._loader.threads.thread_count
+        before = count()
+        import numba
+        most = numba.config.NUMBA_NUM_THREADS
+        numba.set_num_threads(1)
+        print(before == most, count())
+    """
+    assert run_python(code) == run_python(code, NUMBA_NUM_THREADS=7) == "True 1"
+
+
+def test_files_that_change_under_a_process_are_not_compiled(copy):
+    code = """
+        import pathlib, snapfit
+        source = pathlib.Path("snapfit/_header/fit_structs.py")
+        source.write_text(source.read_text() + "# a new release")
+        try:
+            snapfit.fit([1.0, 2.0], "gamma")
+        except RuntimeError as error:
+            print(error)
+    """
+    assert "restart Python" in run_python(code, cwd=copy.parent)

@@ -10,8 +10,10 @@ import pytest
 
 import snapfit
 from snapfit import _cli
-from snapfit._kernels.reduce.step import reduce_tiles
-from snapfit._kernels.runtime import notice
+from snapfit._header.stages import merge_tables
+from snapfit._loader import notice
+from snapfit._loader.addresses import compile_stage
+from snapfit._loader.processor import runnable_targets
 from tests.support import B, run_python, ye_chen
 
 BIG = """
@@ -42,6 +44,7 @@ def test_a_fit_while_another_thread_imports_a_package(name, monkeypatch):
 def test_the_start_method_of_processes_is_left_open():
     code = """
         import multiprocessing, snapfit
+        snapfit._loader.threads.Pool.lost = 1e12  # so that Numba starts its threads
         snapfit.fit(x, "gamma")
         multiprocessing.set_start_method("spawn")
         print(snapfit.fit(x, "gamma").ok.all(), multiprocessing.get_start_method())
@@ -106,6 +109,7 @@ def test_the_cache_does_not_use_tempfile():
         import os, tempfile
         tempfile._mkstemp_inner = tempfile.TemporaryFile = lambda *_, **__: os._exit(1)
         import snapfit
+        snapfit._loader.store.writable_folder()
         print(snapfit.fit([1.0, 2.0], "gamma").ok)
     """
     assert run_python(code) == "True"
@@ -117,6 +121,8 @@ def test_what_only_saves_time_is_done_without():
         del numba.core.caching.FunctionCache, numba.core.codegen.JITCodeLibrary
         del numba.core.compiler.CompileResult._rebuild
         import snapfit
+        snapfit._loader.store.find = snapfit._loader.store.keep = lambda *_: None
+        snapfit._loader.addresses.parallel_loop()
         print(snapfit.fit([1.2, 3.4, 0.7, 5.1, 2.2], "gamma").mu)
     """
     assert float(run_python(code)) == pytest.approx(ye_chen(B))
@@ -127,7 +133,7 @@ def test_a_numba_that_lacks_what_is_needed_is_named():
         import numba.core.ccallback
         del numba.core.ccallback.CFunc
         try:
-            import snapfit
+            import snapfit.compiled
         except ImportError as error:
             print(error)
     """
@@ -183,7 +189,7 @@ def test_a_long_compile_says_so_once_on_a_terminal(terminal, monkeypatch):
     assert screen.getvalue() == ""
     notice._State.spent = 5.0
     for _ in range(2):
-        reduce_tiles.compile(snapfit.compiled.Power, cached=False)
+        compile_stage(merge_tables, None, runnable_targets()[0])
     assert screen.getvalue().count("snapfit is compiling") == terminal
 
 

@@ -10,9 +10,9 @@ from .._arrays.companions import given_companions
 from .._arrays.layout import workload_of
 from .._engine.failures import check_on_error, report, report_unusable
 from .._engine.tasks import merge_sums, reduce_to_sums, screen_sums, solve_sums
+from .._header.fit_structs import SUM_ROWS
+from .._header.tables import Status
 from .._inputs.data import read
-from .._kernels.reduce.sums import SUM_ROWS
-from .._kernels.tables import Status
 from .._labels.axes import Labels
 from .._labels.matching import AS_IT_LIES, completed, match
 from .._labels.origin import Origin

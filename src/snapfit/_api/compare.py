@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from .._engine.failures import check_on_error
 from .._errors import warn
-from .._kernels.tables import Status
+from .._header.tables import Status
 from .._model.family import Family
 from .._model.names import find_family
 from .._types import OnError

@@ -13,8 +13,8 @@ from .._checks import optional_module
 from .._engine.lazy import table_lazily
 from .._engine.tasks import Estimates
 from .._errors import warn
+from .._header.tables import Status
 from .._inputs.given_arrays import read_parameters
-from .._kernels.tables import Status
 from .._labels.axes import Axis, labels_of
 from .._labels.matching import AS_A_COMPANION, match
 from .._labels.netcdf import origin_of_dataset

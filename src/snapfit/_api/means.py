@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike
 from .._arrays.layout import workload_of
 from .._engine.failures import report_unusable
 from .._engine.tasks import reduce_to_sums, screen_sums
+from .._header.fit_structs import Sums, log_mean_of, x3_of
+from .._header.tables import Status
 from .._inputs.data import read
-from .._kernels.reduce.sums import Sums, log_mean_of, x3_of
-from .._kernels.tables import Status
 from .._model.family import Family
 from .._model.model import model_for
 from .._model.prior import FLAT, Prior, check_prior

@@ -17,6 +17,7 @@ from .._engine.columns import log_likelihood
 from .._engine.lazy import derive, select_lazily
 from .._engine.tasks import Estimates
 from .._errors import warn
+from .._header.tables import Status
 from .._inference import intervals, likelihood, uncertainty
 from .._inference.bootstrap import bootstrap_intervals
 from .._inference.cautions import (
@@ -28,7 +29,6 @@ from .._inference.goodness import GoodnessOfFit, assess
 from .._inputs.data import read
 from .._inputs.pairing import pair
 from .._inputs.samples import read_like
-from .._kernels.tables import Status
 from .._labels.axes import Labels, labels_of
 from .._labels.matching import AS_IT_LIES, match
 from .._labels.netcdf import attributes_of, to_dataset

@@ -6,10 +6,10 @@ import numpy as np
 
 from .._arrays.layout import Batch
 from .._engine.evaluation import evaluate
+from .._header.search_structs import is_impossible
 from .._inference.intervals import sf_ends
 from .._inference.nonparametric import Observations, nonparametric_cdf
 from .._inference.uncertainty import has_formula
-from .._kernels.likelihood.incomplete import is_impossible
 from .._model.model import Model
 from .._model.parameters import parameter
 from .._types import FloatArray

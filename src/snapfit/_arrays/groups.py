@@ -7,12 +7,13 @@ import sys
 from collections.abc import Callable, Hashable, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
-import numba
 import numpy as np
 
-from .._kernels.runtime.launch import launch
-from .._kernels.sources.sort import Sorting, count_worker, extremes_worker, place_worker
-from .._kernels.sources.tiles import TILE_ROWS
+from .._header.source_structs import TILE_ROWS, Sorting
+from .._header.stages import count_worker, extremes_worker, place_worker
+from .._loader.addresses import address
+from .._loader.launch import launch
+from .._loader.threads import thread_count
 from .columnar import CodedKey, coded_key
 from .masks import split_mask
 from .packages import is_instance
@@ -47,14 +48,14 @@ class Grouping:
     def __init__(self, coded: Coded) -> None:
         (codes, lowest, span, labels_of), size = coded, len(coded.codes)
         # A stable sort has one outcome, however many parts make it.
-        self._parts = max(min(numba.config.NUMBA_NUM_THREADS, size // (8 * span + 50_000)), 1)
+        self._parts = max(min(thread_count(), size // (8 * span + 50_000)), 1)
         counters, part_size = np.zeros((self._parts, span), np.int64), -(-size // self._parts)
         codes64 = np.require(codes, np.int64, ["C", "A"])
         self._sorting = Sorting(
             labels=codes64, size=size, part_size=part_size, lowest=lowest, span=span,
             counters=counters,
         )  # fmt: skip
-        launch(count_worker.address(), self._sorting, self._parts, size)
+        launch(address(count_worker), self._sorting, self._parts, size)
         counts = counters.sum(axis=0)
         self._first_places = np.cumsum(counters, axis=0) - counters + (np.cumsum(counts) - counts)
         present = np.flatnonzero(counts)
@@ -66,7 +67,7 @@ class Grouping:
         # The kernels read past the end.
         placed: np.ndarray = np.empty(sorting.size + TILE_ROWS, dtype)
         job = sorting.replace(counters=self._first_places.copy(), payload=payload, placed=placed)
-        launch(place_worker.address(), job, self._parts, 3.0 * sorting.size)
+        launch(address(place_worker), job, self._parts, 3.0 * sorting.size)
         return placed[: sorting.size]
 
     @functools.cached_property
@@ -160,7 +161,7 @@ def _extremes(integers: np.ndarray) -> tuple[int, int]:
     size, parts = len(integers), -(-len(integers) // _PART_SIZE)
     found = np.empty((parts, 2), np.int64)
     job = Sorting(labels=integers, size=size, part_size=_PART_SIZE, span=2, counters=found)
-    launch(extremes_worker.address(), job, parts, 0.5 * size)
+    launch(address(extremes_worker), job, parts, 0.5 * size)
     return int(found.min()), int(found.max())
 
 

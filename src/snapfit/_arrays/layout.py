@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._kernels.simd.kinds import WIDTH
-from .._kernels.sources.gather import ArrayPlan, Axes, Operand, fill_from_arrays, gather, transpose
-from .._kernels.sources.shift import fill_shifted
-from .._kernels.sources.tiles import PANEL, TILE_ROWS, Source
+from .._header.kinds import WIDTH
+from .._header.source_structs import PANEL, TILE_ROWS, ArrayPlan, Axes, Operand, Source
+from .._header.stages import fill_from_arrays, fill_shifted, gather, transpose
+from .._loader.addresses import address
 from .._types import FloatArray
 from .groups import Grouping
 
@@ -116,10 +116,10 @@ def axes_in_order(order: tuple[int, ...], shape: tuple[int, ...], strides: tuple
 
 
 def operand_of(dtype: np.dtype, batch: Axes, sample: Axes, large: bool) -> Operand:
-    """Return how to read an array. The quickest way is compiled only for a `large` one."""
+    """Return how to read an array. The quickest way is loaded only for a `large` one."""
     return Operand(
-        gather=gather.address(dtype.str), transpose=transpose.address(dtype.str) if large else None,
-        itemsize=dtype.itemsize, batch=batch, sample=sample,
+        gather=address(gather, dtype.str), itemsize=dtype.itemsize, batch=batch, sample=sample,
+        transpose=address(transpose, dtype.str) if large else None,
     )  # fmt: skip
 
 
@@ -172,7 +172,7 @@ def workload_of(batch: Batch, presort: bool = True) -> tuple[Workload, Layout]:
     # Long columns are a quarter quicker if each tile is copied first, which overlaps its reads.
     in_place &= not (layout.interleaved and length > TILE_ROWS)
     source = Source(
-        fill=fill_from_arrays.address(), plan=layout.plan, samples=samples, length=length,
+        fill=address(fill_from_arrays), plan=layout.plan, samples=samples, length=length,
         along=runs_along(samples, length), in_place=in_place, breadth=breadth,
         weighted="weights" in arrays or "censored" in arrays,
         per_group=per_group, order=order, presorted=presorted, bounds=bounds, **arrays,
@@ -184,6 +184,6 @@ def shifted(workload: Workload, **location: float | FloatArray) -> Workload:
     """Return the same values less a location, given by the fields of `Source` that describe it."""
     source = workload.source
     changed = source.replace(
-        fill=fill_shifted.address(), unshifted=source.fill, has_location=True, **location
+        fill=address(fill_shifted), unshifted=source.fill, has_location=True, **location
     )
     return workload._replace(source=changed)

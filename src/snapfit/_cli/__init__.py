@@ -14,8 +14,6 @@ from typing import Any
 from .._checks import optional_module
 from .._engine.sampling import check_seed
 from .._files import write_whole
-from .._kernels.runtime.cache import writable_folder
-from .._kernels.runtime.notice import expect_compiling
 from .._model.families import ALL_FAMILIES
 from .._model.names import find_family
 from .._model.prior import Prior
@@ -26,7 +24,7 @@ from .._simulation.simulate import run_simulation
 from . import report
 from .arguments import Parser, make_parser
 from .study import Study, plan_studies
-from .warm import warm_family, warm_inputs
+from .warm import info, warm
 
 _CONNECT_SECONDS = 10
 
@@ -41,17 +39,9 @@ def _list_families() -> None:
 
 def _warm(parser: Parser, names: list[str]) -> None:
     try:
-        families, folder = [find_family(name) for name in names or ALL_FAMILIES], writable_folder()
-    except ValueError as error:
+        warm([find_family(name) for name in names or ALL_FAMILIES])
+    except (ValueError, OSError) as error:
         parser.error(str(error))
-    except OSError:
-        parser.error("no folder of the cache can be written: set NUMBA_CACHE_DIR to one that can")
-    expect_compiling()
-    warm_inputs()
-    for family in families:
-        warm_family(family)
-        print(family.name, "is ready", flush=True)
-    print(f"The compiled code is in {folder}")
 
 
 def _plan(arguments: argparse.Namespace, seed: int) -> list[Study]:
@@ -172,6 +162,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         if arguments.command == "families":
             _list_families()
+        elif arguments.command == "info":
+            info()
         elif arguments.command == "warm":
             _warm(parser, arguments.families)
         else:

@@ -50,6 +50,7 @@ def make_parser() -> Parser:
     study = command("study", "reproduce the two studies of Vila, Saulo and Nakano")
     simulate = command("simulate", "measure the error of estimators for any family")
     command("families", "list the families")
+    command("info", "print the versions, and where the compiled code comes from")
     warm = command("warm", "compile ahead of time, for an image or the workers of a cluster")
     warm.add_argument("families", nargs="*", metavar="FAMILY", help="(default: all of them)")
     add = simulate.add_argument

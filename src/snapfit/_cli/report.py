@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from .._checks import optional_module
-from .._kernels.runtime.cache import require_writable
+from .._loader.store import require_writable
 from .._simulation.measures import Record, grid_of
 from .._simulation.study_plots import plot_records
 from .study import Study

@@ -1,52 +1,60 @@
-"""`snapfit warm`: compile ahead of time, by running a small job of every kind."""
+"""`snapfit warm` and `snapfit info`: compiling ahead of time, and telling what is compiled."""
 
-import warnings
+import platform
+from collections import Counter
+from collections.abc import Iterable
+from importlib import metadata
 
-import numpy as np
-
-from .._api.fitting import fit
-from .._api.means import sample_means
-from .._api.sample import sample
-from .._errors import FitWarning
+from .. import __version__
+from .._header.kinds import Variant
+from .._header.stages import FORMS, STAGES, Stage
+from .._loader import store
+from .._loader.addresses import address, find_stored, parallel_loop
+from .._loader.notice import expect_compiling
+from .._loader.processor import runnable_targets
+from .._loader.threads import thread_count
 from .._model.family import Family
-from .._model.prior import Prior
-from .._simulation.simulate import simulate
 
-_SAMPLES, _N = 2000, 30  # enough for the parallel loop
-_FUNCTIONS = (
-    "pdf", "logpdf", "cdf", "logcdf", "sf", "logsf", "hazard", "normal_score", "ppf", "isf",
-)  # fmt: skip
+_NOWHERE = "not compiled yet"
 
 
-def warm_inputs() -> None:
-    """Compile what does not depend on the family."""
-    x = sample("gamma", {"mu": 2, "sigma": 1}, (_N, _SAMPLES), seed=1)
-    for values in (x, x.astype(np.float32), x.astype(np.int64) + 1, np.ma.masked_greater(x, 3)):
-        fit(values, "gamma", on_error="ignore")
-    fit(x.ravel(), "gamma", groups=np.arange(x.size) % 7)
-    fit(x, "gamma", groups=np.arange(_N) % 2).goodness_of_fit(x, groups=np.arange(_N) % 2)
-    fit(x.ravel(), "gamma", fixed={"loc": -1}, truncated=(0, None), on_error="ignore").ppf(0.5)
-    fit(np.tile(x, (4, 4)), "gamma", window=5, axis=(0, 1))
-    sample_means(x, "gamma")
+def _stages_for(forms: Iterable[type]) -> list[tuple[Stage, Variant]]:
+    unwanted = set(FORMS) - set(forms)
+    return [(stage, v) for stage in STAGES for v in stage.variants if v not in unwanted]
 
 
-def warm_family(family: Family) -> None:
-    """Compile the fits of a family, all that follows a fit, and its simulations."""
-    params = dict.fromkeys(family.parameters, 1.5)
-    known = {name: params[name] for name in family.generator_parameters}
-    x = sample(family, params, (_N, _N), seed=1)
-    with warnings.catch_warnings(action="ignore", category=FitWarning):
-        fits = [fit(x, family), fit(x, family, fixed=known, weights=np.ones(_N))]
-        for method in ("closed_form", "ml") if family._papers_parameters else ("ml",):
-            fit(x, family, fixed=known, method=method, window=20)
-            fit(x, family, fixed=known, method=method, window=20, weights=np.ones(_N))
-            fit(x, family, fixed=known, method=method)
-        fit(x, family, upper=2 * x, truncated=(0, None))
-        fit(x[:, 0], family, fixed=known, location=True, on_error="ignore").cdf(1)
-        if family._papers_parameters:
-            fit(x, family, fixed=known, method="closed_form", prior=Prior(2, 1, 2, 1))
-        simulate(family, params, _N, _N, level=0.9, progress=False)
-        for each in fits:
-            for name in _FUNCTIONS:
-                getattr(each, name)(0.5)
-            _ = each.aic, each.stderr, each.var(), each.rvs(seed=1)
+def _whereabouts(stages: list[tuple[Stage, Variant]]) -> Counter[str]:
+    def place(stage: Stage, variant: Variant) -> str:
+        if not (stored := find_stored(stage, variant)):
+            return _NOWHERE
+        where = "from the wheel" if stored.folder == store.SHIPPED else f"in {stored.folder}"
+        return f"{where}, for {stored.target.name}"
+
+    return Counter(place(*each) for each in stages)
+
+
+def warm(families: list[Family]) -> None:
+    """Compile all that some families need, and say what was already there."""
+    stages = _stages_for(type(family._generator) for family in families)
+    found = _whereabouts(stages)
+    missing = found.pop(_NOWHERE, 0)
+    folder = store.writable_folder() if missing else None
+    for place, count in found.items():
+        print(f"{count} stages were already there, {place}", flush=True)
+    expect_compiling()
+    for each in stages:
+        address(*each)
+    parallel_loop()
+    if missing:
+        print(f"{missing} stages were compiled into {folder}")
+    for family in families:
+        print(family.name, "is ready")
+
+
+def info() -> None:
+    """Print the versions, the level of the processor, and where the code comes from."""
+    print(f"snapfit {__version__} on Python {platform.python_version()}, {platform.platform()}")
+    print(", ".join(f"{e} {metadata.version(e)}" for e in ("numba", "llvmlite", "numpy", "scipy")))
+    print(f"The processor runs code for {runnable_targets()[0].name}, on {thread_count()} threads")
+    for place, count in _whereabouts(_stages_for(FORMS)).items():
+        print(f"{count} stages are {place}")

@@ -3,9 +3,8 @@
 import numpy as np
 
 from .._arrays.layout import Batch
-from .._inputs.widths import Widths
-from .._kernels.likelihood.incomplete import is_impossible
-from .._kernels.tables import (
+from .._header.search_structs import is_impossible
+from .._header.tables import (
     BEYOND_RANGE,
     EVENT_WEIGHT,
     LOCATION_AT_DATA,
@@ -17,6 +16,7 @@ from .._kernels.tables import (
     WEIGHT,
     Status,
 )
+from .._inputs.widths import Widths
 from .._model.model import Model
 from .._model.parameters import parameters
 from .estimation import estimate_batch

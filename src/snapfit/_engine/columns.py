@@ -6,13 +6,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._arrays.layout import axes_in_order, padded
-from .._kernels.evaluate.criteria import Criterion, criterion_worker
-from .._kernels.evaluate.laws import Laws, prepare_law
-from .._kernels.runtime.jit import Stage
-from .._kernels.runtime.launch import launch
-from .._kernels.simd.kinds import WIDTH
-from .._kernels.simd.structs import Struct
-from .._kernels.tables import LOGLIK_CORE
+from .._header.evaluation_structs import Criterion, Laws
+from .._header.kinds import WIDTH
+from .._header.stages import Stage, criterion_worker, prepare_law
+from .._header.structs import Struct
+from .._header.tables import LOGLIK_CORE
+from .._loader.addresses import address
+from .._loader.launch import launch
 from .._model.model import Model
 from .._types import FloatArray
 
@@ -31,7 +31,7 @@ def laws_of(
     lead = 1 if groups is None else 2
     shape, strides = table.shape[lead:], tuple(each // table.itemsize for each in table.strides)
     return Laws(
-        prepare=prepare_law.address(),
+        prepare=address(prepare_law),
         table=table,
         stride=strides[0],
         samples=axes_in_order(tuple(order), shape, strides[lead:]),
@@ -67,7 +67,7 @@ class Columns:
 
     def run(self, worker: Stage, job: Struct, cost: float = _SAMPLE_COST) -> None:
         """Run a worker whose tasks are the bundles."""
-        launch(worker.address(), job, padded(self.samples) // WIDTH, cost * self.samples)
+        launch(address(worker), job, padded(self.samples) // WIDTH, cost * self.samples)
 
     def restored(self, flat: FloatArray) -> FloatArray:
         """Give the last axis, of samples, the shape of the batch again."""

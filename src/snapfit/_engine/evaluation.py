@@ -9,31 +9,33 @@ import numpy as np
 from .._arrays.groups import Grouping
 from .._arrays.layout import Batch, workload_of
 from .._checks import require_memory
-from .._kernels.evaluate.block import Function
-from .._kernels.evaluate.functions import (
+from .._header.evaluation_structs import Evaluation, Function
+from .._header.kinds import WIDTH
+from .._header.source_structs import PANEL, TILE_ROWS, TILE_SIZE, Source
+from .._header.stages import (
+    Stage,
+    add_location,
+    evaluate_worker,
     find_exponential_tails,
+    find_exponential_variates,
     find_gamma_tails,
+    find_gamma_variates,
     find_normal_tails,
+    find_normal_variates,
     finish_density,
     finish_exponential_probability,
     finish_hazard,
     finish_log_probability,
     finish_normal_score,
     finish_probability,
-)
-from .._kernels.evaluate.quantiles import (
-    find_exponential_variates,
-    find_gamma_variates,
-    find_normal_variates,
+    from_variates,
+    subtract_location,
     take_variates,
+    to_variates,
 )
-from .._kernels.evaluate.variates import add_location, from_variates, subtract_location, to_variates
-from .._kernels.evaluate.worker import Evaluation, evaluate_worker
-from .._kernels.runtime.jit import Stage
-from .._kernels.runtime.launch import launch
-from .._kernels.simd.kinds import WIDTH
-from .._kernels.simd.pointers import data_address
-from .._kernels.sources.tiles import PANEL, TILE_ROWS, TILE_SIZE, Source
+from .._header.structs import data_address
+from .._loader.addresses import address
+from .._loader.launch import launch
 from .._model.model import Model
 from .._types import FloatArray
 from .columns import laws_of
@@ -68,12 +70,12 @@ def function_of(name: str, model: Model) -> Function:
     elif model.family._is_lognormal:
         tails, find = find_normal_tails, find_normal_variates
     if name == "from_variates":
-        steps = [take_variates.address(), from_variates.address(form)]
+        steps = [address(take_variates), address(from_variates, form)]
     elif name in ("ppf", "isf"):
-        steps = [find.address(), from_variates.address(form)]
+        steps = [address(find), address(from_variates, form)]
         flags = {
             "upper": name == "isf",
-            "tails": tails.address() if find is find_gamma_variates else 0,
+            "tails": address(tails) if find is find_gamma_variates else 0,
         }
     else:
         finish, switches = _FORWARD[name]
@@ -82,12 +84,12 @@ def function_of(name: str, model: Model) -> Function:
             later = [] if name == "logpdf" and not model.options.zero_mass else [finish]
         elif finish is finish_probability and exponential:
             later = [finish_exponential_probability]
-        steps = [to_variates.address(form), *(each.address() for each in later if each)]
+        steps = [address(to_variates, form), *(address(each) for each in later if each)]
         flags = dict(switches)
     if model.options.location and name in _FORWARD:
-        steps.insert(0, subtract_location.address())
+        steps.insert(0, address(subtract_location))
     elif model.options.location:
-        steps.append(add_location.address())
+        steps.append(address(add_location))
     return Function(steps=np.array(steps, np.int64), step_count=len(steps), **flags)
 
 
@@ -161,6 +163,6 @@ def evaluate(
     )
     tasks = source.samples // period * sizes["shares"] * sizes["segments"]
     cost = _QUANTILE_COST if name in ("ppf", "isf") else _VALUE_COST
-    launch(evaluate_worker.address(), job, tasks, cost * size)
+    launch(address(evaluate_worker), job, tasks, cost * size)
     in_memory = layout.across + layout.within if along else layout.within + layout.across
     return out.reshape([shape[axis] for axis in in_memory]).transpose(np.argsort(in_memory))

@@ -5,8 +5,8 @@ import numpy as np
 from .._arrays.layout import Batch
 from .._checks import one_of
 from .._errors import FitError, warn
+from .._header.tables import Status
 from .._inputs.widths import Widths
-from .._kernels.tables import Status
 from .._labels.axes import Labels
 from .._model.model import Model
 from .._types import OnError

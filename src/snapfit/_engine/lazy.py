@@ -15,9 +15,9 @@ import numpy as np
 from .._arrays.groups import encode
 from .._arrays.layout import Batch, workload_of
 from .._arrays.packages import is_lazy
+from .._header.fit_structs import SUM_ROWS
 from .._inputs.data import Data, read
 from .._inputs.widths import Widths
-from .._kernels.reduce.sums import SUM_ROWS
 from .._model.model import Model
 from .._types import FloatArray, Numbers
 from .estimation import estimate

@@ -9,13 +9,13 @@ import numpy as np
 
 from .._arrays.layout import Workload, padded, runs_along
 from .._checks import require_memory, whole_number
-from .._kernels.drivers.pipeline import Job
-from .._kernels.drivers.storing import sample_worker
-from .._kernels.generators import MOST_FIELDS, Generator
-from .._kernels.runtime.launch import launch
-from .._kernels.simd.kinds import WIDTH
-from .._kernels.sources.draw import DrawPlan, fill_from_draws, invert_values
-from .._kernels.sources.tiles import PANEL, TILE_ROWS, Source
+from .._header.fit_structs import Job
+from .._header.forms import MOST_FIELDS, Generator
+from .._header.kinds import WIDTH
+from .._header.source_structs import PANEL, TILE_ROWS, DrawPlan, Source
+from .._header.stages import fill_from_draws, invert_values, sample_worker
+from .._loader.addresses import address
+from .._loader.launch import launch
 from .._model.family import Family
 from .._model.known import check_fixed
 from .._model.model import Model, model_for
@@ -89,11 +89,11 @@ def draw_workload(
     plan = DrawPlan(
         key=key_of(seed, n), per_population=per_population, first_replicates=firsts,
         mu=np.array(mu, np.float64), log_sigma=np.array(log_sigma, np.float64), generators=fields,
-        invert=invert_values.address(type(generator)),
+        invert=address(invert_values, type(generator)),
     )  # fmt: skip
     count = populations * per_population
     source = Source(
-        fill=fill_from_draws.address(), plan=plan, samples=count, length=n,
+        fill=address(fill_from_draws), plan=plan, samples=count, length=n,
         along=runs_along(count, n), breadth=PANEL if n <= TILE_ROWS else WIDTH,
     )  # fmt: skip
     return Workload(source, count * n, DRAW_COST)
@@ -112,5 +112,5 @@ def draw(workload: Workload) -> np.ndarray:
     share, segments, length = divide(workload)
     job = Job(source=source, results=out, share=share, segments=segments, segment_length=length)
     tasks = -(-source.samples // share) * segments
-    launch(sample_worker.address(), job, tasks, workload.values * DRAW_COST)
+    launch(address(sample_worker), job, tasks, workload.values * DRAW_COST)
     return out

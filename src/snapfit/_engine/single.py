@@ -9,14 +9,15 @@ from collections.abc import Callable
 import numpy as np
 
 from .._arrays.layout import Batch, workload_of
-from .._kernels.drivers.pipeline import fit_worker
-from .._kernels.runtime.launch import entry
-from .._kernels.simd.kinds import WIDTH
-from .._kernels.simd.pointers import bytes_address, data_address
-from .._kernels.sources.tiles import TILE_ROWS
-from .._kernels.tables import MU, SOLVE_ROWS
+from .._header.kinds import WIDTH
+from .._header.source_structs import TILE_ROWS
+from .._header.stages import fit_worker
+from .._header.structs import bytes_address, data_address
+from .._header.tables import MU, SOLVE_ROWS
+from .._loader.addresses import address
+from .._loader.launch import entry
 from .._model.model import Model
-from .tasks import Estimates, careful_sweep, whole_samples_job
+from .tasks import Estimates, whole_samples_job
 
 _TABLE_SIZE = SOLVE_ROWS * WIDTH
 _READABLE = "fd" + np.typecodes["AllInteger"]
@@ -32,13 +33,13 @@ def _prepare(
     source = workload_of(Batch(like, (0,)))[0].source.replace(in_place=False)
     source_with = source.template("values")
     job_with = whole_samples_job(source, (model,), WIDTH).template("source", "results", "statuses")
-    run, with_care = entry(fit_worker.address()), careful_sweep(model).around
+    run = entry(address(fit_worker))
 
     def estimate(x: np.ndarray) -> Estimates | None:
         out = np.empty(_TABLE_SIZE + WIDTH // 8)  # the results, and then the statuses
         start, this_source = data_address(out), source_with(data_address(x))
         job = job_with(bytes_address(this_source), start, start + 8 * _TABLE_SIZE)
-        with_care(run, bytes_address(job), 0, 1)
+        run(bytes_address(job), 0, 1)
         ok = out[MU * WIDTH] > 0  # mu is NaN otherwise
         return Estimates(out[:_TABLE_SIZE:WIDTH], _OK) if ok else None
 

@@ -8,22 +8,34 @@ import numpy as np
 
 from .._arrays.layout import Workload, padded, shifted
 from .._checks import require_memory
-from .._kernels.drivers.pipeline import Job, Stages, finish_worker, fit_worker, reduce_worker
-from .._kernels.reduce.power import WithCovariance, WithoutCovariance
-from .._kernels.reduce.step import Sweeps, reduce_tiles, sweep_pending, sweep_powers
-from .._kernels.reduce.sums import SUM_ROWS, merge_tables
-from .._kernels.runtime.jit import OnDemand, Stage
-from .._kernels.runtime.launch import call_stage, launch
-from .._kernels.simd.kinds import WIDTH
-from .._kernels.solve.rule import Rule
-from .._kernels.solve.screen import screen_table
-from .._kernels.sources.tiles import PANEL, TILE_ROWS, Source
-from .._kernels.tables import SOLVE_ROWS
+from .._header.fit_structs import (
+    SUM_ROWS,
+    Job,
+    Rule,
+    Stages,
+    Sweeps,
+    WithCovariance,
+    WithoutCovariance,
+)
+from .._header.kinds import WIDTH
+from .._header.source_structs import PANEL, TILE_ROWS, Source
+from .._header.stages import (
+    finish_worker,
+    fit_worker,
+    merge_tables,
+    reduce_tiles,
+    reduce_worker,
+    screen_table,
+    sweep_pending,
+    sweep_powers,
+)
+from .._header.tables import SOLVE_ROWS
+from .._loader.addresses import address
+from .._loader.launch import call_stage, launch
 from .._model.model import Model
 from .._types import FloatArray
 
 _TASK_VALUES = 1 << 15
-_TOO_COSTLY_TO_REPEAT = 2e8  # rough nanoseconds on one core
 _SEGMENT_ACROSS, _SEGMENT_ALONG = 1 << 13, 1 << 16
 
 
@@ -68,31 +80,13 @@ def _reads_covariance(solving: tuple[Model, ...]) -> bool:
     return not solving or any(each.method == "closed_form" or each.needs_search for each in solving)
 
 
-_careful_sweeps: dict[type, OnDemand] = {}
-
-
-def careful_sweep(model: Model) -> OnDemand:
-    """Return the sweep that takes any values. A power needs it only for weights and oddities."""
-    form = type(model.generator)
-    return _careful_sweeps.get(form) or _careful_sweeps.setdefault(
-        form, OnDemand(sweep_pending, form)
-    )
-
-
 def _sweeps(model: Model, solving: tuple[Model, ...], weighted: bool) -> Sweeps:
     quick = model.is_power and not weighted
-    if model.needs_search or not quick:
-        careful_sweep(model).prepare()
     sums = WithCovariance if _reads_covariance(solving) else WithoutCovariance
     return Sweeps(
-        powers=sweep_powers.address(sums) if quick else None, careful=careful_sweep(model).cell
+        powers=address(sweep_powers, sums) if quick else None,
+        careful=address(sweep_pending, type(model.generator)),
     )
-
-
-def _launch_reduction(worker: Stage, job: Job, model: Model, tasks: int, cost: float) -> None:
-    if cost > _TOO_COSTLY_TO_REPEAT:
-        careful_sweep(model).prepare()
-    careful_sweep(model).around(launch, worker.address(), job, tasks, cost)
 
 
 @functools.lru_cache(maxsize=512)
@@ -104,9 +98,9 @@ def stages_of(
     reduces = weighted is not None
     return Stages(
         generator=model.generator_rows,
-        reduce=reduce_tiles.address(type(model.generator)) if reduces else None,
+        reduce=address(reduce_tiles, type(model.generator)) if reduces else None,
         sweeps=_sweeps(model, solving, bool(weighted)) if reduces else None,
-        merge=merge_tables.address() if merges else None,
+        merge=address(merge_tables) if merges else None,
         rules=np.array([rule.address for rule in rules], np.int64),
         rule_count=len(rules),
     )
@@ -149,7 +143,7 @@ def _reduce_segments(workload: Workload, model: Model, solving: tuple[Model, ...
     )
     cost = workload.values * (workload.fill_cost + _value_cost(model))
     tasks = -(-source.samples // share) * segments
-    _launch_reduction(reduce_worker, job, model, tasks, cost)
+    launch(address(reduce_worker), job, tasks, cost)
     return sums
 
 
@@ -170,7 +164,7 @@ def _finish(
         segments=segments,
     )
     cost = 10.0 * stride * segments
-    launch(finish_worker.address(), job, -(-stride // PANEL), cost)
+    launch(address(finish_worker), job, -(-stride // PANEL), cost)
     return results, statuses
 
 
@@ -201,7 +195,7 @@ def screen_sums(sums: np.ndarray) -> np.ndarray:
     """Return the statuses of the samples that are empty or have an unusable value."""
     table, rule = _stacked([sums])[0], Rule(free=0)
     statuses = np.empty(table.shape[1], np.int8)
-    call_stage(screen_table.address(), rule.address, table, len(statuses), statuses)
+    call_stage(address(screen_table), rule.address, table, len(statuses), statuses)
     return statuses[: sums[0].size].reshape(sums.shape[1:])
 
 
@@ -244,5 +238,5 @@ def estimate_by_sums(workload: Workload, models: tuple[Model, ...]) -> list[Esti
         results, statuses = allocate(len(models), SOLVE_ROWS, padded(samples))
         job = whole_samples_job(source, models, share, results, statuses)
         cost = cost_of(model, samples, workload.values) + workload.values * workload.fill_cost
-        _launch_reduction(fit_worker, job, model, -(-samples // share), cost)
+        launch(address(fit_worker), job, -(-samples // share), cost)
     return [Estimates(results[i, :, :samples], statuses[i, :samples]) for i in range(len(models))]

@@ -4,20 +4,38 @@ import math
 import operator
 from collections.abc import Sequence
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import as_strided
 
 from .._arrays.layout import Batch, axes_in_order, padded, workload_of
 from .._checks import require_memory
+from .._header.fit_structs import SUM_ROWS
+from .._header.kinds import WIDTH
+from .._header.stages import (
+    Stage,
+    image_worker,
+    merged_slide_worker,
+    plain_slide_worker,
+    slide_worker,
+)
+from .._header.tables import SOLVE_ROWS
+from .._header.window_structs import (
+    IMPRECISE,
+    LONGEST_STRETCH,
+    MOST_COLUMNS,
+    PIVOTED_FIELDS,
+    PLAIN_FIELDS,
+    STRETCH_SIZE,
+    WIDEST,
+    Image,
+    Places,
+    Sliding,
+)
 from .._inputs.widths import Widths, as_windows
-from .._kernels.runtime.launch import launch
-from .._kernels.simd.kinds import WIDTH
-from .._kernels.tables import SOLVE_ROWS
-from .._kernels.windows.image import MOST_COLUMNS, STRETCH_SIZE, WIDEST, Image, image_worker
-from .._kernels.windows.sliding import LONGEST_STRETCH, WORKERS, Places, Sliding
-from .._kernels.windows.spans import IMPRECISE, MergedSpan, PivotedSpan, PlainSpan
+from .._loader.addresses import address
+from .._loader.launch import launch
 from .._model.model import Model
 from .._types import FloatArray
 from .estimation import estimate_batch
@@ -26,9 +44,21 @@ from .tasks import Estimates, measured_from_location
 _NARROW = 12  # a window of up to this many values is fitted directly, which is as quick
 _STRIP_WINDOWS = 1 << 19  # that go through all the passes together, which bounds the memory
 _REFIT_VALUES = 1 << 22
-_REFITS_PER_PASS = {PivotedSpan: 16, MergedSpan: 32}  # values fitted in the time of one window
 _LEAST_IMAGE, _PATCH_ROWS = 1 << 12, 256  # in windows
 _POSITION_COST = 10.0  # rough nanoseconds on one core
+
+
+class _Span(NamedTuple):
+    """One kind of span: the worker that slides it, and its size."""
+
+    worker: Stage
+    fields: int
+    refits: int = 0  # the values that are fitted directly in the time that it takes for a window
+
+
+_PLAIN = _Span(plain_slide_worker, PLAIN_FIELDS)
+_PIVOTED = _Span(slide_worker, PIVOTED_FIELDS, refits=16)
+_MERGED = _Span(merged_slide_worker, SUM_ROWS, refits=32)
 
 
 class _Cut(NamedTuple):
@@ -69,9 +99,9 @@ def _stretch_for(width: int) -> int:
 class _Slider:
     """The passes of one model. Their input is a batch of values, or a table of spans."""
 
-    def __init__(self, model: Model, batch: Batch, span: Any) -> None:
-        self._model, self._fields = model, len(span._fields)
-        self._worker = WORKERS[span].address(type(model.generator))
+    def __init__(self, model: Model, batch: Batch, span: _Span) -> None:
+        self._model, self._fields = model, span.fields
+        self._worker = address(span.worker, type(model.generator))
         self._order = np.argsort([-abs(each) for each in batch.values.strides], kind="stable")
 
     def table(self, rows: int, shape: Sequence[int], dtype: type = np.float64) -> np.ndarray:
@@ -186,7 +216,7 @@ def _slide_images(model: Model, batch: Batch, widths: Widths, out: Estimates) ->
         source = measured_from_location(workload_of(image)[0], model).source.replace(along=True)
         table = as_images(out.table[0])[index]
         this_job = job.replace(source=source, table=table, statuses=statuses[index])
-        worker = image_worker.address(type(model.generator))
+        worker = address(image_worker, type(model.generator))
         launch(worker, this_job, tasks, _POSITION_COST * rows * columns)
 
 
@@ -209,17 +239,17 @@ def estimate_windows(batch: Batch, widths: Widths, model: Model) -> Estimates:
     require_memory(8 * SOLVE_ROWS * math.prod(shape), "the results", "fit a part of x at a time")
     plain = model.is_power and batch.has_only("mask")
     plain &= not model.family._is_lognormal  # whose mu is far too large for plain spans
-    slider = _Slider(model, batch, PlainSpan if plain else PivotedSpan)
+    slider = _Slider(model, batch, _PLAIN if plain else _PIVOTED)
     out = Estimates(slider.table(SOLVE_ROWS, shape), slider.table(1, shape, np.int8)[0])
     if plain and _is_image(widths, out.status):
         _slide_images(model, batch, widths, out)
     else:
         _slide_strips(slider, batch, widths, out)
-    for span in (PivotedSpan, MergedSpan)[not plain :]:
+    for span in (_PIVOTED, _MERGED)[not plain :]:
         imprecise = out.status == IMPRECISE
-        if np.count_nonzero(imprecise) * size <= _REFITS_PER_PASS[span] * out.status.size:
+        if np.count_nonzero(imprecise) * size <= span.refits * out.status.size:
             break
-        again = out if span is PivotedSpan else out.arranged(np.empty_like)
+        again = out if span is _PIVOTED else out.arranged(np.empty_like)
         _slide_strips(_Slider(model, batch, span), batch, widths, again)
         if again is not out:  # merged spans keep fewer digits where the others were sound
             np.copyto(out.table, again.table, where=imprecise)

@@ -12,8 +12,8 @@ from .._checks import require_memory, whole_number
 from .._engine.evaluation import Grouped, evaluate
 from .._engine.lazy import derive
 from .._errors import warn
+from .._header.tables import MU
 from .._inputs.pairing import Pairing
-from .._kernels.tables import MU
 from .._labels.lookup import find_groups
 from .._model.model import Model
 from .._types import FloatArray, Numbers, Seed

@@ -20,7 +20,7 @@ from .._engine.sampling import (
     require_drawable,
 )
 from .._errors import warn
-from .._kernels.tables import LOG_SIGMA, MU, WEIGHT
+from .._header.tables import LOG_SIGMA, MU, WEIGHT
 from .._model.model import Model
 from .._model.parameters import generator_values, parameter
 from .._types import FloatArray, Numbers

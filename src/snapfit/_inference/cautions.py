@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._errors import warn
-from .._kernels.tables import MU, WEIGHT, ZEROS
+from .._header.tables import MU, WEIGHT, ZEROS
 from .._model.model import Model
 from .._model.parameters import Table, parameter
 from .._model.roles import InGenerator, Shape

@@ -12,12 +12,13 @@ from .._arrays.layout import Batch, Workload, padded, workload_of
 from .._engine.columns import laws_of
 from .._engine.evaluation import function_of
 from .._engine.sampling import draw
-from .._kernels.evaluate.distances import Assessment, Distances, goodness_worker
-from .._kernels.evaluate.laws import Laws
-from .._kernels.runtime.launch import launch
-from .._kernels.simd.kinds import WIDTH
-from .._kernels.sources.tiles import TILE_ROWS
-from .._kernels.tables import MU, WEIGHT
+from .._header.evaluation_structs import Assessment, Distances, Laws
+from .._header.kinds import WIDTH
+from .._header.source_structs import TILE_ROWS
+from .._header.stages import goodness_worker
+from .._header.tables import MU, WEIGHT
+from .._loader.addresses import address
+from .._loader.launch import launch
 from .._model.model import Model
 from .._types import FloatArray, Numbers
 from .bootstrap import Bootstrap
@@ -49,7 +50,7 @@ def _distances(
         stride=out.shape[1],
         **options,
     )
-    launch(goodness_worker.address(), job, tasks, _VALUE_COST * workload.values)
+    launch(address(goodness_worker), job, tasks, _VALUE_COST * workload.values)
     return out
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from .._engine.evaluation import evaluate
 from .._errors import warn
-from .._kernels.tables import LOG_SIGMA, MU, T_SCALE, WEIGHT, ZEROS, searched_row
+from .._header.tables import LOG_SIGMA, MU, T_SCALE, WEIGHT, ZEROS, searched_row
 from .._model.model import Model
 from .._types import FloatArray, Numbers
 from .uncertainty import errors_to_reach, location_changes, log_changes, standard_error

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._engine.columns import criterion
-from .._kernels.tables import WEIGHT, ZEROS
+from .._header.tables import WEIGHT, ZEROS
 from .._model.model import Model
 from .._types import FloatArray, Numbers
 

@@ -7,9 +7,11 @@ import numpy as np
 
 from .._arrays.layout import padded
 from .._engine.columns import Columns, laws_of
-from .._kernels.evaluate.quadrature import Expectation, integrate, moments_worker
-from .._kernels.generators import LogPower
-from .._kernels.tables import LOG_SIGMA, MU, T_SCALE
+from .._header.evaluation_structs import Expectation
+from .._header.forms import LogPower
+from .._header.stages import integrate, moments_worker
+from .._header.tables import LOG_SIGMA, MU, T_SCALE
+from .._loader.addresses import address
 from .._model.model import Model
 from .._model.parameters import generator_values, parameter, point_of
 from .._types import FloatArray, Numbers
@@ -51,7 +53,7 @@ def _by_quadrature(
     log_units, out = np.full(padded(columns.samples), np.nan), columns.empty()
     columns.restored(log_units)[...] = np.log(unit)
     job = Expectation(
-        laws=laws_of(model, columns.table, (0,)), form=integrate.address(type(model.generator)),
+        laws=laws_of(model, columns.table, (0,)), form=address(integrate, type(model.generator)),
         order=order, central=central, log_units=log_units, out=out,
     )  # fmt: skip
     columns.run(moments_worker, job, _QUADRATURE_COST)

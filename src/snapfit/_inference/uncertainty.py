@@ -6,13 +6,9 @@ import numpy as np
 
 from .._checks import real_number
 from .._engine.columns import Columns
-from .._kernels.evaluate.standard_errors import (
-    KNOWN_GENERATOR_DIRECTIONS,
-    PerSample,
-    Propagation,
-    propagate_worker,
-)
-from .._kernels.tables import EVENT_WEIGHT, MU, WEIGHT
+from .._header.evaluation_structs import KNOWN_GENERATOR_DIRECTIONS, PerSample, Propagation
+from .._header.stages import propagate_worker
+from .._header.tables import EVENT_WEIGHT, MU, WEIGHT
 from .._model.model import Model
 from .._model.parameters import parameter, point_of, role_of
 from .._model.roles import InGenerator, LogGradient

@@ -1,29 +1,25 @@
-"""The generators T. Four forms cover the 24 families.
+"""The formulas of the generators.
 
-A generator is a named tuple of numbers, its *fields*, the first of which is always an outer
-`power`. In a kernel each field is a row of lanes. A form's class has three functions, which kernels
+In a kernel each field of a generator is a row of lanes. A form has three functions, which kernels
 reach through `log_generator`, `guess_inverse` and `is_valid`.
 
-Users' pickles name these classes in this module, so they must stay here.
+The pickles of earlier releases name the four forms in this module, so it must import them.
 """
 
 import math
-from typing import NamedTuple, TypeAlias
+from typing import Any
 
-import numpy as np
 from llvmlite import ir
 
+from .._header.forms import ExpDifference, ExpPower, Generator, LogPower, Power
+from .._header.kinds import WIDTH, Floats, Lanes, Mask, Selector
 from .maths.elementary import HUGE, INF, exp, exp_and_expm1, expm1, log, log1p, log_of_parameter
 from .runtime.jit import ONLY_COMPILED, chosen_by_type, kernel
 from .simd.instructions import BYTE_POINTER, INT64, Emitter, instruction
-from .simd.kinds import LANES, WIDTH, Floats, Lanes, Mask, PointerTo, Selector
 from .simd.lanes import any_lane, everywhere, fma, lanes, maximum, minimum, sqrt, where
+from .simd.numba_types import LANES, PointerTo
 from .simd.tuples import emit_rows, tuple_of_lanes
 
-MOST_FIELDS = 5
-# As this power goes to 0, with mu = (power * shape)^-2, the family becomes the lognormal. At this
-# size it has done so to the last digit, since T is 1 + power * log x for every double x.
-LOGNORMAL_POWER = 2.0**-70
 _LOG_LARGEST, _LOG_SMALLEST = math.log(HUGE), math.log(5e-324)
 
 
@@ -56,17 +52,7 @@ def _log_softplus(y: Lanes) -> Lanes:
     return where(y < -40.0, y, log(_softplus(y)))
 
 
-class Power(NamedTuple):
-    """The generator ``T = x**power``.
-
-    Attributes
-    ----------
-    power : float
-        Not zero. 1 gives the gamma, -1 the inverse gamma and 2 the Nakagami.
-    """
-
-    power: float
-
+class _OfPower:
     @staticmethod
     def _log_generator(t: GeneratorLanes, x: Lanes, log_x: Lanes) -> tuple[Lanes, Lanes, Lanes]:
         return t.power * log_x, t.power, lanes(0.0)
@@ -80,25 +66,7 @@ class Power(NamedTuple):
         return t.power != 0.0
 
 
-class ExpPower(NamedTuple):
-    """The generator ``T = (x**lead * expm1(rate * (x / scale)**inner))**power``.
-
-    Attributes
-    ----------
-    power, inner : float
-        Not zero.
-    scale, rate : float
-        Positive.
-    lead : float
-        Zero, or of the sign of `inner`.
-    """
-
-    power: float = 1.0
-    inner: float = 1.0
-    scale: float = 1.0
-    rate: float = 1.0
-    lead: float = 0.0
-
+class _OfExpPower:
     @staticmethod
     def _log_generator(t: GeneratorLanes, x: Lanes, log_x: Lanes) -> tuple[Lanes, Lanes, Lanes]:
         log_z = fma(t.inner, log_x - log_of_parameter(t.scale), log_of_parameter(t.rate))
@@ -131,21 +99,7 @@ class ExpPower(NamedTuple):
         return signs & (t.power * t.inner != 0.0)
 
 
-class LogPower(NamedTuple):
-    """The generator ``T = log1p((x / scale)**inner)**power``.
-
-    Attributes
-    ----------
-    power, inner : float
-        Not zero.
-    scale : float
-        Positive.
-    """
-
-    power: float = 1.0
-    inner: float = 1.0
-    scale: float = 1.0
-
+class _OfLogPower:
     @staticmethod
     def _log_generator(t: GeneratorLanes, x: Lanes, log_x: Lanes) -> tuple[Lanes, Lanes, Lanes]:
         y = t.inner * (log_x - log_of_parameter(t.scale))
@@ -168,21 +122,7 @@ class LogPower(NamedTuple):
         return (t.scale > 0.0) & (t.power * t.inner != 0.0)
 
 
-class ExpDifference(NamedTuple):
-    """The generator ``T = exp(rate * x - barrier / x)**power``.
-
-    Attributes
-    ----------
-    power : float
-        Not zero.
-    rate, barrier : float
-        Positive.
-    """
-
-    power: float = 1.0
-    rate: float = 1.0
-    barrier: float = 1.0
-
+class _OfExpDifference:
     @staticmethod
     def _log_generator(t: GeneratorLanes, x: Lanes, log_x: Lanes) -> tuple[Lanes, Lanes, Lanes]:
         linear, hyperbolic = t.rate * x, t.barrier / x
@@ -200,17 +140,17 @@ class ExpDifference(NamedTuple):
         return (t.rate > 0.0) & (t.barrier > 0.0) & (t.power != 0.0)
 
 
-Generator: TypeAlias = Power | ExpPower | LogPower | ExpDifference  # or a user's, which is alike
+_BUILT_IN = {
+    Power: _OfPower, ExpPower: _OfExpPower, LogPower: _OfLogPower, ExpDifference: _OfExpDifference,
+}  # fmt: skip
 
 
-def rows_of(generator: Generator) -> np.ndarray:
-    """Return a generator as `load_generator` reads it."""
-    rows = np.ones((MOST_FIELDS, WIDTH))
-    rows[: len(generator)] = np.array(generator)[:, None]
-    return rows
+def _formulas(generator: Any) -> Any:
+    """Return what holds the three functions of a Numba type. A user's class holds its own."""
+    return _BUILT_IN.get(generator.instance_class, generator.instance_class)
 
 
-@chosen_by_type(lambda generator, *_: generator.instance_class._log_generator)
+@chosen_by_type(lambda generator, *_: _formulas(generator)._log_generator)
 def log_generator(generator: GeneratorLanes, x: Lanes, log_x: Lanes) -> tuple[Lanes, Lanes, Lanes]:
     """Return log T, the elasticity d log T / d log x, and the bend d log|elasticity| / d log x.
 
@@ -219,13 +159,13 @@ def log_generator(generator: GeneratorLanes, x: Lanes, log_x: Lanes) -> tuple[La
     raise TypeError(ONLY_COMPILED)
 
 
-@chosen_by_type(lambda generator, *_: generator.instance_class._guess_inverse)
+@chosen_by_type(lambda generator, *_: _formulas(generator)._guess_inverse)
 def guess_inverse(generator: GeneratorLanes, log_t: Lanes) -> tuple[Lanes, Mask]:
     """Return the log x at which log T is `log_t`, and where that is exact and not just a start."""
     raise TypeError(ONLY_COMPILED)
 
 
-@chosen_by_type(lambda generator, *_: generator.instance_class._is_valid)
+@chosen_by_type(lambda generator, *_: _formulas(generator)._is_valid)
 def is_valid(generator: GeneratorLanes) -> Mask:
     """Tell where the fields make T monotone."""
     raise TypeError(ONLY_COMPILED)
@@ -240,7 +180,7 @@ def is_power(emit: Emitter, generator: GeneratorLanes) -> bool:
 @instruction()
 def is_built_in(emit: Emitter, generator: GeneratorLanes) -> bool:
     """Tell whether the generator is one of the four forms, and not a user's."""
-    return ir.IntType(1)(emit.given["generator"].instance_class.__module__ == __name__)
+    return ir.IntType(1)(emit.given["generator"].instance_class in _BUILT_IN)
 
 
 @instruction(lambda form, rows: tuple_of_lanes(form.target))

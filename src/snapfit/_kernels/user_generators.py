@@ -3,18 +3,17 @@
 import collections
 import itertools
 from collections.abc import Callable, Sequence
-from typing import Any, TypeAlias
+from typing import Any
 
 import numba
 
-from .generators import Generator, GeneratorLanes
+from .._header.forms import Generator, ScalarFunction
+from .._header.kinds import WIDTH, Lanes, Mask
+from .generators import GeneratorLanes
 from .maths.elementary import INF, NAN, exp, log
 from .runtime.jit import ARITHMETIC, kernel
-from .simd.kinds import WIDTH, Lanes, Mask
 from .simd.lanes import everywhere, lanes, load, store, where
 from .simd.pointers import stack_floats
-
-ScalarFunction: TypeAlias = Callable[[float], float]
 
 _named_tuple: Any = collections.namedtuple  # mypy insists on a literal name
 _serial_numbers = itertools.count()

@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from types import MappingProxyType
 
-from .._kernels.generators import Generator
+from .._header.forms import Generator
 from .family import Family, ToScipy
 from .roles import InGenerator, KnownRate, LogForm, Role, Scale, Shape, Sigma
 

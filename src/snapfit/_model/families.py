@@ -3,14 +3,7 @@
 from collections.abc import Mapping
 from types import MappingProxyType
 
-from .._kernels.generators import (
-    LOGNORMAL_POWER,
-    ExpDifference,
-    ExpPower,
-    Generator,
-    LogPower,
-    Power,
-)
+from .._header.forms import LOGNORMAL_POWER, ExpDifference, ExpPower, Generator, LogPower, Power
 from .declaration import declare_family
 from .family import Family
 from .roles import InGenerator, KnownRate, Role, Scale, Shape, Sigma

@@ -7,8 +7,7 @@ from types import MappingProxyType
 from typing import NamedTuple, TypeAlias
 
 from .._checks import positive_number, suggestion
-from .._kernels.generators import LOGNORMAL_POWER, Generator
-from .._kernels.user_generators import ScalarFunction
+from .._header.forms import LOGNORMAL_POWER, Generator, ScalarFunction
 from .._types import Numbers
 from .roles import InGenerator, LogForm, Role, Shape, Sigma
 from .user_functions import UserFunctions, checked_generator, compile_functions

@@ -5,7 +5,7 @@ from collections.abc import Hashable, Iterable, Mapping
 import numpy as np
 
 from .._checks import require_memory, suggestion
-from .._kernels.tables import LOG_SIGMA, MU, T_SCALE, WEIGHT, ZEROS, searched_row
+from .._header.tables import LOG_SIGMA, MU, T_SCALE, WEIGHT, ZEROS, searched_row
 from .._types import FloatArray
 from .family import Family
 from .model import Model, Options, cached_model

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from .._checks import positive_number, real_number, suggestion
-from .._kernels.solve.rule import case_of
+from .._header.fit_structs import case_of
 from .family import Family
 from .roles import LogForm, Scale, Shape, Sigma
 

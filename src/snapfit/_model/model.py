@@ -6,9 +6,19 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from .._checks import flag, one_of
-from .._kernels.generators import LogPower, Power, rows_of
-from .._kernels.solve.rule import BOTH_KNOWN, MU_KNOWN, NOTHING_KNOWN, Rule, unknowns
-from .._kernels.solve.step import ClosedForm, Exact, PlainClosedForm, solve_table
+from .._header.fit_structs import (
+    BOTH_KNOWN,
+    MU_KNOWN,
+    NOTHING_KNOWN,
+    ClosedForm,
+    Exact,
+    PlainClosedForm,
+    Rule,
+    unknowns,
+)
+from .._header.forms import LogPower, Power, rows_of
+from .._header.stages import solve_table
+from .._loader.addresses import address
 from .._types import FloatArray
 from .family import Family
 from .known import Fixed, check_fixed, find_known, unknown_generator_parameters
@@ -164,7 +174,7 @@ class Model:
         if self.method == "closed_form" or (self.plain and self.family._is_lognormal):  # its ML
             solver = PlainClosedForm if self.plain else ClosedForm
         rule = Rule(
-            solve=solve_table.address(solver),
+            solve=address(solve_table, solver),
             case=known.case,
             mu=known.mu,
             log_known=known.other.constant,

@@ -6,7 +6,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from .._kernels.tables import BEYOND_RANGE, LOG_SIGMA, MU, T_SCALE, is_estimate, searched_row
+from .._header.tables import BEYOND_RANGE, LOG_SIGMA, MU, T_SCALE, is_estimate, searched_row
 from .._types import FloatArray, Numbers
 from .family import Family
 from .model import Model

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from .._kernels.tables import WEIGHT, row_count
+from .._header.tables import WEIGHT, row_count
 
 
 class Rows(NamedTuple):

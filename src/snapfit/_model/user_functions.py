@@ -4,12 +4,9 @@ import math
 import warnings
 from typing import NamedTuple
 
-import numba
 import numpy as np
 
-from .._kernels.generators import Generator
-from .._kernels.runtime.jit import ARITHMETIC
-from .._kernels.user_generators import ScalarFunction, user_generator
+from .._header.forms import Generator, ScalarFunction
 
 _GRID = np.exp(np.arange(-690.0, 690.0, 1 / 16) + 0.01)
 _MODERATE_T = (1e-4, 1e4)  # the checks of derivatives stay here, clear of a formula's rounding
@@ -26,6 +23,10 @@ class UserFunctions(NamedTuple):
 
 
 def _compiled(function: ScalarFunction, name: str) -> ScalarFunction:
+    import numba
+
+    from .._kernels.runtime.jit import ARITHMETIC
+
     if not callable(function):
         raise TypeError(f"{name} must be a function of one float, not {type(function).__name__}")
     plain = getattr(function, "py_func", function)
@@ -120,6 +121,8 @@ def compile_functions(given: UserFunctions) -> UserFunctions:
 @np.errstate(all="ignore")
 def checked_generator(compiled: UserFunctions) -> tuple[Generator, bool]:
     """Return the generator of some compiled functions, and whether it increases."""
+    from .._kernels.user_generators import user_generator
+
     t, dt, d2t, inverse = compiled
     increasing, x = _check_shape(t)
     _check_derivative(t, dt, "dt is not the derivative of t", x)

@@ -7,10 +7,12 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from .._header.evaluation_structs import Coverage
+from .._header.kinds import WIDTH
+from .._header.stages import coverage_worker
 from .._inference.uncertainty import errors_to_reach
-from .._kernels.evaluate.standard_errors import Coverage, coverage_worker
-from .._kernels.runtime.launch import launch
-from .._kernels.simd.kinds import WIDTH
+from .._loader.addresses import address
+from .._loader.launch import launch
 from .._types import FloatArray
 
 # With e the relative error: the count of the estimates, and the sums of e, |e|, e^2 and e^4.
@@ -53,7 +55,7 @@ def add_up_intervals(
         truths=np.ascontiguousarray(truths), stride=values.shape[1], length=replicates,
         normal_quantile=errors_to_reach(level), out=out,
     )  # fmt: skip
-    launch(coverage_worker.address(), job, len(values), values.size)
+    launch(address(coverage_worker), job, len(values), values.size)
     return out.sum(axis=2)
 
 

@@ -13,9 +13,9 @@ from .._engine.estimation import estimate
 from .._engine.evaluation import evaluate
 from .._engine.sampling import Population, by_population, draw, draw_workload
 from .._engine.tasks import Estimates
+from .._header.tables import LOG_SIGMA
 from .._inference.intervals import quantile_log_error
 from .._inference.uncertainty import has_formula, log_error
-from .._kernels.tables import LOG_SIGMA
 from .._labels.origin import Origin
 from .._model.model import Model, Options
 from .._model.parameters import parameter, role_of

@@ -16,11 +16,11 @@ import numpy as np
 
 from ..._arrays.layout import Workload, padded, shifted
 from ..._checks import require_memory
-from ..._kernels.drivers.pipeline import Job
-from ..._kernels.runtime.launch import launch
-from ..._kernels.search.extent import Extent, extent_worker
-from ..._kernels.simd.kinds import WIDTH
-from ..._kernels.tables import (
+from ..._header.fit_structs import Job
+from ..._header.kinds import WIDTH
+from ..._header.search_structs import Extent
+from ..._header.stages import extent_worker
+from ..._header.tables import (
     LOCATION_AT_DATA,
     LOCATION_FAR_OFF,
     LOG_SIGMA,
@@ -34,6 +34,8 @@ from ..._kernels.tables import (
     is_estimate,
     searched_row,
 )
+from ..._loader.addresses import address
+from ..._loader.launch import launch
 from ..._model.model import Model
 from ..._model.parameters import point_of
 from ..._types import FloatArray, Numbers
@@ -68,7 +70,7 @@ class _Profile:
         found = np.zeros((len(Extent._fields), stride))
         tasks = source.samples if source.along else stride // WIDTH
         job = Job(source=source.replace(has_location=True), results=found, stride=stride)
-        launch(extent_worker.address(), job, tasks, workload.values)
+        launch(address(extent_worker), job, tasks, workload.values)
         extent: Any = Extent(*found[:, : source.samples])  # of arrays, not lanes
         self.least, self.weight, self.size = extent.least_event, extent.weight, extent.size
         self.first_spacing = extent.next_event - self.least

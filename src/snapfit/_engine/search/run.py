@@ -5,38 +5,48 @@ import functools
 import numpy as np
 
 from ..._arrays.layout import Workload, padded
-from ..._kernels.drivers.pipeline import Job
-from ..._kernels.generators import ExpPower, LogPower
-from ..._kernels.likelihood.answers import (
+from ..._header.fit_structs import Job
+from ..._header.forms import ExpPower, LogPower
+from ..._header.kinds import WIDTH
+from ..._header.search_structs import (
     ANSWERED,
     ASKED,
+    LONG,
+    PASS_ROWS,
+    SEGMENT,
+    SUM_ROWS_OF_PASS,
     Answer,
     Inquiry,
+    Integration,
     Journal,
     Likelihood,
+    Logistic,
+    Peak,
+    Question,
+    Search,
+    SearchPlan,
+    TunedSearch,
+    Weibull,
+)
+from ..._header.source_structs import Source
+from ..._header.stages import (
+    Stage,
     answer_worker,
     join_answers,
-)
-from ..._kernels.likelihood.exact_values import (
+    read_complete,
+    read_incomplete,
+    search_worker,
     sum_by_reducing,
     sum_exponentials,
+    sum_intervals,
     sum_logarithms,
     sum_powers,
+    tuned_worker,
 )
-from ..._kernels.likelihood.incomplete import read_incomplete
-from ..._kernels.likelihood.probabilities import Integration, Question, sum_intervals
-from ..._kernels.likelihood.terms import read_complete
-from ..._kernels.runtime.jit import Stage
-from ..._kernels.runtime.launch import call_stage, launch
-from ..._kernels.search.climb import Peak
-from ..._kernels.search.general import Search, search_worker
-from ..._kernels.search.passes import PASS_ROWS, SUM_ROWS_OF_PASS
-from ..._kernels.search.profile import SearchPlan
-from ..._kernels.search.tuned import LONG, SEGMENT, Logistic, TunedSearch, Weibull, tuned_worker
-from ..._kernels.simd.kinds import WIDTH
-from ..._kernels.simd.structs import Struct
-from ..._kernels.sources.tiles import Source
-from ..._kernels.tables import FIRST_DETAIL, NO_SOLUTION
+from ..._header.structs import Struct
+from ..._header.tables import FIRST_DETAIL, NO_SOLUTION
+from ..._loader.addresses import address
+from ..._loader.launch import call_stage, launch
 from ..._model.model import Model
 from ..._model.parameters import reject_unrepresentable
 from ..._types import FloatArray
@@ -68,14 +78,14 @@ def _plan_for(model: Model) -> SearchPlan:
     sweep, integration = _sweep_for(model), None
     if model.has_intervals:
         integration = Integration(
-            stage=sum_intervals.address(),
+            stage=address(sum_intervals),
             laws=laws_of(model, np.empty((model.rows.total, 1)), (0,)),
             tails=function_of("tails", model),
             tails_and_density=function_of("tails_and_density", model),
         )
     likelihood = Likelihood(
-        read=(read_incomplete if model.has_intervals else read_complete).address(),
-        sum_values=sweep.address(),
+        read=address(read_incomplete if model.has_intervals else read_complete),
+        sum_values=address(sweep),
         stages=stages_of(model, (model,), True, True if sweep is sum_by_reducing else None),
         integration=integration,
     )
@@ -115,11 +125,11 @@ def _search_long_sample(search: Search, sample: int, length: int, cost: float) -
                 journal=Journal(answers=journal, counters=counters, question=question)
             )
         counters[ASKED] = 0
-        call_stage(search_worker.address(), job.address, sample, sample + 1)
+        call_stage(address(search_worker), job.address, sample, sample + 1)
         if counters[ASKED] <= counters[ANSWERED]:
             return
-        launch(answer_worker.address(), inquiry, segments, cost * length)
-        call_stage(join_answers.address(), inquiry.address, 1, segments)
+        launch(address(answer_worker), inquiry, segments, cost * length)
+        call_stage(address(join_answers), inquiry.address, 1, segments)
         journal[counters[ANSWERED]] = answers[0]
         counters[ANSWERED] += 1
 
@@ -129,12 +139,12 @@ def _search_generally(job: Job, model: Model, cost: float) -> None:
     job = job.replace(source=source, stages=plan.likelihood.stages)
     if source.length < _LONG:
         tasks = -(-source.samples // job.share)
-        launch(search_worker.address(), Search(job=job, plan=plan), tasks, cost)
+        launch(address(search_worker), Search(job=job, plan=plan), tasks, cost)
         return
     search = Search(job=job.replace(share=1), plan=plan)
     for sample, length in enumerate(_lengths(source).tolist()):
         if length < _LONG:
-            call_stage(search_worker.address(), search.address, sample, sample + 1)
+            call_stage(address(search_worker), search.address, sample, sample + 1)
         else:
             value_cost = _INTERVAL_COST if model.has_intervals else _ANSWER_COST
             # A part can stand for the whole only if all values count alike.
@@ -161,7 +171,7 @@ def _make_passes(worker: int, search: TunedSearch, length: int, cost: float) -> 
 def _search_tuned(job: Job, model: Model, cost: float) -> None:
     source, worker = (
         job.source,
-        tuned_worker.address(Weibull if model.is_weibull_search else Logistic),
+        address(tuned_worker, Weibull if model.is_weibull_search else Logistic),
     )
     job = job.replace(stages=stages_of(model, (model,), False, None))
     search = TunedSearch(job=job, rows=model.rows.total)

@@ -11,8 +11,10 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from ..._kernels.generators import LOGNORMAL_POWER, ExpPower, LogPower
-from ..._kernels.search.profile import (
+from ..._header.fit_structs import BOTH_KNOWN, MU_KNOWN, NOTHING_KNOWN, RATE_KNOWN, SIGMA_KNOWN
+from ..._header.forms import LOGNORMAL_POWER, ExpPower, LogPower
+from ..._header.kinds import WIDTH
+from ..._header.search_structs import (
     BARRIER,
     EXPONENT,
     INNER_RATE,
@@ -22,10 +24,8 @@ from ..._kernels.search.profile import (
     OF_SIGMA,
     OUTER_POWER,
     SearchPlan,
+    stencil_steps,
 )
-from ..._kernels.search.stencil import stencil_steps
-from ..._kernels.simd.kinds import WIDTH
-from ..._kernels.solve.rule import BOTH_KNOWN, MU_KNOWN, NOTHING_KNOWN, RATE_KNOWN, SIGMA_KNOWN
 from ..._model.model import Model
 from ..._model.roles import LogForm
 

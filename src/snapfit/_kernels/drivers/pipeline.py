@@ -4,45 +4,20 @@ Shares depend on the data's shape alone and are merged in order, so no result de
 number of threads.
 """
 
-from ..reduce.step import Sweeps
-from ..reduce.sums import BUNDLE_SIZE, SUM_ROWS
-from ..runtime.jit import Stage, kernel
-from ..simd.kinds import WIDTH, Address, Bytes, Floats, Ints
+from ..._header.fit_structs import BUNDLE_SIZE, SUM_ROWS, Job, Rule, Stages
+from ..._header.kinds import WIDTH, Floats
+from ..._header.source_structs import PANEL, TILE_ROWS, Scratch, Source
+from ..._header.tables import SOLVE_ROWS
+from ..runtime.jit import kernel, stage
+from ..simd.calls import call
 from ..simd.lanes import lanes, store
-from ..simd.pointers import advance, call, stack_floats
-from ..simd.structs import Struct, on_stack, struct_at
-from ..solve.rule import Rule
-from ..sources.tiles import PANEL, TILE_ROWS, Scratch, Source, longest, rows_along, samples_per_fill
-from ..tables import SOLVE_ROWS
+from ..simd.pointers import advance, stack_floats
+from ..simd.struct_access import on_stack, struct_at
+from ..sources.tiles import longest, rows_along, samples_per_fill
 
 _TABLE_SIZE = SUM_ROWS * PANEL
 _FOLD_STRIDE = 2 * WIDTH
 _FOLD_SIZE = SUM_ROWS * _FOLD_STRIDE
-
-
-class Stages(Struct):
-    """The part of a job that depends on the model alone."""
-
-    generator: Floats  # its fields, as rows of lanes
-    reduce: Address
-    sweeps: Sweeps
-    merge: Address  # null if every sample fits in one tile
-    rules: Ints  # the addresses of the rules to solve by
-    rule_count: int
-
-
-class Job(Struct):
-    """A batch to reduce, to solve, or both. Tables are padded to whole bundles."""
-
-    source: Source
-    results: Floats  # one table per rule
-    statuses: Bytes  # one row per rule
-    stages: Stages
-    share: int = 1  # samples in a task
-    stride: int  # between the rows of any table
-    sums: Floats  # one table per segment
-    segments: int = 1
-    segment_length: int
 
 
 @kernel
@@ -52,7 +27,7 @@ def reduce_fill(
 ) -> None:  # fmt: skip
     """Run the reduce stage on the tiles of one fill."""
     weighted, sweeps = source.weighted, stages.sweeps
-    call(stages.reduce, generator, scratch, tiles, rows, weighted, sweeps, sums, stride, 0)
+    call(stages.reduce, generator, scratch, tiles, rows, weighted, sweeps, sums, stride)
 
 
 @kernel
@@ -110,10 +85,10 @@ def solve_panel(job: Job, sums: Floats, stride: int, first: int, count: int) -> 
         results = advance(job.results, index * SOLVE_ROWS * job.stride + first)
         statuses = advance(job.statuses, index * job.stride + first)
         generator = job.stages.generator
-        call(rule.solve, rule, generator, sums, stride, count, results, job.stride, statuses, 0)
+        call(rule.solve, rule, generator, sums, stride, count, results, job.stride, statuses)
 
 
-@Stage
+@stage
 def fit_worker(job: Job, first_task: int, last_task: int) -> None:
     """Fill, reduce and solve whole samples. Neither values nor sums leave the cache."""
     scratch, sums = on_stack(Scratch), stack_floats(_TABLE_SIZE)
@@ -125,7 +100,7 @@ def fit_worker(job: Job, first_task: int, last_task: int) -> None:
         solve_panel(job, sums, PANEL, first, count)
 
 
-@Stage
+@stage
 def reduce_worker(job: Job, first_task: int, last_task: int) -> None:
     """Reduce one segment of a share of the samples, and keep the sums."""
     scratch = on_stack(Scratch)
@@ -144,7 +119,7 @@ def reduce_worker(job: Job, first_task: int, last_task: int) -> None:
                 reduce_across(source, stages, first, count, start, stop, scratch, sums, job.stride)
 
 
-@Stage
+@stage
 def finish_worker(job: Job, first_task: int, last_task: int) -> None:
     """Merge the segments of a share of the samples into the first, and solve that."""
     first = first_task * job.share

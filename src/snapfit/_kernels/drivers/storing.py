@@ -1,12 +1,14 @@
 """The worker that stores random samples, where the others would reduce them."""
 
-from ..runtime.jit import Stage, kernel
-from ..simd.kinds import WIDTH, Floats
-from ..simd.pointers import advance, call
-from ..simd.structs import on_stack
+from ..._header.fit_structs import Job
+from ..._header.kinds import WIDTH, Floats
+from ..._header.source_structs import Scratch
+from ..runtime.jit import kernel, stage
+from ..simd.calls import call
+from ..simd.pointers import advance
+from ..simd.struct_access import on_stack
 from ..sources.draw import place_along
-from ..sources.tiles import Scratch, fill_rows, fill_span, samples_per_fill
-from .pipeline import Job
+from ..sources.tiles import fill_rows, fill_span, samples_per_fill
 
 
 @kernel
@@ -23,7 +25,7 @@ def _copy_across(tiles: Floats, count: int, rows: int, out: Floats, length: int)
             out[sample * length + row] = tiles[column + row * WIDTH]
 
 
-@Stage
+@stage
 def sample_worker(job: Job, first_task: int, last_task: int) -> None:
     """Draw one segment of a share of the samples into the rows of `job.results`."""
     scratch, source = on_stack(Scratch), job.source

@@ -4,49 +4,15 @@ A step is a stage that takes a block. Each is made of short loops, whose turns o
 processor, and is compiled once for all the functions and generators that use it.
 """
 
-from typing import Annotated
-
-from ..maths.incomplete_gamma import Tails, Variate
+from ..._header.evaluation_structs import BLOCK_SIZE, Block, Step, Tails, Variate
+from ..._header.kinds import WIDTH, Ints, Lanes
 from ..runtime.jit import kernel
-from ..simd.kinds import WIDTH, Address, Floats, Ints, Lanes
+from ..simd.calls import call
 from ..simd.lanes import lane_numbers, store
-from ..simd.pointers import advance, call
-from ..simd.structs import Inside, Struct
+from ..simd.pointers import advance
+from ..simd.struct_access import struct_at
 from ..simd.tuples import load_tuple, store_tuple
 from ..sources.lookahead import Lookahead, prefetch_vector
-from .laws import Law, Laws
-
-BLOCK_ROWS = 16
-BLOCK_SIZE = (BLOCK_ROWS + 1) * WIDTH  # a row to spare keeps the buffers in other sets of the cache
-
-
-class Function(Struct):
-    """A distribution function."""
-
-    steps: Ints  # the addresses of the stages
-    step_count: int
-    tails: Address  # the step that `find_variates` iterates on
-    upper: bool  # whether it is of the probability above x, as `sf` is
-    in_logs: bool
-    needs_density: bool  # if so, `to_variates` leaves the log density of the positive values
-    centre_zeros: bool  # whether a zero stands at the middle of its mass, and not at the top
-
-
-class Block(Struct):
-    """The rows of arguments, the law that they meet, and what the steps hand on."""
-
-    function: Function
-    laws: Laws
-    law: Law
-    rows: int
-    skipped: int  # a bit for each row that `tails` need not work out
-    later_arguments: Annotated[Ints, Inside(BLOCK_ROWS)]  # addresses for `look_ahead`
-    later_results: Annotated[Ints, Inside(BLOCK_ROWS)]
-    arguments: Annotated[Floats, Inside(BLOCK_SIZE)]
-    variates: Annotated[Floats, Inside(len(Variate._fields) * BLOCK_SIZE)]
-    tails: Annotated[Floats, Inside(len(Tails._fields) * BLOCK_SIZE)]
-    log_jacobians: Annotated[Floats, Inside(BLOCK_SIZE)]  # log |T'/T|
-    results: Annotated[Floats, Inside(BLOCK_SIZE)]
 
 
 @kernel
@@ -102,4 +68,4 @@ def below_and_above(block: Block, tails: Tails) -> tuple[Lanes, Lanes]:
 def run_steps(block: Block) -> None:
     """Take a block through the steps of its function."""
     for index in range(block.function.step_count):
-        call(block.function.steps[index], block, 0)
+        call(struct_at(Step, block.function.steps[index]), block)

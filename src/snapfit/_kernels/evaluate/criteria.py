@@ -1,27 +1,13 @@
 """The log-likelihood at the estimate, and the criteria that are made from it."""
 
+from ..._header.evaluation_structs import Criterion
+from ..._header.kinds import WIDTH, Floats, Lanes
+from ..._header.tables import LOGLIK_CORE, MU, WEIGHT, ZEROS
 from ..maths.elementary import log, log_probability
 from ..maths.gamma import log_normaliser
-from ..runtime.jit import Stage, kernel
-from ..simd.kinds import WIDTH, Floats, Lanes
+from ..runtime.jit import kernel, stage
 from ..simd.lanes import fma, load, store, where
 from ..simd.pointers import advance, stack_floats
-from ..simd.structs import Struct
-from ..tables import LOGLIK_CORE, MU, WEIGHT, ZEROS
-
-
-class Criterion(Struct):
-    """`weight * loglik + penalty + per_log_size * log(size)`, for each column of a table."""
-
-    table: Floats
-    stride: int
-    samples: int
-    zero_mass: bool
-    incomplete: bool  # see `LOGLIK_CORE`
-    weight: float
-    penalty: float
-    per_log_size: float
-    out: Floats
 
 
 @kernel
@@ -40,7 +26,7 @@ def _row(job: Criterion, row: int, at: int) -> Lanes:
     return load_up_to(advance(job.table, row * job.stride), at, job.samples)
 
 
-@Stage
+@stage
 def criterion_worker(job: Criterion, first_task: int, last_task: int) -> None:
     """Write the criterion of a bundle of samples. With a mass at zero, the zeros count too."""
     for at in range(first_task * WIDTH, last_task * WIDTH, WIDTH):

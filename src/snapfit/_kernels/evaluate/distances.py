@@ -5,49 +5,20 @@ least of n values,
     AD = -n - (1 / n) sum of (2 i - 1) log F_i + (2 (n - i) + 1) log S_i
 """
 
-from typing import NamedTuple
-
+from ..._header.evaluation_structs import BLOCK_ROWS, Assessment, Block, Distances, Law
+from ..._header.kinds import WIDTH, Floats, Lanes
+from ..._header.source_structs import Scratch
 from ..maths.elementary import INF, to_float
 from ..maths.incomplete_gamma import log_tail
-from ..runtime.jit import Stage, kernel
-from ..simd.kinds import WIDTH, Floats, Ints, Lanes
+from ..runtime.jit import kernel, stage
+from ..simd.calls import call
 from ..simd.lanes import everywhere, fma, lane_numbers, lanes, load, maximum, minimum, store, where
-from ..simd.pointers import address_of, advance, call
-from ..simd.structs import Struct, on_stack
+from ..simd.pointers import address_of, advance
+from ..simd.struct_access import on_stack
 from ..simd.tuples import store_tuple
 from ..sources.lookahead import block_at, first_piece, prefetch_piece
-from ..sources.tiles import Scratch, Source, longest, row_of, tile_of
-from .block import (
-    BLOCK_ROWS,
-    Block,
-    Function,
-    below_and_above,
-    load_tails,
-    note_addresses,
-    run_steps,
-)
-from .laws import Law, Laws
-
-
-class Distances(NamedTuple):
-    """The two statistics on the way, and the count of the values. They are rows of the output."""
-
-    greatest: Lanes
-    total: Lanes
-    n: Lanes
-
-
-class Assessment(Struct):
-    """Samples to measure against their laws. Long ones come sorted, with their sizes."""
-
-    source: Source
-    laws: Laws
-    function: Function  # whose steps end with the tails
-    out: Floats  # across, a table of `Distances`; along, a bundle of them for each task
-    stride: int
-    sizes: Ints
-    segments: int
-    segment_length: int
+from ..sources.tiles import longest, row_of, tile_of
+from .block import below_and_above, load_tails, note_addresses, run_steps
 
 
 @kernel
@@ -132,7 +103,7 @@ def _assess_segment(job: Assessment, task: int, block: Block, scratch: Scratch) 
     return found
 
 
-@Stage
+@stage
 def goodness_worker(job: Assessment, first_task: int, last_task: int) -> None:
     """Measure a bundle of short samples, or one segment of a long one."""
     scratch, block = on_stack(Scratch), on_stack(Block)

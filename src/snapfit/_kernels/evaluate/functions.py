@@ -5,10 +5,11 @@ With p the mass at zero, and F and S the tails of the positive values,
     cdf = p + (1 - p) F,    sf = (1 - p) S,    pdf = p at zero and (1 - p) f above it.
 """
 
+from ..._header.evaluation_structs import BLOCK_SIZE, Block, Tails
+from ..._header.kinds import WIDTH, Floats, Lanes, Selector
 from ..maths.elementary import INF, LN2, exp, is_normal, log
 from ..maths.incomplete_gamma import (
     SERIES_TERMS,
-    Tails,
     continued_fraction,
     exponential_tails,
     gamma_factor,
@@ -20,8 +21,7 @@ from ..maths.incomplete_gamma import (
     prepare_series,
 )
 from ..maths.normal import normal_quantile
-from ..runtime.jit import Stage, kernel
-from ..simd.kinds import WIDTH, Floats, Lanes, Selector
+from ..runtime.jit import kernel, stage
 from ..simd.lanes import (
     any_lane,
     bitmask,
@@ -37,7 +37,7 @@ from ..simd.lanes import (
     where,
 )
 from ..simd.pointers import stack_floats, stack_ints
-from .block import BLOCK_SIZE, Block, below_and_above, load_tails, load_variate, store_tails
+from .block import below_and_above, load_tails, load_variate, store_tails
 from .laws import load_law_shape
 
 _SERIES_SIZE = SERIES_TERMS * WIDTH
@@ -71,7 +71,7 @@ def _find_fractions(block: Block, fractions: Floats) -> None:
         fractions[places[index]] = zs[index]
 
 
-@Stage
+@stage
 def find_gamma_tails(block: Block, form: Selector) -> None:
     """Work out both tails of each variate."""
     shape, series = load_law_shape(block.law), stack_floats(_SERIES_SIZE)
@@ -92,14 +92,14 @@ def find_gamma_tails(block: Block, form: Selector) -> None:
             store_tails(block, row, tails)
 
 
-@Stage
+@stage
 def find_exponential_tails(block: Block, form: Selector) -> None:
     """Work out both tails of each variate, where mu is 1."""
     for row in range(block.rows):
         store_tails(block, row, exponential_tails(load_variate(block, row)))
 
 
-@Stage
+@stage
 def find_normal_tails(block: Block, form: Selector) -> None:
     """Work out both tails of each variate, for the lognormal."""
     shape = load_law_shape(block.law)
@@ -124,7 +124,7 @@ def _log_of(block: Block, row: int, tail: Lanes, rest: Lanes) -> Lanes:
     return where(has_underflowed(tail), found + load(block.law.log_p_positive, 0), found)
 
 
-@Stage
+@stage
 def finish_probability(block: Block, form: Selector) -> None:
     """Write the cdf or the sf."""
     for row in range(block.rows):
@@ -132,7 +132,7 @@ def finish_probability(block: Block, form: Selector) -> None:
         store(block.results, row * WIDTH, sf if block.function.upper else cdf)
 
 
-@Stage
+@stage
 def finish_exponential_probability(block: Block, form: Selector) -> None:
     """Write the cdf or the sf where mu is 1, whose tails cost too little to be worth storing."""
     for row in range(block.rows):
@@ -140,7 +140,7 @@ def finish_exponential_probability(block: Block, form: Selector) -> None:
         store(block.results, row * WIDTH, sf if block.function.upper else cdf)
 
 
-@Stage
+@stage
 def finish_log_probability(block: Block, form: Selector) -> None:
     """Write the log of the cdf or of the sf."""
     for row in range(block.rows):
@@ -149,7 +149,7 @@ def finish_log_probability(block: Block, form: Selector) -> None:
         store(block.results, row * WIDTH, _log_of(block, row, tail, rest))
 
 
-@Stage
+@stage
 def finish_normal_score(block: Block, form: Selector) -> None:
     """Write the standard normal quantile of the cdf, from the smaller tail."""
     smaller, log_smaller = stack_floats(BLOCK_SIZE), stack_floats(BLOCK_SIZE)
@@ -183,7 +183,7 @@ def _log_pdf(block: Block, row: int) -> Lanes:
     return value
 
 
-@Stage
+@stage
 def finish_density(block: Block, form: Selector) -> None:
     """Write the pdf or its log."""
     for row in range(block.rows):
@@ -191,7 +191,7 @@ def finish_density(block: Block, form: Selector) -> None:
         store(block.results, row * WIDTH, value if block.function.in_logs else exp(value))
 
 
-@Stage
+@stage
 def finish_hazard(block: Block, form: Selector) -> None:
     """Write pdf / sf."""
     for row in range(block.rows):

@@ -1,54 +1,18 @@
 """A *law* is a bundle of fitted distributions, with all that does not depend on the argument."""
 
-from typing import Annotated
-
-from ..generators import MOST_FIELDS
+from ..._header.evaluation_structs import GammaShape, Law, Laws
+from ..._header.forms import MOST_FIELDS
+from ..._header.kinds import WIDTH, Ints, Lanes
+from ..._header.tables import LOG_SIGMA, MU, T_SCALE, WEIGHT, ZEROS, searched_row
 from ..maths.elementary import NAN, is_moderate, log, log_probability
-from ..maths.incomplete_gamma import GammaShape, prepare_shape
-from ..runtime.jit import Stage, kernel
-from ..simd.kinds import WIDTH, Address, Floats, Ints, Lanes
+from ..maths.incomplete_gamma import prepare_shape
+from ..runtime.jit import kernel, stage
 from ..simd.lanes import any_lane, lane_numbers, lanes, load, load_words, store, where, where_words
 from ..simd.pointers import address_of, advance, stack_floats, stack_ints
-from ..simd.structs import Inside, Struct
 from ..simd.tuples import load_tuple, store_tuple
-from ..sources.gather import Axes, fill_offsets
-from ..tables import LOG_SIGMA, MU, T_SCALE, WEIGHT, ZEROS, searched_row
+from ..sources.gather import fill_offsets
 
-_SHAPE_SIZE = len(GammaShape._fields) * WIDTH
 _COLUMNS_SIZE = 2 * WIDTH  # `fill_offsets` overshoots
-
-
-class Law(Struct):
-    """One distribution in each lane."""
-
-    shape: Annotated[Floats, Inside(_SHAPE_SIZE)]  # a `GammaShape` of mu
-    generator: Annotated[Floats, Inside(MOST_FIELDS * WIDTH)]
-    log_power: Annotated[Floats, Inside(WIDTH)]  # of its size
-    sigma: Annotated[Floats, Inside(WIDTH)]  # NaN where only its log is safe to use
-    log_sigma: Annotated[Floats, Inside(WIDTH)]
-    location: Annotated[Floats, Inside(WIDTH)]
-    p_zero: Annotated[Floats, Inside(WIDTH)]
-    log_p_positive: Annotated[Floats, Inside(WIDTH)]
-
-
-class Laws(Struct):
-    """Where each sample's distribution is in a table of results, and what they all share."""
-
-    prepare: Address  # `prepare_law`, which is compiled once for every worker
-    table: Floats
-    stride: int  # between rows. Like the offsets below, it counts doubles
-    samples: Axes  # the offset of each sample's column, within its group if there are groups
-    period: int  # how many samples those axes cover
-    groups: Ints  # the offset of each group, or null
-    generator: Floats  # as rows of lanes. A searched field has only its sign here
-    searched: int
-    searched_fields: Ints
-    location: float
-    location_row: int  # in place of that, unless it is 0
-    zero_mass: bool
-    increasing: bool
-    exponential: bool  # whether mu is 1 throughout
-    simple_power: bool  # whether T is x, x^2 or 1 / x throughout
 
 
 @kernel
@@ -87,7 +51,7 @@ def set_variate(laws: Laws, law: Law, mu: Lanes, log_sigma: Lanes) -> None:
     store(law.log_sigma, 0, log_sigma)
 
 
-@Stage
+@stage
 def prepare_law(laws: Laws, first: int, count: int, law: Law) -> None:
     """Make the law of up to a bundle of samples. That of a single sample is in every lane."""
     columns = stack_ints(_COLUMNS_SIZE)

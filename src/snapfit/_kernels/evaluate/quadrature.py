@@ -7,31 +7,21 @@ as in the method of Takahasi and Mori (1974). It stops at a relative change of 1
 
 import math
 
+from ..._header.evaluation_structs import Expectation, Law
+from ..._header.kinds import WIDTH, Lanes, Selector
 from ..generators import GeneratorLanes, load_generator, log_inverse
 from ..maths.elementary import INF, NAN, exp, expm1, log
 from ..maths.incomplete_gamma import variate_of_log
-from ..runtime.jit import Stage, kernel
-from ..simd.kinds import WIDTH, Address, Floats, Lanes, Selector
+from ..runtime.jit import kernel, stage
+from ..simd.calls import call
 from ..simd.lanes import any_lane, fma, lanes, load, maximum, minimum, sqrt, store, where
-from ..simd.pointers import call
-from ..simd.structs import Struct, on_stack
-from .laws import Law, Laws, load_law_shape
+from ..simd.struct_access import on_stack
+from .laws import load_law_shape
 
 _REACH, _FIRST_STEP = 24.0, 0.25  # in t. A heavy tail can reach out to a y of a billion
 _LEAST_HALVINGS, _MOST_HALVINGS = 2, 11
 _TOLERANCE, _NEGLIGIBLE = 1e-11, 1e-19
 _ROUNDING, _MOST_TOLERANCE = 4e-16, 1e-5
-
-
-class Expectation(Struct):
-    """The mean of (X / unit)^order, or of (X / unit - 1)^2, for the positive values of each law."""
-
-    laws: Laws
-    form: Address  # `integrate`, for the generator
-    order: float
-    central: bool
-    log_units: Floats  # NaN to skip a sample
-    out: Floats
 
 
 @kernel
@@ -50,7 +40,7 @@ def _integrand(
     return where((log_x < INF) & (log_density > -INF), value, 0.0)
 
 
-@Stage
+@stage
 def integrate(job: Expectation, law: Law, at: int, form: Selector) -> None:
     """Write the expectations of one bundle. One that does not settle is NaN."""
     generator, log_unit = load_generator(form, law.generator), load(job.log_units, at)
@@ -82,10 +72,10 @@ def integrate(job: Expectation, law: Law, at: int, form: Selector) -> None:
     store(job.out, at, found)
 
 
-@Stage
+@stage
 def moments_worker(job: Expectation, first_task: int, last_task: int) -> None:
     """Work out the expectations of a bundle of samples."""
     law, laws = on_stack(Law), job.laws
     for first in range(first_task * WIDTH, last_task * WIDTH, WIDTH):
         call(laws.prepare, laws, first, min(WIDTH, laws.period - first), law)
-        call(job.form, job, law, first, 0)
+        call(job.form, job, law, first)

@@ -1,14 +1,16 @@
 """The steps from probabilities to the logs of variates, which `from_variates` turns into x."""
 
+from ..._header.evaluation_structs import BLOCK_SIZE, Block
+from ..._header.kinds import WIDTH, Lanes, Selector
 from ..maths.elementary import INF, NAN, log_probability, quick_log
 from ..maths.incomplete_gamma import variate_of_log
 from ..maths.inverse_gamma import Target, start_of_inverse, step_of_inverse, target_of
 from ..maths.normal import normal_quantile
-from ..runtime.jit import ONLY_COMPILED, Stage, chosen_by_type, kernel
-from ..simd.kinds import WIDTH, Lanes, Selector
+from ..runtime.jit import ONLY_COMPILED, chosen_by_type, kernel, stage
+from ..simd.calls import call
 from ..simd.lanes import any_lane, load, maximum, minimum, sqrt, store, where
-from ..simd.pointers import call, stack_floats
-from .block import BLOCK_SIZE, Block, load_tails, load_variate, look_ahead, store_variate
+from ..simd.pointers import stack_floats
+from .block import load_tails, load_variate, look_ahead, store_variate
 from .functions import find_gamma_tails
 from .laws import load_law_shape
 
@@ -30,7 +32,7 @@ def _lower_and_upper(block: Block, row: int) -> tuple[Lanes, Lanes]:
     return (below, above) if block.laws.increasing else (above, below)
 
 
-@Stage
+@stage
 def find_exponential_variates(block: Block, form: Selector) -> None:
     """Write log(-log Q), where mu is 1."""
     for row in range(block.rows):
@@ -40,7 +42,7 @@ def find_exponential_variates(block: Block, form: Selector) -> None:
         store(block.results, at, quick_log(load(block.results, at)))
 
 
-@Stage
+@stage
 def find_normal_variates(block: Block, form: Selector) -> None:
     """Write the normal quantile over the root of mu, for the lognormal."""
     spread = 1.0 / sqrt(load_law_shape(block.law).a)
@@ -52,16 +54,20 @@ def find_normal_variates(block: Block, form: Selector) -> None:
 
 
 def _tails_by_address(block: Block, form: Selector) -> None:
-    call(block.function.tails, block, 0)
+    call(block.function.tails, block)
 
 
-@chosen_by_type(lambda _, form: find_gamma_tails.function if form.target else _tails_by_address)
+def _tails_inlined(block: Block, form: Selector) -> None:
+    find_gamma_tails(block, form)
+
+
+@chosen_by_type(lambda _, form: _tails_inlined if form.target else _tails_by_address)
 def _find_tails(block: Block, form: Selector) -> None:
     """Run the step of the tails. It is inlined for a user's code, which alone names a form."""
     raise TypeError(ONLY_COMPILED)
 
 
-@Stage
+@stage
 def find_gamma_variates(block: Block, form: Selector) -> None:
     """Write the log of the variate that has the tails, by iterating on those of the block."""
     sought, log_sought = stack_floats(BLOCK_SIZE), stack_floats(BLOCK_SIZE)
@@ -96,7 +102,7 @@ def find_gamma_variates(block: Block, form: Selector) -> None:
         store(block.results, at, where(load(pending, at) > 0.0, NAN, load(block.results, at)))
 
 
-@Stage
+@stage
 def take_variates(block: Block, form: Selector) -> None:
     """Take the arguments to be the logs of variates already, as random draws are."""
     for at in range(0, block.rows * WIDTH, WIDTH):

@@ -6,51 +6,30 @@ generator, and the search has left the rest in the table. The variance of the lo
 then the sum of the squares of its changes along them, which cannot cancel.
 """
 
+from ..._header.evaluation_structs import (
+    KNOWN_GENERATOR_DIRECTIONS,
+    Coverage,
+    PerSample,
+    Propagation,
+)
+from ..._header.fit_structs import BOTH_KNOWN, MU_KNOWN, RATE_KNOWN, SIGMA_KNOWN
+from ..._header.kinds import WIDTH, Lanes
+from ..._header.tables import (
+    EVENT_WEIGHT,
+    LOG_SIGMA,
+    MU,
+    WEIGHT,
+    error_row,
+    mu_error_row,
+    sigma_error_row,
+)
 from ..maths.elementary import exp
 from ..maths.gamma import log_minus_digamma
-from ..runtime.jit import Stage, kernel
-from ..simd.kinds import WIDTH, Floats, Lanes
+from ..runtime.jit import kernel, stage
 from ..simd.lanes import fma, lane_numbers, lanes, sqrt, store, where
 from ..simd.pointers import address_of, advance
-from ..simd.structs import Struct
 from ..simd.tuples import store_tuple
-from ..solve.rule import BOTH_KNOWN, MU_KNOWN, RATE_KNOWN, SIGMA_KNOWN, Rule
-from ..tables import EVENT_WEIGHT, LOG_SIGMA, MU, WEIGHT, error_row, mu_error_row, sigma_error_row
 from .criteria import load_up_to
-
-KNOWN_GENERATOR_DIRECTIONS = 2
-
-
-class PerSample(Struct):
-    """One number for each sample, or one for them all."""
-
-    values: Floats  # or null
-    constant: float
-
-
-class Propagation(Struct):
-    """A positive quantity, and what to work out of its error. Outputs that are null are skipped."""
-
-    table: Floats
-    stride: int
-    samples: int
-    rule: Rule
-    closed_form: bool
-    searched: int
-    directions: int  # in the table
-    all_in_table: bool  # whether they cover mu and sigma too, as for incomplete data
-    value: PerSample
-    # The derivatives of its log, in the logs of mu, sigma and a searched parameter
-    by_mu: PerSample
-    by_sigma: PerSample
-    by_searched: PerSample
-    parameter: int  # which searched parameter that is, or -1
-    normal_quantile: float
-    changes: Floats  # a row for each direction
-    changes_stride: int
-    error: Floats
-    low: Floats
-    high: Floats
 
 
 @kernel
@@ -95,7 +74,7 @@ def _changes_for_known_generator(
     return (by_mu - by_sigma * pull) / sqrt(on_mu - mixed * pull), by_sigma / sqrt(on_sigma)
 
 
-@Stage
+@stage
 def propagate_worker(job: Propagation, first_task: int, last_task: int) -> None:
     """Work out the error of a quantity for a bundle of samples."""
     searched, keeps_changes = job.searched, address_of(job.changes) != 0
@@ -124,19 +103,7 @@ def propagate_worker(job: Propagation, first_task: int, last_task: int) -> None:
             store(job.high, at, value * factor)
 
 
-class Coverage(Struct):
-    """Rows of estimates, with the standard errors of their logs and a true value for each row."""
-
-    values: Floats
-    log_errors: Floats
-    truths: Floats
-    stride: int
-    length: int
-    normal_quantile: float
-    out: Floats  # for each row: the intervals that cover, their widths and the variances, by lane
-
-
-@Stage
+@stage
 def coverage_worker(job: Coverage, first_task: int, last_task: int) -> None:
     """Add up the Wald intervals of a row, but for NaN estimates. Sums are over the true value."""
     for row in range(first_task, last_task):

@@ -3,6 +3,8 @@
 They are the only steps that depend on the generator, and have a variant for each form.
 """
 
+from ..._header.evaluation_structs import BLOCK_SIZE, Block, Law, Variate
+from ..._header.kinds import WIDTH, Lanes, Mask, Selector
 from ..generators import (
     GeneratorLanes,
     invert,
@@ -12,14 +14,13 @@ from ..generators import (
     log_generator,
 )
 from ..maths.elementary import INF, NAN, exp, is_normal, is_positive, log, quick_log_of_normal
-from ..maths.incomplete_gamma import Variate, variate_of_log
-from ..runtime.jit import Stage, kernel
-from ..simd.kinds import WIDTH, Lanes, Mask, Selector
+from ..maths.incomplete_gamma import variate_of_log
+from ..runtime.jit import kernel, stage
 from ..simd.lanes import any_lane, everywhere, fma, lanes, load, maximum, rarely, store, where
 from ..simd.pointers import stack_floats
 from ..simd.tuples import where_tuple
-from .block import BLOCK_SIZE, Block, load_variate, look_ahead, store_variate
-from .laws import Law, load_law_shape
+from .block import load_variate, look_ahead, store_variate
+from .laws import load_law_shape
 
 # Two values of log x from which to tell the limit of the density at zero. The built-in forms work
 # from log x alone, but a user's functions need x itself.
@@ -131,7 +132,7 @@ def _log_density_at_zero(generator: GeneratorLanes, law: Law) -> Lanes:
     return where(level, near, where(nearer > near, INF, -INF))
 
 
-@Stage
+@stage
 def to_variates(block: Block, form: Selector) -> None:
     """Turn each argument x into its variate. An x outside (0, inf) goes to an end of the range."""
     law, generator = block.law, load_generator(form, block.law.generator)
@@ -154,7 +155,7 @@ def to_variates(block: Block, form: Selector) -> None:
             store(block.log_jacobians, at, where(inside, load(block.log_jacobians, at), NAN))
 
 
-@Stage
+@stage
 def from_variates(block: Block, form: Selector) -> None:
     """Turn each result, which is the log of a variate, into its x."""
     generator, log_sigma = load_generator(form, block.law.generator), load(block.law.log_sigma, 0)
@@ -170,14 +171,14 @@ def from_variates(block: Block, form: Selector) -> None:
         store(block.results, row * WIDTH, x)
 
 
-@Stage
+@stage
 def subtract_location(block: Block, form: Selector) -> None:
     """Measure each argument from the location."""
     for at in range(0, block.rows * WIDTH, WIDTH):
         store(block.arguments, at, load(block.arguments, at) - load(block.law.location, 0))
 
 
-@Stage
+@stage
 def add_location(block: Block, form: Selector) -> None:
     """Measure each result from zero again."""
     for at in range(0, block.rows * WIDTH, WIDTH):

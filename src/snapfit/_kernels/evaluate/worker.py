@@ -6,24 +6,18 @@ groups, a sample is a group at one place of the batch, and only the place counts
 
 from typing import Annotated
 
-from ..runtime.jit import Stage, kernel
-from ..simd.kinds import WIDTH, Address, Floats
+from ..._header.evaluation_structs import BLOCK_ROWS, Block, Evaluation, Law
+from ..._header.kinds import WIDTH, Address, Floats
+from ..._header.source_structs import PANEL, TILE_ROWS, Scratch, Source
+from ..._header.structs import Inside, Struct
+from ..runtime.jit import kernel, stage
+from ..simd.calls import call
 from ..simd.lanes import load, store
-from ..simd.pointers import address_of, advance, call, stack_ints
-from ..simd.structs import Inside, Struct, nth, on_stack
+from ..simd.pointers import address_of, advance, stack_ints
+from ..simd.struct_access import nth, on_stack
 from ..sources.lookahead import Lookahead, block_at
-from ..sources.tiles import (
-    PANEL,
-    TILE_ROWS,
-    Scratch,
-    Source,
-    longest,
-    lookahead_of,
-    row_of,
-    tile_of,
-)
-from .block import BLOCK_ROWS, Block, Function, note_addresses, run_steps
-from .laws import Law, Laws
+from ..sources.tiles import longest, lookahead_of, row_of, tile_of
+from .block import note_addresses, run_steps
 
 _TILE_BITS = 4
 _TILES, _ROW_BYTES = 1 << _TILE_BITS, 8 * WIDTH  # the tiles are those of a panel
@@ -33,20 +27,6 @@ class _Panel(Struct):
     """The laws of a panel, which last while all its rows go by."""
 
     laws: Annotated[Law, Inside(_TILES)]
-
-
-class Evaluation(Struct):
-    """A function to evaluate. A task is one segment of a share of the samples of one group."""
-
-    source: Source
-    laws: Laws
-    function: Function
-    out: Floats
-    positions: int  # those of all the groups together
-    share: int  # samples in a task
-    shares: int  # in a group
-    segments: int
-    segment_length: int
 
 
 @kernel
@@ -143,7 +123,7 @@ def _evaluate_along(
             position += count
 
 
-@Stage
+@stage
 def evaluate_worker(job: Evaluation, first_task: int, last_task: int) -> None:
     """Evaluate a function on one segment of a share of the samples."""
     scratch, block, source, period = on_stack(Scratch), on_stack(Block), job.source, job.laws.period

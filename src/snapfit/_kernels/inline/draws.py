@@ -5,14 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..generators import Generator, in_every_lane, invert
+from ..._header.forms import Generator
+from ..._header.kinds import WIDTH
+from ..._header.source_structs import TILE_SIZE
+from ..generators import in_every_lane, invert
 from ..maths.elementary import NAN
 from ..runtime.jit import subroutine
-from ..simd.kinds import WIDTH
 from ..simd.lanes import load, store
 from ..simd.pointers import stack_floats
 from ..sources.draw import StreamPart, draw_log_t, place_along
-from ..sources.tiles import TILE_SIZE, rows_along
+from ..sources.tiles import rows_along
 from .one_value import is_distribution
 
 

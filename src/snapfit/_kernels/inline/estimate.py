@@ -5,25 +5,36 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from ..generators import Generator, GeneratorLanes, in_every_lane, is_power, is_valid
+from ..._header.fit_structs import (
+    BUNDLE_SIZE,
+    MU_KNOWN,
+    Exact,
+    Rule,
+    Sums,
+    Totals,
+    WithCovariance,
+    case_of,
+    unknowns,
+)
+from ..._header.forms import Generator
+from ..._header.kinds import WIDTH, Floats, Selector
+from ..._header.source_structs import TILE_SIZE, Scratch
+from ..._header.tables import LOG_SIGMA, MU, NO_SOLUTION, OK, SOLVE_ROWS, WEIGHT
+from ..generators import GeneratorLanes, in_every_lane, is_power, is_valid
 from ..maths.elementary import INF, LOG_UNIT, NAN
-from ..reduce.power import WithCovariance, sweep_power, total_power
+from ..reduce.power import sweep_power, total_power
 from ..reduce.step import centre, sweep_carefully
-from ..reduce.sums import BUNDLE_SIZE, Sums, merge
-from ..reduce.sweeps import Totals
+from ..reduce.sums import merge
 from ..runtime.jit import kernel, subroutine
 from ..search.passes import Passes
 from ..search.weibull import search_power
-from ..simd.kinds import WIDTH, Floats, Selector
 from ..simd.lanes import any_lane, from_bits, lane, lanes, sum_of_lanes
 from ..simd.pointers import address_of, floats_at, selector_of, stack_floats
-from ..simd.structs import on_stack
+from ..simd.struct_access import on_stack
 from ..simd.tuples import load_tuple, store_tuple
-from ..solve.rule import MU_KNOWN, Rule, case_of, unknowns
-from ..solve.step import Exact, solve_bundle
+from ..solve.step import solve_bundle
 from ..sources.lookahead import block_at
-from ..sources.tiles import ABSENT_BITS, TILE_SIZE, Scratch, plain_tile
-from ..tables import LOG_SIGMA, MU, NO_SOLUTION, OK, SOLVE_ROWS, WEIGHT
+from ..sources.tiles import ABSENT_BITS, plain_tile
 from .one_array import OneArray, copy_to_tile, size_of, value_at
 
 _RESULTS_SIZE = SOLVE_ROWS * WIDTH

@@ -5,10 +5,11 @@ from typing import NamedTuple
 import numpy as np
 from numba import types
 
+from ..._header.kinds import WIDTH, Floats, Lanes
+from ..._header.source_structs import Scratch
 from ..runtime.jit import ONLY_COMPILED, chosen_by_type
-from ..simd.kinds import WIDTH, Floats, Lanes
 from ..simd.lanes import from_bits, lane_numbers, load_where, store
-from ..sources.tiles import ABSENT_BITS, Scratch, clear_notes
+from ..sources.tiles import ABSENT_BITS, clear_notes
 
 
 def _has_one_axis(kind: types.Type) -> bool:

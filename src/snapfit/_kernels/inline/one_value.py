@@ -2,28 +2,24 @@
 
 import math
 
-from ..evaluate.block import Block, Function
+from ..._header.evaluation_structs import Block, Function, Law, Laws
+from ..._header.forms import Generator
+from ..._header.kinds import WIDTH
 from ..evaluate.functions import (
     find_gamma_tails,
     finish_exponential_probability,
     finish_probability,
 )
-from ..evaluate.laws import Law, Laws, set_variate
+from ..evaluate.laws import set_variate
 from ..evaluate.quantiles import find_exponential_variates, find_gamma_variates
 from ..evaluate.variates import from_variates, to_variates
-from ..generators import Generator, form_of, in_every_lane, is_valid, log_generator
+from ..generators import form_of, in_every_lane, is_valid, log_generator
 from ..maths.elementary import INF, NAN
 from ..runtime.jit import kernel
-from ..simd.kinds import WIDTH
 from ..simd.lanes import any_lane, lanes, store
 from ..simd.pointers import address_of
-from ..simd.structs import on_stack
+from ..simd.struct_access import on_stack
 from ..simd.tuples import store_tuple
-
-_to_variates, _from_variates = to_variates.inlined, from_variates.inlined
-_gamma_tails, _gamma_variates = find_gamma_tails.inlined, find_gamma_variates.inlined
-_probability, _exponential_variates = finish_probability.inlined, find_exponential_variates.inlined
-_exponential_probability = finish_exponential_probability.inlined
 
 
 @kernel
@@ -56,7 +52,7 @@ def log_density_at(generator: Generator, mu: float, sigma: float, x: float) -> f
     block.law, block.laws, block.function = on_stack(Law), on_stack(Laws), on_stack(Function)
     block.function.needs_density = True
     _set_up(block, generator, mu, sigma, x)
-    _to_variates(block, form_of(generator))
+    to_variates(block, form_of(generator))
     return block.results[0]
 
 
@@ -67,12 +63,12 @@ def probability_at(generator: Generator, mu: float, sigma: float, x: float, uppe
     block.law, block.laws, block.function = on_stack(Law), on_stack(Laws), on_stack(Function)
     block.function.upper = upper
     _set_up(block, generator, mu, sigma, x)
-    _to_variates(block, form)
+    to_variates(block, form)
     if block.laws.exponential:
-        _exponential_probability(block, form)
+        finish_exponential_probability(block, form)
     else:
-        _gamma_tails(block, form)
-        _probability(block, form)
+        find_gamma_tails(block, form)
+        finish_probability(block, form)
     return block.results[0]
 
 
@@ -83,8 +79,8 @@ def quantile_at(generator: Generator, mu: float, sigma: float, q: float) -> floa
     block.law, block.laws, block.function = on_stack(Law), on_stack(Laws), on_stack(Function)
     _set_up(block, generator, mu, sigma, q)
     if block.laws.exponential:
-        _exponential_variates(block, form)
+        find_exponential_variates(block, form)
     else:
-        _gamma_variates(block, form)
-    _from_variates(block, form)
+        find_gamma_variates(block, form)
+    from_variates(block, form)
     return block.results[0]

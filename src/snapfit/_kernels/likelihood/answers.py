@@ -7,45 +7,32 @@ answer yet, and is run again from its beginning once that has been added.
 
 from typing import Annotated
 
-from ..drivers.pipeline import Stages
-from ..reduce.sums import BUNDLE_SIZE
-from ..runtime.jit import Stage, kernel, subroutine
-from ..simd.kinds import WIDTH, Address, Floats, Ints
+from ..._header.fit_structs import BUNDLE_SIZE
+from ..._header.kinds import WIDTH, Floats
+from ..._header.search_structs import (
+    ANSWERED,
+    ASKED,
+    PART,
+    Answer,
+    Census,
+    Inquiry,
+    Journal,
+    Likelihood,
+    Question,
+    Terms,
+    Values,
+)
+from ..._header.source_structs import Scratch, Source
+from ..._header.structs import Inside, Struct
+from ..runtime.jit import kernel, stage, subroutine
+from ..simd.calls import call
 from ..simd.lanes import lanes, load, store
-from ..simd.pointers import address_of, call, stack_floats
-from ..simd.structs import Inside, Struct, copy_struct, nth, on_stack
-from ..sources.tiles import Scratch, Source, longest
-from .probabilities import Integration, Question
-from .terms import PART, Census, Terms, Values, add_end, add_logs
+from ..simd.pointers import address_of, stack_floats
+from ..simd.struct_access import copy_struct, nth, on_stack
+from ..sources.tiles import longest
+from .terms import add_end, add_logs
 
 CENSUS, SUMS, INTERVALS = range(3)  # what a question wants
-ANSWERED, ASKED = range(2)  # the counters of a journal
-
-
-class Answer(Struct):
-    """Only the part that was wanted is valid."""
-
-    exact: Annotated[Floats, Inside(BUNDLE_SIZE)]  # `Sums`
-    stand_ins: Annotated[Floats, Inside(BUNDLE_SIZE)]
-    intervals: Annotated[Floats, Inside(2 * WIDTH)]  # the sum of their terms, and of the sizes
-    census: Annotated[Census, Inside()]
-
-
-class Likelihood(Struct):
-    """The stages that answer for one model."""
-
-    read: Address
-    sum_values: Address
-    stages: Stages
-    integration: Integration  # null for complete data
-
-
-class Journal(Struct):
-    """The answers so far for one long sample, and room for the next question."""
-
-    answers: Answer  # end to end
-    counters: Ints
-    question: Question
 
 
 class Reader(Struct):
@@ -135,18 +122,7 @@ def ask(reader: Reader, question: Question, wanted: int, answer: Answer) -> None
             copy_struct(journal.question, question)
 
 
-class Inquiry(Struct):
-    """A question for one long sample. A task is a segment of it."""
-
-    source: Source
-    likelihood: Likelihood
-    sample: int
-    question: Question
-    answers: Answer  # one for each segment
-    segment_length: int
-
-
-@Stage
+@stage
 def answer_worker(job: Inquiry, first_task: int, last_task: int) -> None:
     """Answer for one segment."""
     reader, length = on_stack(Reader), longest(job.source, job.sample, 1)
@@ -158,7 +134,7 @@ def answer_worker(job: Inquiry, first_task: int, last_task: int) -> None:
         _answer(reader, job.question, start, stop, nth(job.answers, task))
 
 
-@Stage
+@stage
 def join_answers(job: Inquiry, first_task: int, last_task: int) -> None:
     """Add the answers of some segments to that of the first."""
     total, merge_stage = job.answers, job.likelihood.stages.merge

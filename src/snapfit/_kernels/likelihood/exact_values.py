@@ -9,17 +9,19 @@ Where T could overflow or underflow, its sum is taken relative to its greatest t
 
 import math
 
-from ..drivers.pipeline import Stages
-from ..generators import ExpPower, LogPower, load_generator
+from ..._header.fit_structs import Stages, Sums
+from ..._header.forms import ExpPower, LogPower
+from ..._header.kinds import WIDTH, Floats, Lanes
+from ..._header.search_structs import Values
+from ..._header.source_structs import Scratch
+from ..generators import load_generator
 from ..maths.elementary import NAN, exp, expm1, log, log1p, moderate_exp, moderate_exp_less_terms
-from ..reduce.sums import Sums
-from ..runtime.jit import Stage, kernel
-from ..simd.kinds import WIDTH, Floats, Lanes
+from ..runtime.jit import kernel, stage
+from ..simd.calls import call
 from ..simd.lanes import any_lane, fma, lanes, load, maximum, minimum, store, where
-from ..simd.pointers import call, selector_of
+from ..simd.pointers import selector_of
 from ..simd.tuples import store_tuple
-from ..sources.tiles import Scratch, clear_notes
-from .terms import Values
+from ..sources.tiles import clear_notes
 
 _LARGE, _SMALL, _NEGLIGIBLE = 30.0, -40.0, -690.0  # of the log of a term
 _LARGEST_Z = 1e14  # beyond this, rounding leaves nothing of exp(z)
@@ -53,7 +55,7 @@ def _greatest_of(values: Values, slope: Lanes) -> Lanes:
     return maximum(slope * values.lowest, slope * values.highest)
 
 
-@Stage
+@stage
 def sum_powers(
     stages: Stages, generator: Floats, values: Values, scratch: Scratch, out: Floats
 ) -> None:
@@ -81,7 +83,7 @@ def sum_powers(
     _store_sums(values, log_mean, fma(power, -values.event_mean, gap), jacobian, out)
 
 
-@Stage
+@stage
 def sum_exponentials(
     stages: Stages, generator: Floats, values: Values, scratch: Scratch, out: Floats
 ) -> None:
@@ -107,7 +109,7 @@ def sum_exponentials(
     _store_for_mu_of_one(values, log(total) + (shift - raised), log_slope, out)
 
 
-@Stage
+@stage
 def sum_logarithms(
     stages: Stages, generator: Floats, values: Values, scratch: Scratch, out: Floats
 ) -> None:
@@ -135,7 +137,7 @@ def sum_logarithms(
     _store_for_mu_of_one(values, log(total + rest) - raised, log_slope, out)
 
 
-@Stage
+@stage
 def sum_by_reducing(
     stages: Stages, generator: Floats, values: Values, scratch: Scratch, out: Floats
 ) -> None:
@@ -147,4 +149,4 @@ def sum_by_reducing(
             store(scratch.weights.room, row * WIDTH, lanes(values.weights[row]))
             store(scratch.events.room, row * WIDTH, lanes(values.event_weights[row]))
     rows, weighted = values.count, values.weighted
-    call(stages.reduce, generator, scratch, 1, rows, weighted, stages.sweeps, out, WIDTH, 0)
+    call(stages.reduce, generator, scratch, 1, rows, weighted, stages.sweeps, out, WIDTH)

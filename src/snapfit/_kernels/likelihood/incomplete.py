@@ -2,27 +2,17 @@
 
 from typing import Annotated
 
+from ..._header.kinds import WIDTH, Address, Floats
+from ..._header.search_structs import ENOUGH_ENDS, PART, Terms, is_impossible
+from ..._header.source_structs import ArrayPlan, Buffer, Operand, Scratch, Source
+from ..._header.structs import Inside, Struct
 from ..maths.elementary import INF
-from ..runtime.jit import Stage, kernel, shared, subroutine
-from ..simd.kinds import WIDTH, Address, Floats
+from ..runtime.jit import kernel, stage, subroutine
+from ..simd.calls import call
 from ..simd.lanes import lanes, load, store
-from ..simd.pointers import call
-from ..simd.structs import Inside, Struct, on_stack, struct_at
-from ..sources.gather import ArrayPlan, Operand
-from ..sources.tiles import Buffer, Scratch, Source, rows_along
-from .terms import (
-    ALONE,
-    ENOUGH_ENDS,
-    PART,
-    REST,
-    WITH_REST,
-    Terms,
-    add_end,
-    add_value,
-    clear_terms,
-    is_usable,
-    take_logs,
-)
+from ..simd.struct_access import on_stack, struct_at
+from ..sources.tiles import rows_along
+from .terms import ALONE, REST, WITH_REST, add_end, add_value, clear_terms, is_usable, take_logs
 
 _HEAVY = 1000.0  # a weight that costs three digits if its terms cancel
 
@@ -42,7 +32,7 @@ def _read_bound(
 ) -> None:  # fmt: skip
     sample, position, rows = part
     if data:
-        call(operand.gather, source, operand, data, sample, 1, position, rows, buffer)
+        call(operand.gather, source, operand, data, sample, 1, position, rows, buffer)  # type: ignore[arg-type]
     for at in range(0, rows * WIDTH, WIDTH):
         store(out, at, load(buffer.room, at) - source.location if data else lanes(otherwise))
 
@@ -82,16 +72,7 @@ def _add_interval(terms: Terms, start: float, end: float, weight: float, latest:
     return terms.intervals - 1
 
 
-@shared
-def is_impossible(x: float, upper: float, low: float, high: float) -> bool:
-    """Tell whether a value contradicts its bounds. An interval may stick out of its truncation."""
-    sticks_out = (upper > x) & (
-        (x >= high) | (upper <= low) | ((upper == INF) & (x > 0) & (x < low))
-    )
-    return (upper < x) | (high <= low) | (x > high) | (upper < low) | sticks_out
-
-
-@Stage
+@stage
 def read_incomplete(
     source: Source, sample: int, position: int, count: int, scratch: Scratch, terms: Terms
 ) -> None:

@@ -7,53 +7,26 @@ the two tails outside it.
 """
 
 import math
-from typing import Annotated, NamedTuple
+from typing import NamedTuple
 
-from ..evaluate.block import (
-    BLOCK_ROWS,
-    Block,
-    Function,
-    below_and_above,
-    load_tails,
-    note_addresses,
-    run_steps,
-)
-from ..evaluate.laws import Law, Laws, set_variate
-from ..generators import MOST_FIELDS
+from ..._header.evaluation_structs import BLOCK_ROWS, Block, Law
+from ..._header.forms import MOST_FIELDS
+from ..._header.kinds import WIDTH, Floats, Lanes
+from ..._header.search_structs import Integration, Question, Terms
+from ..evaluate.block import below_and_above, load_tails, note_addresses, run_steps
+from ..evaluate.laws import set_variate
 from ..maths.elementary import INF, NAN, exp, expm1, log, log1p, log_probability
 from ..maths.incomplete_gamma import has_underflowed, log_tail
-from ..runtime.jit import Stage, kernel
-from ..simd.kinds import WIDTH, Address, Floats, Lanes
+from ..runtime.jit import kernel, stage
 from ..simd.lanes import any_lane, lanes, load, rarely, store, where
 from ..simd.pointers import address_of
-from ..simd.structs import Inside, Struct, on_stack
+from ..simd.struct_access import on_stack
 from ..simd.tuples import where_tuple
 from ..sources.lookahead import block_at
-from .terms import REST, WITH_REST, Terms
+from .terms import REST, WITH_REST
 
 _CANCELLING = 0.01  # an interval that holds less than this share of its tail
 _GAUSS_POINTS = (0.5 - math.sqrt(3) / 6, 0.5 + math.sqrt(3) / 6)
-
-
-class Integration(Struct):
-    """How to find probabilities."""
-
-    stage: Address  # `sum_intervals`
-    laws: Laws
-    tails: Function
-    tails_and_density: Function
-
-
-class Question(Struct):
-    """The distributions that a sample is to be tried on, one in each lane."""
-
-    generator: Annotated[Floats, Inside(MOST_FIELDS * WIDTH)]
-    mu: Annotated[Floats, Inside(WIDTH)]
-    log_sigma: Annotated[Floats, Inside(WIDTH)]
-    narrow: float  # an interval whose relative width is less than this may cancel
-    least_stand_in: float  # the range that stand-ins are held to
-    greatest_stand_in: float = INF
-    wanted: int  # which part of an `Answer`
 
 
 class _Running(NamedTuple):
@@ -124,7 +97,7 @@ def _sum_block(
     return _Running(total, size, log_inside, odds)
 
 
-@Stage
+@stage
 def sum_intervals(how: Integration, question: Question, terms: Terms, totals: Floats) -> None:
     """Add the terms of the intervals to one row of totals, and their sizes to the next."""
     block, law, log_sigma = on_stack(Block), on_stack(Law), load(question.log_sigma, 0)

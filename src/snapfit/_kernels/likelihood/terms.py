@@ -12,11 +12,13 @@ truncation. They are then taken together, as -w log(1 + P(the rest of that range
 """
 
 import math
-from typing import Annotated
 
+from ..._header.kinds import WIDTH
+from ..._header.search_structs import ENOUGH_ENDS, Census, Terms, Values
+from ..._header.source_structs import Scratch, Source
 from ..maths.elementary import INF, any_log_ratio, is_positive
-from ..runtime.jit import Stage, kernel, subroutine
-from ..simd.kinds import WIDTH, Floats, Ints
+from ..runtime.jit import kernel, stage, subroutine
+from ..simd.calls import call
 from ..simd.lanes import (
     any_lane,
     fma,
@@ -30,81 +32,11 @@ from ..simd.lanes import (
     sum_of_lanes,
     where,
 )
-from ..simd.pointers import call
-from ..simd.structs import Inside, Struct, copy_struct, on_stack
-from ..sources.tiles import (
-    TILE_ROWS,
-    Scratch,
-    Source,
-    is_absent,
-    row_of,
-    rows_along,
-    tile_of,
-    weights_of,
-)
-from ..tables import MOST_COORDINATES
+from ..simd.struct_access import copy_struct, on_stack
+from ..sources.tiles import is_absent, row_of, rows_along, tile_of, weights_of
 
-PART = TILE_ROWS // 2  # the values of a sample that are read at once
-_ROOM, _INTERVALS = PART + WIDTH, 3 * PART
 # An interval is a term alone, or is followed by the rest of its range of truncation.
 ALONE, WITH_REST, REST = range(3)
-ENOUGH_ENDS = MOST_COORDINATES + 2  # the ends of enough bins for any family
-
-
-class Values(Struct):
-    """Some exact values. Right-censored ones are among them if mu = 1 lets sums do for those."""
-
-    count: int
-    weight: float
-    events: float
-    weighted: bool  # whether any weight or event is not 1
-    # Of log x. The last three are measured from the first
-    centre: float  # the mean
-    lowest: float
-    highest: float
-    event_mean: float
-    x: Annotated[Floats, Inside(_ROOM)]
-    logs: Annotated[Floats, Inside(_ROOM)]  # less the centre
-    weights: Annotated[Floats, Inside(_ROOM)]
-    event_weights: Annotated[Floats, Inside(_ROOM)]
-
-
-class Census(Struct):
-    """What is known of some values before any distribution is tried. Counts are as in `Sums`."""
-
-    weight: float
-    events: float  # the weight that is not right-censored
-    exact: float  # the weight that is not censored at all
-    size: float
-    zeros: float
-    missing: float
-    outside: float
-    # Of the logs of the exact values and the stand-ins
-    mean: float
-    squares: float
-    lowest: float = INF
-    highest: float = -INF
-    # If the first is not above the second, one point agrees with every value.
-    greatest_start: float
-    least_end: float = INF
-    # The distinct ends of the intervals and ranges of truncation, if no value is exact
-    end_count: int
-    ends: Annotated[Floats, Inside(ENOUGH_ENDS)]
-
-
-class Terms(Struct):
-    """The terms of one part."""
-
-    least_stand_in: float  # these two are those of the `Question`
-    greatest_stand_in: float
-    exact: Annotated[Values, Inside()]
-    stand_ins: Annotated[Values, Inside()]
-    census: Annotated[Census, Inside()]
-    intervals: int
-    starts: Annotated[Floats, Inside(_INTERVALS)]
-    ends: Annotated[Floats, Inside(_INTERVALS)]
-    weights: Annotated[Floats, Inside(_INTERVALS)]
-    roles: Annotated[Ints, Inside(_INTERVALS)]
 
 
 @kernel
@@ -198,7 +130,7 @@ def take_logs(values: Values, census: Census) -> None:
         census.highest = max(census.highest, values.centre + values.highest)
 
 
-@Stage
+@stage
 def read_complete(
     source: Source, sample: int, position: int, count: int, scratch: Scratch, terms: Terms
 ) -> None:

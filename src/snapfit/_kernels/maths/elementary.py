@@ -11,8 +11,8 @@ The methods are the classical ones of Cody and Waite (1980), with our own coeffi
 import math
 import sys
 
+from ..._header.kinds import Lanes, Mask, Words
 from ..runtime.jit import kernel
-from ..simd.kinds import Lanes, Mask, Words
 from ..simd.lanes import (
     bits,
     fma,

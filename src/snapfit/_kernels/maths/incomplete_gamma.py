@@ -15,10 +15,10 @@ error of the smaller tail is under 1e-12 (1 + sqrt(a)), for a from 1e-3 to 1e15 
 """
 
 import math
-from typing import NamedTuple
 
+from ..._header.evaluation_structs import GammaShape, Tails, Variate
+from ..._header.kinds import WIDTH, Floats, Lanes, Mask
 from ..runtime.jit import kernel
-from ..simd.kinds import WIDTH, Floats, Lanes, Mask
 from ..simd.lanes import any_lane, fma, lanes, load, maximum, rarely, sqrt, store, where
 from .coefficients import TEMME
 from .elementary import INF, exp, exp_and_expm1, exp_less_terms, log, log_probability
@@ -34,33 +34,6 @@ _NEGLIGIBLE = 1e-16
 _NORMAL_PEAK = 1 / math.sqrt(2 * math.pi)
 # (-1)^n / n!, from n = 1 on. The last is negligible for z up to 1.5.
 _ALTERNATING = tuple((-1) ** n / math.factorial(n) for n in range(1, 23))
-
-
-class GammaShape(NamedTuple):
-    """What depends on the shape alone."""
-
-    a: Lanes
-    log_a: Lanes
-    log_peak: Lanes  # the log of the factor at z = a
-    next_inverse: Lanes  # 1 / (a + 1)
-    switch: Lanes  # the z at which the continued fraction takes over
-
-
-class Variate(NamedTuple):
-    """A gamma variate z, over its mean a."""
-
-    scaled: Lanes
-    log_scaled: Lanes  # finite where `scaled` overflows or underflows
-    deviance: Lanes  # scaled - 1 - log_scaled
-
-
-class Tails(NamedTuple):
-    """P and Q. Where one of them underflows, its log is `log_factor + log(ratio)`."""
-
-    lower: Lanes
-    upper: Lanes
-    log_factor: Lanes
-    ratio: Lanes
 
 
 @kernel

@@ -7,11 +7,12 @@ as accurate as the tails are.
 
 from typing import NamedTuple
 
+from ..._header.evaluation_structs import GammaShape, Tails, Variate
+from ..._header.kinds import Lanes, Mask
 from ..runtime.jit import kernel
-from ..simd.kinds import Lanes, Mask
 from ..simd.lanes import fma, maximum, minimum, rarely, sqrt, where
 from .elementary import INF, exp, log, log_probability, quick_log
-from .incomplete_gamma import GammaShape, Tails, Variate, has_underflowed, log_tail
+from .incomplete_gamma import has_underflowed, log_tail
 from .normal import normal_quantile
 
 _CLOSE = 1e-4  # a step, in units of the tail's own scale, that leaves an error below rounding

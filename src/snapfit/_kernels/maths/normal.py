@@ -2,8 +2,8 @@
 
 import math
 
+from ..._header.kinds import Lanes
 from ..runtime.jit import kernel
-from ..simd.kinds import Lanes
 from ..simd.lanes import any_lane, fma, polynomial, rarely, sqrt, where
 from .coefficients import (
     MILLS_DENOMINATOR,

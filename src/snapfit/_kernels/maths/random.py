@@ -1,7 +1,7 @@
 """Philox4x32-10 (Salmon, Moraes, Dror and Shaw, 2011), and the variates made from its words."""
 
+from ..._header.kinds import Lanes, Words
 from ..runtime.jit import kernel
-from ..simd.kinds import Lanes, Words
 from ..simd.lanes import bits, fma, from_bits, sqrt, where
 from .elementary import ONE_BITS, log_of_normal, log_of_parts, sin_cos_pi, split_normal
 

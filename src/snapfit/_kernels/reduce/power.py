@@ -1,6 +1,9 @@
 """The sweep of an unweighted power generator, which is the hot loop of most fits."""
 
-from ..generators import LOGNORMAL_POWER
+from ..._header.fit_structs import Totals, WithCovariance, WithoutCovariance
+from ..._header.forms import LOGNORMAL_POWER
+from ..._header.kinds import WIDTH, Floats, Lanes, Mask, Selector
+from ..._header.source_structs import TILE_SIZE
 from ..maths.elementary import (
     LOG_RATIO_SERIES,
     LOG_UNIT,
@@ -12,14 +15,13 @@ from ..maths.elementary import (
     log_ratio_parts,
 )
 from ..runtime.jit import ONLY_COMPILED, chosen_by_type, kernel
-from ..simd.kinds import WIDTH, Floats, Lanes, Mask, Selector
 from ..simd.lanes import any_lane, everywhere, fma, lanes, load, maximum, minimum, store, where
 from ..simd.pointers import in_registers, stack_floats
 from ..simd.tuples import where_tuple
 from ..sources.lookahead import first_piece, prefetch_piece
-from ..sources.tiles import TILE_SIZE, Tile, plain_tile, row_of
+from ..sources.tiles import Tile, plain_tile, row_of
 from .product import is_simple, saw_abnormal, total_by_product
-from .sweeps import Totals, Unusable, none_unusable, overflowed, tally
+from .sweeps import Unusable, none_unusable, overflowed, tally
 
 
 @kernel
@@ -116,14 +118,6 @@ def _total_by_product_or_logs(
     others = (t_changes, log_ratios, products)
     t_changes, log_ratios, products = where_tuple(needs_logs, found[:3], others)
     return t_changes, log_ratios, products, found[3], needs_logs
-
-
-class WithCovariance:
-    """Selects all the sums when the kernels are compiled."""
-
-
-class WithoutCovariance:
-    """Selects the sums that ML and MAP need, which are quicker."""
 
 
 _TOTALLERS = {WithCovariance: _total_by_logs, WithoutCovariance: _total_by_product_or_logs}

@@ -3,6 +3,7 @@
 The likelihood needs only the total of the logs, which is the log of a product.
 """
 
+from ..._header.kinds import Lanes, Mask, Words
 from ..maths.elementary import (
     HUGE,
     LOG_RATIO_SERIES,
@@ -14,7 +15,6 @@ from ..maths.elementary import (
     to_float,
 )
 from ..runtime.jit import kernel
-from ..simd.kinds import Lanes, Mask, Words
 from ..simd.lanes import any_lane, bits, fma, from_bits, lanes, minimum, words
 from ..sources.lookahead import first_piece, prefetch_piece
 from ..sources.tiles import Tile, row_of

@@ -1,7 +1,8 @@
 """The reduce step: one pass over a tile leaves the `Sums` of each lane."""
 
-from typing import Annotated
-
+from ..._header.fit_structs import BUNDLE_OF_TOTALS, Sums, Sweeps, Swept, Totals
+from ..._header.kinds import WIDTH, Floats, Lanes, Selector
+from ..._header.source_structs import Scratch
 from ..generators import GeneratorLanes, is_power, load_generator, log_generator
 from ..maths.elementary import (
     INF,
@@ -14,8 +15,8 @@ from ..maths.elementary import (
     log_of_parts,
     split,
 )
-from ..runtime.jit import ADDRESS, IS_WANTED, Stage, kernel
-from ..simd.kinds import WIDTH, Address, Floats, Ints, Lanes, Selector
+from ..runtime.jit import kernel, stage
+from ..simd.calls import call
 from ..simd.lanes import (
     any_lane,
     bits,
@@ -29,15 +30,13 @@ from ..simd.lanes import (
     store,
     where,
 )
-from ..simd.pointers import advance, call
-from ..simd.structs import Inside, Struct, on_stack
+from ..simd.pointers import address_of, advance
+from ..simd.struct_access import on_stack
 from ..simd.tuples import load_tuple, store_tuple, where_tuple
-from ..sources.tiles import PANEL, Scratch, Tile, row_of, tile_of, weights_of
+from ..sources.tiles import Tile, row_of, tile_of, weights_of
 from .power import sweep_power
-from .sums import Sums
-from .sweeps import Totals, overflowed, sweep
+from .sweeps import overflowed, sweep
 
-_BUNDLE_OF_TOTALS, _TOTALS_SIZE = len(Totals._fields) * WIDTH, len(Totals._fields) * PANEL
 _LEADING_26_BITS = -(1 << 27)
 
 
@@ -134,36 +133,22 @@ def sweep_carefully(generator: GeneratorLanes, tile: Tile, pivot: Lanes, pooled:
     return totals
 
 
-class Sweeps(Struct):
-    """The stages that total tiles. No lane's result depends on another's values."""
-
-    powers: Address  # `sweep_powers`, or null if it does not apply
-    careful: Ints  # the cell of `sweep_pending`, which is compiled on demand
-
-
-class _Swept(Struct):
-    """The totals of some tiles."""
-
-    totals: Annotated[Floats, Inside(_TOTALS_SIZE)]
-    pending: Annotated[Floats, Inside(PANEL)]  # 1 in each lane that has none yet
-
-
-@Stage
+@stage
 def sweep_powers(
-    fields: Floats, scratch: Scratch, tiles: int, rows: int, swept: _Swept, sums: Selector
+    fields: Floats, scratch: Scratch, tiles: int, rows: int, swept: Swept, sums: Selector
 ) -> None:
     """Total the tiles of an unweighted power, but for lanes that need care."""
     power = load(fields, 0)
     for index in range(tiles):
         tile = tile_of(scratch, index, rows, False)
         found, pending = sweep_power(sums, power, tile, choose_pivot(tile))
-        store_tuple(advance(swept.totals, index * _BUNDLE_OF_TOTALS), WIDTH, found)
+        store_tuple(advance(swept.totals, index * BUNDLE_OF_TOTALS), WIDTH, found)
         store(swept.pending, index * WIDTH, where(pending, 1.0, 0.0))
 
 
-@Stage
+@stage
 def sweep_pending(
-    fields: Floats, scratch: Scratch, tiles: int, rows: int, weighted: bool, swept: _Swept,
+    fields: Floats, scratch: Scratch, tiles: int, rows: int, weighted: bool, swept: Swept,
     form: Selector,
 ) -> None:  # fmt: skip
     """Total the lanes that are pending."""
@@ -173,30 +158,28 @@ def sweep_pending(
         if any_lane(pending):
             tile = tile_of(scratch, index, rows, weighted != 0)
             found = sweep_carefully(generator, tile, choose_pivot(tile), False)
-            totals = advance(swept.totals, index * _BUNDLE_OF_TOTALS)
+            totals = advance(swept.totals, index * BUNDLE_OF_TOTALS)
             store_tuple(
                 totals, WIDTH, where_tuple(pending, found, load_tuple(Totals, totals, WIDTH))
             )
 
 
-@Stage
+@stage
 def reduce_tiles(
     fields: Floats, scratch: Scratch, tiles: int, rows: int, weighted: bool, sweeps: Sweeps,
     sums: Floats, stride: int, form: Selector,
 ) -> None:  # fmt: skip
     """Reduce consecutive tiles into consecutive bundles of a table of sums."""
-    generator, swept, pending = load_generator(form, fields), on_stack(_Swept), lanes(0.0)
-    if sweeps.powers:
-        call(sweeps.powers, fields, scratch, tiles, rows, swept, 0)
+    generator, swept, pending = load_generator(form, fields), on_stack(Swept), lanes(0.0)
+    quick = address_of(sweeps.powers) != 0
+    if quick:
+        call(sweeps.powers, fields, scratch, tiles, rows, swept)
     for at in range(0, tiles * WIDTH, WIDTH):
-        if not sweeps.powers:
+        if not quick:
             store(swept.pending, at, lanes(1.0))
         pending += load(swept.pending, at)
     if any_lane(pending > 0.0):
-        if sweeps.careful[ADDRESS]:
-            call(sweeps.careful[ADDRESS], fields, scratch, tiles, rows, weighted, swept, 0)
-        else:
-            sweeps.careful[IS_WANTED] = 1
+        call(sweeps.careful, fields, scratch, tiles, rows, weighted, swept)
     for index in range(tiles):  # apart from the sweeps, these long chains overlap
-        found = load_tuple(Totals, advance(swept.totals, index * _BUNDLE_OF_TOTALS), WIDTH)
+        found = load_tuple(Totals, advance(swept.totals, index * BUNDLE_OF_TOTALS), WIDTH)
         store_tuple(advance(sums, index * WIDTH), stride, centre(generator, found))

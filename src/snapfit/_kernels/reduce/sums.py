@@ -1,51 +1,12 @@
 """What the reduce step leaves of a sample, and how two of those merge."""
 
-from typing import NamedTuple
-
+from ..._header.fit_structs import Sums
+from ..._header.kinds import WIDTH, Floats
 from ..maths.elementary import exp_and_expm1, log1p
-from ..runtime.jit import Stage, kernel, shared
-from ..simd.kinds import WIDTH, Floats, Lanes
+from ..runtime.jit import kernel, stage
 from ..simd.lanes import fma, where
 from ..simd.pointers import advance
 from ..simd.tuples import load_tuple, store_tuple, where_tuple
-
-
-class Sums(NamedTuple):
-    """Weighted means over a sample, centred so that none cancels or overflows.
-
-    Here g = (T'/T) x log x, which for a power is log T. `closed_form` shows how these stand for the
-    paper's five means.
-    """
-
-    weight: Lanes  # of the usable values
-    events: Lanes  # the part of `weight` that is not censored
-    size: Lanes  # `weight`, but with every value counted at least once
-    zeros: Lanes  # the weight of the zeros
-    missing: Lanes  # the number of NaNs
-    outside: Lanes  # the number of negative or infinite values
-    log_mean_high: Lanes  # log mean T, as a sum of two so that close ones subtract exactly
-    log_mean_low: Lanes
-    jensen_gap: Lanes  # log mean T, less the events' mean log T
-    covariance: Lanes  # of T / mean T and g
-    g_offset: Lanes  # mean of g - log T
-    x2: Lanes  # the paper's X2
-    jacobian: Lanes  # the events' mean log |T'/T|
-
-
-SUM_ROWS = len(Sums._fields)
-BUNDLE_SIZE = SUM_ROWS * WIDTH
-
-
-@shared
-def log_mean_of(sums: Sums) -> Lanes:
-    """Return log X1, the log of mean T."""
-    return sums.log_mean_high + sums.log_mean_low
-
-
-@shared
-def x3_of(sums: Sums) -> Lanes:
-    """Return the paper's X3, the mean of g."""
-    return log_mean_of(sums) - sums.jensen_gap + sums.g_offset
 
 
 @kernel
@@ -113,7 +74,7 @@ def merge_into(total: Floats, total_stride: int, part: Floats, part_stride: int)
     store_tuple(total, total_stride, merged)
 
 
-@Stage
+@stage
 def merge_tables(total: Floats, stride: int, part: Floats, part_stride: int, count: int) -> None:
     """Merge `count` columns, rounded up to whole bundles."""
     for column in range(0, count, WIDTH):

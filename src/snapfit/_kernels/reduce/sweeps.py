@@ -6,10 +6,11 @@ measurement nor a large shape costs accuracy.
 
 from typing import NamedTuple
 
+from ..._header.fit_structs import Totals
+from ..._header.kinds import WIDTH, Floats, Lanes, Mask
 from ..generators import GeneratorLanes, is_power, log_generator
 from ..maths.elementary import HUGE, LN2, any_log_ratio, exp_and_expm1, is_normal, is_positive, log
 from ..runtime.jit import kernel
-from ..simd.kinds import WIDTH, Floats, Lanes, Mask
 from ..simd.lanes import fma, lanes, load, maximum, rarely, store, where, words
 from ..simd.pointers import stack_floats
 from ..sources.lookahead import first_piece, prefetch_piece
@@ -18,25 +19,6 @@ from .product import multiply_apart, whole_octaves
 
 _BLOCK_ROWS = 32
 _BLOCK_SIZE = _BLOCK_ROWS * WIDTH
-
-
-class Totals(NamedTuple):
-    """Weighted totals about the pivot x0, where T is T0 and g is g0. Counts are as in `Sums`."""
-
-    weight: Lanes
-    events: Lanes
-    size: Lanes
-    zeros: Lanes
-    missing: Lanes
-    outside: Lanes
-    t_change: Lanes  # T / T0, less `baseline`
-    log_t_change: Lanes  # log(T / T0), over the events
-    g_change: Lanes  # g - g0
-    product: Lanes  # of the changes in T and in g
-    x2: Lanes
-    jacobian: Lanes  # log |T'/T| over the events; not used for a power
-    baseline: Lanes  # 1 keeps small differences, and 0 a mean far below the pivot
-    pivot: Lanes
 
 
 class Unusable(NamedTuple):

@@ -9,9 +9,10 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 
+from ..._header.kinds import WIDTH, Floats
 from ..simd.instructions import DOUBLE, INT64, Emitter, instruction
-from ..simd.kinds import LANES, MASK, WIDTH, WORDS, Floats
 from ..simd.lanes import vector_at
+from ..simd.numba_types import LANES, MASK, WORDS
 from ..simd.pointers import floats_at
 from ..simd.tuples import tuple_of_lanes
 from .jit import ARITHMETIC

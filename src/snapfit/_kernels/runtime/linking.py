@@ -11,7 +11,7 @@ from typing import Any
 from numba import types
 
 from ..numba_internals import optional
-from ..simd.kinds import PointerTo, VectorType
+from ..simd.numba_types import PointerTo, VectorType
 
 _Library: Any = optional("numba.core.codegen", "JITCodeLibrary") or object
 _Compiler: Any = optional("numba.core.compiler", "Compiler") or object

@@ -8,23 +8,15 @@ of a coordinate, to where the likelihood is level, or to the edge of where it ca
 """
 
 import math
-from typing import Annotated
 
+from ..._header.kinds import WIDTH, Floats
+from ..._header.search_structs import INNER_SCALE, LOGIT, OF_SIGMA, OUTER_POWER, Peak
+from ..._header.tables import NO_SOLUTION, NOT_CONVERGED, OK
 from ..maths.elementary import INF
 from ..runtime.jit import kernel, subroutine
-from ..simd.kinds import WIDTH, Floats
 from ..simd.lanes import lanes, store
-from ..simd.structs import Inside, Struct, copy_struct, on_stack
-from ..tables import MOST_COORDINATES, NO_SOLUTION, NOT_CONVERGED, OK
-from .profile import (
-    INNER_SCALE,
-    LOGIT,
-    OF_SIGMA,
-    OUTER_POWER,
-    RESULT_ROWS,
-    Profile,
-    evaluate_profile,
-)
+from ..simd.struct_access import copy_struct, on_stack
+from .profile import Profile, evaluate_profile
 from .stencil import (
     Stencil,
     evaluate_stencil,
@@ -45,16 +37,6 @@ _STEP_FACTORS = (
 _SCAN_SPACINGS, _RETREAT_SCANS = (2.0, 0.25, 0.03, 0.004), 3
 # Beyond these a parameter is on its way to a limiting family.
 _LOWEST_U, _HIGHEST_U, _FARTHEST_SCALE, _FARTHEST_SCORE = -30.0, 14.0, 1e3, 30.0
-
-
-class Peak(Struct):
-    """The highest point that a climb has reached."""
-
-    point: Annotated[Floats, Inside(MOST_COORDINATES)]
-    height: float
-    share: float  # see `Profile`
-    lead: float  # over the end of any other climb
-    results: Annotated[Floats, Inside(RESULT_ROWS)]  # if it is a maximum
 
 
 @kernel

@@ -1,44 +1,23 @@
 """Where the values of each sample lie, which the search for a location needs to know."""
 
-from typing import NamedTuple
-
-from ..drivers.pipeline import Job
+from ..._header.fit_structs import Job
+from ..._header.kinds import WIDTH
+from ..._header.search_structs import Extent
+from ..._header.source_structs import Scratch
 from ..maths.elementary import INF
-from ..runtime.jit import Stage
-from ..simd.kinds import WIDTH, Lanes
+from ..runtime.jit import stage
+from ..simd.calls import call
 from ..simd.lanes import lanes, maximum, minimum, where
-from ..simd.pointers import call, stack_floats
-from ..simd.structs import on_stack
+from ..simd.pointers import stack_floats
+from ..simd.struct_access import on_stack
 from ..simd.tuples import store_tuple
-from ..sources.tiles import (
-    Scratch,
-    fill_rows,
-    fill_span,
-    is_absent,
-    longest,
-    row_of,
-    tile_of,
-    weights_of,
-)
+from ..sources.tiles import fill_rows, fill_span, is_absent, longest, row_of, tile_of, weights_of
 from .survey import pooled_max, pooled_sum
-
-
-class Extent(NamedTuple):
-    """Of the finite values. The counts are as in `Sums`."""
-
-    least_event: Lanes
-    next_event: Lanes  # the least of those that are greater
-    greatest: Lanes
-    weight: Lanes
-    size: Lanes
-    missing: Lanes
-    infinite: Lanes
-
 
 _EXTENT_SIZE = len(Extent._fields) * WIDTH
 
 
-@Stage
+@stage
 def extent_worker(job: Job, first_task: int, last_task: int) -> None:
     """Write the `Extent` of a bundle of samples, or of one sample along, as rows of results."""
     scratch, source, column = on_stack(Scratch), job.source, stack_floats(_EXTENT_SIZE)

@@ -6,22 +6,11 @@ no maximum, whatever lower peak it may have.
 
 import math
 
-from ..drivers.pipeline import Job
-from ..generators import MOST_FIELDS
-from ..likelihood.answers import CENSUS, SUMS, Journal, ask
-from ..likelihood.terms import PART, Census
-from ..maths.elementary import INF
-from ..reduce.sums import Sums
-from ..runtime.jit import Stage, kernel, subroutine
-from ..simd.kinds import WIDTH
-from ..simd.lanes import lane, lanes, load, store, where
-from ..simd.pointers import address_of, call
-from ..simd.structs import Struct, copy_struct, on_stack, struct_at
-from ..simd.tuples import load_tuple
-from ..solve.rule import Rule
-from ..solve.screen import screen
-from ..sources.tiles import longest
-from ..tables import (
+from ..._header.fit_structs import Rule, Sums
+from ..._header.forms import MOST_FIELDS
+from ..._header.kinds import WIDTH
+from ..._header.search_structs import OUTER_POWER, PART, Census, Peak, Search, SearchPlan
+from ..._header.tables import (
     CONSTANT,
     EVENT_WEIGHT,
     LOWER_PEAK,
@@ -35,8 +24,18 @@ from ..tables import (
     ZEROS,
     row_count,
 )
-from .climb import Peak, climb, distance, keep_highest, move_to_vertex, retreat, rises_steadily
-from .profile import OUTER_POWER, Profile, SearchPlan, evaluate_profile
+from ..likelihood.answers import CENSUS, SUMS, ask
+from ..maths.elementary import INF
+from ..runtime.jit import kernel, stage, subroutine
+from ..simd.calls import call
+from ..simd.lanes import lane, lanes, load, store, where
+from ..simd.pointers import address_of
+from ..simd.struct_access import copy_struct, on_stack, struct_at
+from ..simd.tuples import load_tuple
+from ..solve.screen import screen
+from ..sources.tiles import longest
+from .climb import climb, distance, keep_highest, move_to_vertex, retreat, rises_steadily
+from .profile import Profile, evaluate_profile
 from .survey import publish
 
 # A start this far below the best peak, in log-likelihood per value, is not worth a climb.
@@ -48,15 +47,6 @@ _WIDE = 1.0  # the log of a spread of log T that one extreme value may have caus
 _STRAY = 0.5  # in deviations of log x: a stand-in this far beyond the rest misleads the start
 _DEVIATIONS_IN_RANGE = 10.0
 _TIE = 1e-11  # a relative difference in height that goes in favour of a peak
-
-
-class Search(Struct):
-    """A batch to search. Tables are padded to whole bundles."""
-
-    job: Job
-    plan: SearchPlan
-    journal: Journal  # if the task is one long sample
-    rough: Peak  # likewise, or null. It starts as zeros
 
 
 @kernel
@@ -113,14 +103,8 @@ def _prepare(profile: Profile) -> None:
     question.narrow = _NARROW * min(profile.deviation, 1.0)
     if plan.searched and plan.kinds[0] == OUTER_POWER:
         ask(profile.reader, question, SUMS, profile.answer)
-        call(
-            profile.stages.merge,
-            profile.answer.exact,
-            WIDTH,
-            profile.answer.stand_ins,
-            WIDTH,
-            WIDTH,
-        )
+        answer = profile.answer
+        call(profile.stages.merge, answer.exact, WIDTH, answer.stand_ins, WIDTH, WIDTH)
         jensen_gap = lane(load_tuple(Sums, profile.answer.exact, WIDTH).jensen_gap, 0)
         if 0.0 < jensen_gap < INF:  # which is half the variance of log T, while that is small
             spread = math.sqrt(2.0 * jensen_gap) + jensen_gap
@@ -234,7 +218,7 @@ def _status_of_census(plan: SearchPlan, rule: Rule, census: Census) -> float:
     return SHARED_POINT if status == OK and overlap >= 0.0 and plan.can_concentrate else status
 
 
-@Stage
+@stage
 def search_worker(search: Search, first_task: int, last_task: int) -> None:
     """Estimate all that the sums alone cannot give, one sample at a time."""
     profile, best, job, plan = on_stack(Profile), on_stack(Peak), search.job, search.plan

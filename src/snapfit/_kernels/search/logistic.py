@@ -12,18 +12,10 @@ method finds the one maximum, and there is one unless every event is at the grea
 import math
 from typing import NamedTuple
 
-from ..drivers.pipeline import Job
-from ..maths.elementary import INF, exp, log, log1p, moderate_exp
-from ..runtime.jit import kernel
-from ..simd.kinds import WIDTH, Floats, Lanes, Mask, Selector
-from ..simd.lanes import any_lane, fma, lanes, maximum, minimum, sqrt, store, where
-from ..simd.pointers import advance
-from ..simd.structs import struct_at
-from ..simd.tuples import store_tuple, where_tuple
-from ..solve.rule import Rule
-from ..solve.screen import screen
-from ..sources.tiles import Scratch, Source, fill_rows, fill_span, longest
-from ..tables import (
+from ..._header.fit_structs import Job, Rule
+from ..._header.kinds import WIDTH, Floats, Lanes, Mask, Selector
+from ..._header.source_structs import Scratch, Source
+from ..._header.tables import (
     EVENT_WEIGHT,
     LOG_SIGMA,
     LOGLIK_CORE,
@@ -37,6 +29,14 @@ from ..tables import (
     error_row,
     searched_row,
 )
+from ..maths.elementary import INF, exp, log, log1p, moderate_exp
+from ..runtime.jit import kernel
+from ..simd.lanes import any_lane, fma, lanes, maximum, minimum, sqrt, store, where
+from ..simd.pointers import advance
+from ..simd.struct_access import struct_at
+from ..simd.tuples import store_tuple, where_tuple
+from ..solve.screen import screen
+from ..sources.tiles import fill_rows, fill_span, longest
 from .passes import Passes, is_waiting, positions, totalled
 from .survey import Survey, logs_again, pooled_sum, sums_of_counts, survey, weighted_log
 

@@ -7,14 +7,12 @@ makes the first pass that is not there on its own segment, and Python adds up th
 
 from typing import TypeVar
 
+from ..._header.kinds import WIDTH, Floats, Lanes
+from ..._header.search_structs import PASS_ROWS, SUM_ROWS_OF_PASS
+from ..._header.structs import Struct
 from ..runtime.jit import kernel
-from ..simd.kinds import WIDTH, Floats, Lanes
 from ..simd.pointers import address_of, advance
-from ..simd.structs import Struct
 from ..simd.tuples import load_like, store_tuple
-
-# The totals of a pass are rows of lanes: first some sums, and then some maxima.
-SUM_ROWS_OF_PASS, PASS_ROWS = 9, 13
 
 Summed = TypeVar("Summed", bound=tuple[Lanes, ...])
 Maxima = TypeVar("Maxima", bound=tuple[Lanes, ...])

@@ -11,66 +11,49 @@ the place where those lie, and little else. So that probability, and not a scale
 import math
 from typing import Annotated
 
-from ..drivers.pipeline import Stages
-from ..likelihood.answers import INTERVALS, SUMS, Answer, Likelihood, Reader, ask
-from ..likelihood.probabilities import Question
-from ..likelihood.terms import Census
-from ..maths.elementary import INF, deviance_of_log, exp, exp_and_expm1, log, log1p
-from ..maths.gamma import log_normaliser
-from ..reduce.sums import BUNDLE_SIZE, Sums
-from ..runtime.jit import kernel, subroutine
-from ..simd.kinds import WIDTH, Floats, Ints, Lanes
-from ..simd.lanes import any_lane, fma, lane, lanes, load, sqrt, store, where
-from ..simd.pointers import address_of, call, stack_bytes
-from ..simd.structs import Inside, Struct
-from ..simd.tuples import load_tuple, store_tuple
-from ..solve.rule import BOTH_KNOWN, MU_KNOWN, NOTHING_KNOWN, RATE_KNOWN, Rule
-from ..tables import (
+from ..._header.fit_structs import (
+    BOTH_KNOWN,
+    BUNDLE_SIZE,
+    MU_KNOWN,
+    NOTHING_KNOWN,
+    RATE_KNOWN,
+    Rule,
+    Stages,
+    Sums,
+)
+from ..._header.kinds import WIDTH, Floats, Lanes
+from ..._header.search_structs import (
+    BARRIER,
+    INNER_RATE,
+    INNER_SCALE,
+    LOGIT,
+    OF_SIGMA,
+    OUTER_POWER,
+    RESULT_ROWS,
+    Answer,
+    Census,
+    Question,
+    SearchPlan,
+)
+from ..._header.structs import Inside, Struct
+from ..._header.tables import (
     LOG_SIGMA,
     LOGLIK_CORE,
     MOST_COORDINATES,
-    MOST_SEARCHED,
     MU,
     SOLVE_ROWS,
     T_SCALE,
     WEIGHT,
-    row_count,
     searched_row,
 )
-
-# The log of a parameter of each kind is:
-EXPONENT = 0  # u - log(deviation of log x)
-OUTER_POWER = 1  # u - log(spread of log T when the parameter is 1)
-INNER_SCALE = 2  # mean of log x + u * (deviation of log x)
-INNER_RATE = 3  # u - (the inner exponent, or 1) * log(greatest x)
-BARRIER = 4  # u + log(least x)
-LOGIT = 5  # mean of log x + u / (the inner exponent): the scale of a log-logistic
-OF_MU = 6  # u + the stand-ins' log mu, at their widened deviation
-OF_SIGMA = 7  # the stand-ins' log sigma + the log of the variate whose normal score is sinh u
-
-RESULT_ROWS = row_count(MOST_SEARCHED, MOST_COORDINATES)
-
-
-class SearchPlan(Struct):
-    """Which parameters to search, and from where."""
-
-    likelihood: Likelihood
-    rule: Rule  # the model's, but it fails nothing that the census has passed
-    searched: int  # generator parameters. They are the first of the coordinates
-    coordinates: int
-    fields: Ints  # of the generator, which they set
-    kinds: Ints
-    inner_field: int  # that of the exponent which a rate multiplies, or -1
-    mu_unit: float  # what makes mu a measure of how much rounding matters
-    can_concentrate: bool  # whether the family can put all its mass near any one point
-    flat: bool  # whether there is no prior
-    one_peak: bool  # whether the likelihood is known to have no other
-    local_peak: bool  # whether a peak counts even if a limit is higher
-    climbs: int
-    bounds: Ints  # where each climb's candidate starts begin, in bundles
-    starts: Floats  # [bundle][coordinate][lane]
-    anchors: Floats  # alike: see `Start`
-    stencil: Floats  # alike: the steps of each point of the stencil along each axis
+from ..likelihood.answers import INTERVALS, SUMS, Reader, ask
+from ..maths.elementary import INF, deviance_of_log, exp, exp_and_expm1, log, log1p
+from ..maths.gamma import log_normaliser
+from ..runtime.jit import kernel, subroutine
+from ..simd.calls import call
+from ..simd.lanes import any_lane, fma, lane, lanes, load, sqrt, store, where
+from ..simd.pointers import address_of, stack_bytes
+from ..simd.tuples import load_tuple, store_tuple
 
 
 class Profile(Struct):
@@ -135,7 +118,7 @@ def _solve(profile: Profile, rule: Rule, results: Floats) -> None:
         store_tuple(profile.exact, WIDTH, load_tuple(Sums, answer.exact, WIDTH))
         call(profile.stages.merge, answer.exact, WIDTH, answer.stand_ins, WIDTH, WIDTH)
     statuses = stack_bytes(WIDTH)
-    call(rule.solve, rule, generator, answer.exact, WIDTH, WIDTH, results, WIDTH, statuses, 0)
+    call(rule.solve, rule, generator, answer.exact, WIDTH, WIDTH, results, WIDTH, statuses)
 
 
 @kernel

@@ -6,20 +6,26 @@ each axis, then plus and minus each sum of two axes. They fill one bundle of lan
 that are left over go two steps out along each axis, which keeps a wide stencil true.
 """
 
-import itertools
 import math
 from typing import Annotated
 
-import numpy as np
-
+from ..._header.kinds import WIDTH, Floats
+from ..._header.search_structs import EXPONENT, OUTER_POWER
+from ..._header.structs import Inside, Struct
+from ..._header.tables import (
+    LOG_SIGMA,
+    LOGLIK_CORE,
+    MOST_COORDINATES,
+    MU,
+    T_SCALE,
+    error_row,
+    searched_row,
+)
 from ..maths.elementary import INF
 from ..runtime.jit import kernel, subroutine
-from ..simd.kinds import WIDTH, Floats
 from ..simd.lanes import any_lane, fma, lanes, load, store
 from ..simd.pointers import advance, stack_floats
-from ..simd.structs import Inside, Struct
-from ..tables import LOG_SIGMA, LOGLIK_CORE, MOST_COORDINATES, MU, T_SCALE, error_row, searched_row
-from .profile import EXPONENT, OUTER_POWER, Profile, evaluate_profile
+from .profile import Profile, evaluate_profile
 
 _K = MOST_COORDINATES  # small matrices are row-major, with this stride
 _MATRIX = _K * _K
@@ -65,16 +71,6 @@ def shrink_stencil(stencil: Stencil) -> None:
 def _ahead(line: int) -> int:
     """Return the lane of the point that is one step forward on a line. The next is one back."""
     return 2 * line + 1
-
-
-def stencil_steps(coordinates: int) -> np.ndarray:
-    """Return how many steps along each axis each point lies, as `SearchPlan.stencil`."""
-    axes = np.eye(coordinates)
-    lines = [*axes, *(a + b for a, b in itertools.combinations(axes, 2))]
-    centre = np.zeros(coordinates)
-    points = [centre, *(sign * line for line in lines for sign in (1, -1)), *2 * axes, *-2 * axes]
-    points = (points + [centre] * 2 * WIDTH)[: 2 * WIDTH]
-    return np.reshape(points, (2, WIDTH, coordinates)).transpose(0, 2, 1).copy()
 
 
 @kernel

@@ -2,12 +2,13 @@
 
 from typing import NamedTuple
 
-from ..drivers.pipeline import Job
+from ..._header.fit_structs import Job, Sums
+from ..._header.kinds import WIDTH, Floats, Lanes
+from ..._header.source_structs import Buffer, Scratch, Source
+from ..._header.tables import OK, is_estimate
 from ..maths.elementary import INF, NAN, any_log_ratio, is_positive
-from ..reduce.sums import Sums
 from ..reduce.sweeps import Unusable, none_unusable, tally
 from ..runtime.jit import kernel
-from ..simd.kinds import WIDTH, Floats, Lanes
 from ..simd.lanes import (
     any_lane,
     fma,
@@ -22,8 +23,7 @@ from ..simd.lanes import (
     sum_of_lanes,
     where,
 )
-from ..sources.tiles import Buffer, Scratch, Source, fill_rows, fill_scratch, fill_span, longest
-from ..tables import OK, is_estimate
+from ..sources.tiles import fill_rows, fill_scratch, fill_span, longest
 from .passes import Passes, is_shared, positions, totalled
 
 

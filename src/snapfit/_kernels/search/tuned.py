@@ -1,44 +1,21 @@
 """The worker of the tuned searches, which take sixteen samples at once and use derivatives."""
 
-from ..drivers.pipeline import Job
-from ..runtime.jit import ONLY_COMPILED, Stage, chosen_by_type
-from ..simd.kinds import WIDTH, Floats, Ints, Lanes, Selector
+from ..._header.fit_structs import Job
+from ..._header.kinds import WIDTH, Floats, Lanes, Selector
+from ..._header.search_structs import LONG, PASS_ROWS, SEGMENT, TunedSearch, Weibull
+from ..._header.source_structs import Scratch
+from ..._header.tables import row_count
+from ..runtime.jit import ONLY_COMPILED, chosen_by_type, stage
 from ..simd.lanes import lane
 from ..simd.pointers import advance, stack_floats
-from ..simd.structs import Struct, on_stack
-from ..sources.tiles import Scratch, longest
-from ..tables import row_count
+from ..simd.struct_access import on_stack
+from ..sources.tiles import longest
 from .logistic import fit_log_logistics
-from .passes import PASS_ROWS, Passes, is_shared, is_waiting
+from .passes import Passes, is_shared, is_waiting
 from .survey import publish
 from .weibull import fit_weibulls
 
-SEGMENT = 1 << 16
-LONG = 4 * SEGMENT  # a longer sample has all the cores, and can be interrupted
 _RESULTS_SIZE = row_count(2, 2) * WIDTH
-
-
-class Weibull:
-    """Selects the search of the Weibull and the Frechet when the kernels are compiled."""
-
-
-class Logistic:
-    """Selects that of the log-logistic."""
-
-
-class TunedSearch(Struct):
-    """A batch to search. A task is a share of its samples, of which the long ones are skipped.
-
-    If there is a journal, a task is a segment of the long samples from `first` on.
-    """
-
-    job: Job
-    rows: int  # of results
-    first: int
-    journal: Floats
-    made: int
-    parts: Floats
-    waiting: Ints  # whether the search wants the parts to be added up
 
 
 @chosen_by_type(lambda family, *_: fit_weibulls if family.target is Weibull else fit_log_logistics)
@@ -49,7 +26,7 @@ def _fit(
     raise TypeError(ONLY_COMPILED)
 
 
-@Stage
+@stage
 def tuned_worker(search: TunedSearch, first_task: int, last_task: int, family: Selector) -> None:
     """Search bundles of samples, or single samples along."""
     job, scratch, results = search.job, on_stack(Scratch), stack_floats(_RESULTS_SIZE)

@@ -8,11 +8,21 @@ is the one maximum, and there is one unless every event is at the greatest y.
 import math
 from typing import NamedTuple
 
-from ..drivers.pipeline import Job
+from ..._header.fit_structs import BUNDLE_SIZE, Job, Rule, Sums
+from ..._header.kinds import WIDTH, Floats, Lanes, Mask, Selector
+from ..._header.source_structs import Scratch, Source
+from ..._header.tables import (
+    NO_SOLUTION,
+    NOT_CONVERGED,
+    OK,
+    error_row,
+    mu_error_row,
+    searched_row,
+    sigma_error_row,
+)
 from ..maths.elementary import INF, TINY, log, moderate_exp
-from ..reduce.sums import BUNDLE_SIZE, Sums
 from ..runtime.jit import kernel
-from ..simd.kinds import WIDTH, Floats, Lanes, Mask, Selector
+from ..simd.calls import call
 from ..simd.lanes import (
     any_lane,
     everywhere,
@@ -26,21 +36,11 @@ from ..simd.lanes import (
     store,
     where,
 )
-from ..simd.pointers import call, stack_bytes, stack_floats
-from ..simd.structs import struct_at
+from ..simd.pointers import stack_bytes, stack_floats
+from ..simd.struct_access import struct_at
 from ..simd.tuples import store_tuple, where_tuple
-from ..solve.rule import Rule
 from ..sources.lookahead import first_piece, prefetch_piece
-from ..sources.tiles import Scratch, Source, fill_rows, fill_span, longest, lookahead_of
-from ..tables import (
-    NO_SOLUTION,
-    NOT_CONVERGED,
-    OK,
-    error_row,
-    mu_error_row,
-    searched_row,
-    sigma_error_row,
-)
+from ..sources.tiles import fill_rows, fill_span, longest, lookahead_of
 from .passes import Passes, is_waiting, positions, totalled
 from .survey import Survey, logs_again, pooled_sum, survey, weighted_log
 
@@ -227,7 +227,7 @@ def fit_weibulls(
     found = search_power(job.source, first, count, sign, passes, scratch)
     store_tuple(sums, WIDTH, found.sums)
     store(generator, 0, sign * found.power)
-    call(rule.solve, rule, generator, sums, WIDTH, WIDTH, results, WIDTH, solved, 0)
+    call(rule.solve, rule, generator, sums, WIDTH, WIDTH, results, WIDTH, solved)
     store(results, searched_row(0) * WIDTH, found.power)
     store(results, error_row(1, 0, 0) * WIDTH, found.error)
     store(results, mu_error_row(1, 0) * WIDTH, lanes(0.0))

@@ -6,8 +6,8 @@ Offsets are in bytes, and need not be aligned.
 import numpy as np
 from llvmlite import ir
 
+from ..._header.kinds import WIDTH, Elements, Floats, Ints, Lanes
 from .instructions import DOUBLE, INT32, INT64, Emitter, instruction
-from .kinds import WIDTH, Elements, Floats, Ints, Lanes
 
 BLOCK = 8  # the side of the squares that are transposed in registers
 

@@ -8,8 +8,9 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
+from ..._header.kinds import WIDTH, Mask, Real, Whole
 from ..numba_internals import declare_function, unpack_tuple
-from .kinds import LANES, MASK, WIDTH, WORDS, Mask, Real, VectorType, Whole
+from .numba_types import LANES, MASK, TYPE_OF_KIND, WORDS, VectorType
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
@@ -66,7 +67,7 @@ def _accepted(annotation: object, given: types.Type) -> types.Type | None:
     """Return the type that an argument is cast to, or None if it is of the wrong kind."""
     if annotation in _WIDENED:
         return None if isinstance(given, VectorType) and given != _WIDENED[annotation] else given
-    return _SCALARS.get(annotation) or getattr(annotation, "numba_type", given)
+    return _SCALARS.get(annotation) or TYPE_OF_KIND.get(annotation, given)
 
 
 def instruction(

@@ -11,10 +11,7 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 
-from ..numba_internals import processor_features
-from .instructions import DOUBLE, INT32, INT64, Emitter, instruction
-from .kinds import (
-    LANES,
+from ..._header.kinds import (
     WIDTH,
     Bytes,
     Element,
@@ -27,6 +24,9 @@ from .kinds import (
     Whole,
     Words,
 )
+from ..numba_internals import processor_features
+from .instructions import DOUBLE, INT32, INT64, Emitter, instruction
+from .numba_types import LANES, numba_type
 from .operators import define_operators
 
 define_operators()
@@ -192,7 +192,7 @@ def load_words(emit: Emitter, pointer: Ints, index: int) -> Words:
 def store(emit: Emitter, pointer: Floats | Ints | Bytes, index: int, vector: Lanes | Words) -> None:
     """Store into `pointer[index:index + WIDTH]`. Doubles are truncated if it points to bytes."""
     target = vector_at(emit, pointer, index)
-    if emit.given["pointer"] == Bytes.numba_type:
+    if emit.given["pointer"] == numba_type(Bytes):
         vector = emit.builder.fptosi(vector, target.type.pointee)
     emit.builder.store(vector, target, align=1)
 

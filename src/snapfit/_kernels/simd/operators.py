@@ -9,7 +9,7 @@ from numba import types
 from numba.extending import lower_builtin, type_callable
 
 from .instructions import Emitter
-from .kinds import LANES, MASK, WORDS, VectorType
+from .numba_types import LANES, MASK, WORDS, VectorType
 
 _ARITHMETIC = {
     "add": {LANES: "fadd", WORDS: "add"},
@@ -56,7 +56,7 @@ def _define_unary(
 
 
 def define_operators() -> None:
-    """Teach Numba the operators that `kinds` lists."""
+    """Teach Numba the operators that the header's `kinds` lists."""
     for name, opcodes in _ARITHMETIC.items():
         _define_binary(getattr(operator, f"__{name}__"), opcodes)
         _define_binary(getattr(operator, f"__i{name}__"), opcodes)

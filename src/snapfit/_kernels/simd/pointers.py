@@ -1,42 +1,17 @@
-"""Addresses in memory: of arrays, of scratch space on the stack, and of stages to call."""
+"""Addresses in memory: of arrays, and of scratch space on the stack."""
 
-import ctypes
 from collections.abc import Callable
 from typing import TypeVar
 
-import numpy as np
 from llvmlite import ir
 
+from ..._header.kinds import Address, Bytes, Floats, Ints, Selector
 from .instructions import BYTE_POINTER, DOUBLE, INT32, INT64, Emitter, instruction
-from .kinds import Address, Bytes, Floats, Ints, PointerTo, Selector, numba_type
+from .numba_types import PointerTo, numba_type
 
 AnyPointer = TypeVar("AnyPointer", Floats, Ints, Bytes)
 
-_read_word = ctypes.c_size_t.from_address
-_ARRAY_DATA = object.__basicsize__  # where NumPy's C API keeps PyArray_DATA
-_BYTES_DATA = bytes.__basicsize__ - 1
 _CACHE_LINE = 64
-
-
-def data_address(array: np.ndarray) -> Address:
-    """Return `array.ctypes.data`, which alone would cost as much as fitting a small sample."""
-    return _read_word(id(array) + _ARRAY_DATA).value
-
-
-def bytes_address(content: bytes) -> Address:
-    """Return where the content of a bytes object lies."""
-    return id(content) + _BYTES_DATA
-
-
-@instruction()
-def call(emit: Emitter, address: Address, *arguments: object) -> None:
-    """Call the stage at `address`. The arguments must be those of its annotations."""
-    passed = [
-        emit.builder.zext(each, INT64) if each.type == ir.IntType(1) else each
-        for each in emit.unpack(arguments[0])
-    ]
-    function = ir.FunctionType(ir.VoidType(), [each.type for each in passed])
-    emit.builder.call(emit.builder.inttoptr(address, function.as_pointer()), passed)
 
 
 def emit_stack_memory(emit: Emitter, element: ir.Type, count: int) -> ir.Value:
@@ -101,12 +76,9 @@ def in_registers(emit: Emitter, constants: tuple[float, ...]) -> tuple[float, ..
 
 
 @instruction()
-def fetch_add(emit: Emitter, counters: np.ndarray, index: int, amount: int) -> int:
-    """Add to an element of an array of integers that threads share, and return what it was."""
-    array = emit.context.make_array(emit.given["counters"])(emit.context, emit.builder, counters)
-    return emit.builder.atomic_rmw(
-        "add", emit.builder.gep(array.data, [index]), amount, "monotonic"
-    )
+def fetch_add(emit: Emitter, counters: Ints, index: int, amount: int) -> int:
+    """Add to one of some integers that threads share, and return what it was."""
+    return emit.builder.atomic_rmw("add", emit.builder.gep(counters, [index]), amount, "monotonic")
 
 
 @instruction()

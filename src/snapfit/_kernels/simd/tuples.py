@@ -5,9 +5,10 @@ from typing import NamedTuple, TypeVar
 from llvmlite import ir
 from numba import types
 
+from ..._header.kinds import Floats, Mask, Real
 from .instructions import DOUBLE, INT64, Emitter, instruction
-from .kinds import LANES, Floats, Mask, Real
 from .lanes import vector_at
+from .numba_types import LANES
 
 Fields = TypeVar("Fields", bound=tuple[object, ...])
 

@@ -29,12 +29,20 @@ without a prior. Eliminating tau instead gives the same estimate, as a root of
 Without a prior this is mu = q / c and tau = 1: for the gamma, the estimator of Ye and Chen (2017).
 """
 
+from ..._header.fit_structs import (
+    BOTH_KNOWN,
+    MU_KNOWN,
+    NOTHING_KNOWN,
+    SIGMA_KNOWN,
+    Rule,
+    Sums,
+    x3_of,
+)
+from ..._header.kinds import Floats, Lanes, Mask, Selector
 from ..maths.elementary import exp_and_expm1, log
-from ..reduce.sums import Sums, x3_of
 from ..runtime.jit import kernel
-from ..simd.kinds import Floats, Lanes, Mask, Selector
 from ..simd.lanes import everywhere, fma, lanes, sqrt, where
-from .rule import BOTH_KNOWN, MU_KNOWN, NOTHING_KNOWN, SIGMA_KNOWN, Rule, Solution, known_quantities
+from .rule import Solution, known_quantities
 from .scaled_prior import ScaledPrior, best_tau, scale_prior
 
 

@@ -12,14 +12,14 @@ line is the whole answer, and if sigma is known the second. If the rate r = mu s
     -digamma(mu) + log(r mean T) + ((alpha1 - 1) / mu - beta1) / n = jensen_gap.
 """
 
+from ..._header.fit_structs import BOTH_KNOWN, MU_KNOWN, NOTHING_KNOWN, RATE_KNOWN, Rule, Sums
+from ..._header.kinds import Floats, Lanes, Mask, Selector
 from ..maths.elementary import log
 from ..maths.gamma import log_minus_digamma, log_minus_digamma_curvature
-from ..reduce.sums import Sums
 from ..runtime.jit import kernel
-from ..simd.kinds import Floats, Lanes, Mask, Selector
 from ..simd.lanes import everywhere, lanes
 from .mode import posterior_mode
-from .rule import BOTH_KNOWN, MU_KNOWN, NOTHING_KNOWN, RATE_KNOWN, Rule, Solution, known_quantities
+from .rule import Solution, known_quantities
 from .scaled_prior import best_tau, scale_prior
 
 

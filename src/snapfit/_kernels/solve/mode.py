@@ -5,11 +5,11 @@
 a relative 1e-11.
 """
 
+from ..._header.kinds import Lanes, Mask
 from ..maths.coefficients import ML_START_DENOMINATOR, ML_START_NUMERATOR, NEAR_ZERO
 from ..maths.elementary import INF, NAN, deviance_of_log, exp, is_positive, log
 from ..maths.gamma import log_minus_digamma, log_normaliser
 from ..runtime.jit import kernel
-from ..simd.kinds import Lanes, Mask
 from ..simd.lanes import any_lane, everywhere, fma, lanes, maximum, minimum, polynomial, where
 from .scaled_prior import ScaledPrior, best_tau
 

@@ -2,13 +2,12 @@
 
 from typing import NamedTuple
 
+from ..._header.fit_structs import Rule, Sums, log_mean_of
+from ..._header.kinds import Lanes
 from ..maths.coefficients import NEAR_ZERO
 from ..maths.elementary import exp, log, log1p_near_zero
-from ..reduce.sums import Sums, log_mean_of
 from ..runtime.jit import kernel
-from ..simd.kinds import Lanes
 from ..simd.lanes import any_lane, fma, lanes, minimum, where
-from .rule import Rule
 
 
 class ScaledPrior(NamedTuple):

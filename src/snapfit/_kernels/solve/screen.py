@@ -1,13 +1,12 @@
 """The statuses that a sample earns by its values alone, before any estimate."""
 
-from ..reduce.sums import Sums
-from ..runtime.jit import Stage, kernel
-from ..simd.kinds import WIDTH, Bytes, Floats, Lanes
+from ..._header.fit_structs import Rule, Sums
+from ..._header.kinds import WIDTH, Bytes, Floats, Lanes
+from ..._header.tables import CONSTANT, MISSING, OK, OUTSIDE_SUPPORT, TOO_FEW
+from ..runtime.jit import kernel, stage
 from ..simd.lanes import everywhere, store, where
 from ..simd.pointers import advance
 from ..simd.tuples import load_tuple
-from ..tables import CONSTANT, MISSING, OK, OUTSIDE_SUPPORT, TOO_FEW
-from .rule import Rule
 
 
 @kernel
@@ -25,7 +24,7 @@ def screen(rule: Rule, sums: Sums) -> Lanes:
     return where(everywhere(not rule.omit_missing) & (sums.missing > 0.0), MISSING, status)
 
 
-@Stage
+@stage
 def screen_table(rule: Rule, table: Floats, stride: int, statuses: Bytes) -> None:
     """Screen every column of a table of sums."""
     for column in range(0, stride, WIDTH):

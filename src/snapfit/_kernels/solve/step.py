@@ -1,13 +1,8 @@
 """The solve step: from a sample's `Sums` to its estimate and status. It never sees the data."""
 
-from ..maths.elementary import INF, NAN, deviance_of_log, exp, exp_of_sum, is_positive
-from ..reduce.sums import Sums
-from ..runtime.jit import ONLY_COMPILED, Stage, chosen_by_type, kernel
-from ..simd.kinds import WIDTH, Bytes, Floats, Lanes, Mask, Selector
-from ..simd.lanes import any_lane, store, where
-from ..simd.pointers import advance
-from ..simd.tuples import load_tuple
-from ..tables import (
+from ..._header.fit_structs import ClosedForm, Exact, PlainClosedForm, Rule, Sums
+from ..._header.kinds import WIDTH, Bytes, Floats, Lanes, Mask, Selector
+from ..._header.tables import (
     EVENT_WEIGHT,
     LOG_SIGMA,
     LOGLIK_CORE,
@@ -19,23 +14,15 @@ from ..tables import (
     WEIGHT,
     ZEROS,
 )
+from ..maths.elementary import INF, NAN, deviance_of_log, exp, exp_of_sum, is_positive
+from ..runtime.jit import ONLY_COMPILED, chosen_by_type, kernel, stage
+from ..simd.lanes import any_lane, store, where
+from ..simd.pointers import advance
+from ..simd.tuples import load_tuple
 from .closed_form import closed_form_estimate, plain_estimate
 from .exact import exact_estimate
-from .rule import Rule, Solution
+from .rule import Solution
 from .screen import screen
-
-
-class ClosedForm:
-    """Selects the closed form when the kernels are compiled."""
-
-
-class PlainClosedForm:
-    """Selects the part of it that most fits need, which compiles sooner."""
-
-
-class Exact:
-    """Selects ML and MAP when the kernels are compiled."""
-
 
 _ESTIMATORS = {
     PlainClosedForm: plain_estimate,
@@ -92,7 +79,7 @@ def solve_bundle(
     return _conclude(rule, sums, solution, status, results, stride)
 
 
-@Stage
+@stage
 def solve_table(
     rule: Rule, generator: Floats, table: Floats, table_stride: int, count: int, results: Floats,
     stride: int, statuses: Bytes, method: Selector,

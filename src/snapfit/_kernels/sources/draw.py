@@ -8,11 +8,15 @@ be made on any thread.
 import math
 from typing import Annotated, NamedTuple
 
-from ..generators import MOST_FIELDS, invert, load_generator
+from ..._header.forms import MOST_FIELDS
+from ..._header.kinds import WIDTH, Floats, Ints, Lanes, Selector, Words
+from ..._header.source_structs import PANEL, TILE_ROWS, DrawPlan, Scratch, Source
+from ..._header.structs import Inside, Struct
+from ..generators import invert, load_generator
 from ..maths.elementary import exp, to_float
 from ..maths.random import SPARE_BITS, log_uniform, normal_pair, philox, propose_gamma, uniform
-from ..runtime.jit import Stage, kernel
-from ..simd.kinds import WIDTH, Address, Floats, Ints, Lanes, Selector, Words
+from ..runtime.jit import kernel, stage
+from ..simd.calls import call
 from ..simd.lanes import (
     any_lane,
     bitmask,
@@ -28,9 +32,9 @@ from ..simd.lanes import (
     where,
     words,
 )
-from ..simd.pointers import advance, call, stack_floats
-from ..simd.structs import Inside, Struct, on_stack, struct_at
-from .tiles import ABSENT_BITS, PANEL, TILE_ROWS, Scratch, Source, clear_notes
+from ..simd.pointers import advance, stack_floats
+from ..simd.struct_access import on_stack, struct_at
+from .tiles import ABSENT_BITS, clear_notes
 
 NORMAL_SHAPE = 1e32  # above this, the log of a gamma variate is normal to the last digit
 _USE = 1 << 48  # the counter's lower bits number the pairs
@@ -38,18 +42,6 @@ _BOOST, _RETRIES = 1, 2  # a retry takes four uses: a normal and a uniform, for 
 _COARSE_STEPS = 1 << SPARE_BITS
 _GENERATOR_SIZE = MOST_FIELDS * WIDTH
 _MOST_ROWS = TILE_ROWS + PANEL // WIDTH + 1  # each tile may gain a row to be even
-
-
-class DrawPlan(Struct):
-    """What to draw: `per_population` samples from each of some distributions in turn."""
-
-    key: int
-    per_population: int  # whole bundles, if there are several and the lanes run across them
-    first_replicates: Ints  # these four have an entry for each population
-    mu: Floats
-    log_sigma: Floats
-    generators: Floats  # with `MOST_FIELDS` numbers to an entry
-    invert: Address
 
 
 class StreamPart(NamedTuple):
@@ -241,7 +233,7 @@ def draw_log_t(
                 store(out, at, fma(log_uniform(word), 1.0 / mu, load(out, at)))
 
 
-@Stage
+@stage
 def invert_values(fields: Floats, rows: int, values: Floats, form: Selector) -> None:
     """Replace each log T by its x."""
     generator = load_generator(form, fields)
@@ -249,7 +241,7 @@ def invert_values(fields: Floats, rows: int, values: Floats, form: Selector) -> 
         store(values, at, invert(generator, load(values, at)))
 
 
-@Stage
+@stage
 def fill_from_draws(
     source: Source, first: int, count: int, position: int, rows: int, scratch: Scratch
 ) -> None:
@@ -267,7 +259,7 @@ def fill_from_draws(
             store(
                 generator, field * WIDTH, lanes(plan.generators[population * MOST_FIELDS + field])
             )
-        call(plan.invert, generator, tiles * rows, out, 0)
+        call(plan.invert, generator, tiles * rows, out)
         done += tiles * WIDTH
     clear_notes(scratch.values, rows)
     if (position + rows * WIDTH > source.length) if source.along else count % WIDTH:

@@ -2,9 +2,21 @@
 
 from typing import Annotated
 
-from ..runtime.jit import Stage, kernel
+from ..._header.kinds import WIDTH, Address, Elements, Floats, Ints
+from ..._header.source_structs import (
+    PANEL,
+    TILE_SIZE,
+    ArrayPlan,
+    Axes,
+    Buffer,
+    Operand,
+    Scratch,
+    Source,
+)
+from ..._header.structs import Inside, Struct
+from ..runtime.jit import kernel, stage
+from ..simd.calls import call
 from ..simd.elements import BLOCK, read_lanes, read_one, transpose_block
-from ..simd.kinds import WIDTH, Address, Elements, Floats, Ints
 from ..simd.lanes import (
     any_lane,
     everywhere,
@@ -18,52 +30,12 @@ from ..simd.lanes import (
     where,
     where_words,
 )
-from ..simd.pointers import address_of, advance, call, floats_at, stack_ints
-from ..simd.structs import Inside, Struct, on_stack, struct_at
+from ..simd.pointers import address_of, advance, floats_at, stack_ints
+from ..simd.struct_access import on_stack, struct_at
 from .lookahead import Lookahead, block_at
-from .tiles import (
-    ABSENT_BITS,
-    PANEL,
-    TILE_SIZE,
-    Buffer,
-    Scratch,
-    Source,
-    clear_notes,
-    note_lookahead,
-    note_place,
-)
+from .tiles import ABSENT_BITS, clear_notes, note_lookahead, note_place
 
 _BASES_SIZE, _OFFSETS_SIZE = PANEL + WIDTH, TILE_SIZE + WIDTH
-
-
-class Axes(Struct):
-    """Some axes of an array, which a flat index runs over in C order."""
-
-    rank: int
-    shape: Ints
-    strides: Ints  # in bytes
-
-
-class Operand(Struct):
-    """How to read one array."""
-
-    gather: Address  # these two are specialised for its dtype
-    transpose: Address  # null if no bundle can use it
-    itemsize: int
-    batch: Axes
-    sample: Axes
-
-
-class ArrayPlan(Struct):
-    """How to read the arrays of a source."""
-
-    values: Operand
-    weights: Operand
-    mask: Operand
-    censored: Operand
-    upper: Operand
-    low: Operand
-    high: Operand
 
 
 @kernel
@@ -114,7 +86,7 @@ def _pad(tile: Floats, first_row: int, rows: int) -> None:
         store(tile, at, from_bits(ABSENT_BITS))
 
 
-@Stage
+@stage
 def transpose(data: Elements, bases: Ints, start: int, rows: int, size: int, tile: Floats) -> None:
     """Read a contiguous run of at least `BLOCK` values into each lane."""
     for block in range(0, rows, BLOCK):
@@ -222,7 +194,7 @@ def _gather_anyhow(
                 tile[column + index * step] = read_one(data, base + found.offsets[index])
 
 
-@Stage
+@stage
 def gather(
     source: Source, operand: Operand, data: Elements, first: int, count: int, position: int,
     rows: int, buffer: Buffer,
@@ -251,7 +223,7 @@ def gather(
     for start in range(0, count, WIDTH):
         tile, starts = advance(buffer.room, start * rows), advance(bases, start)
         sample, live = first + start, min(WIDTH, count - start)
-        whole_blocks = live == WIDTH and rows >= BLOCK and operand.transpose != 0
+        whole_blocks = live == WIDTH and rows >= BLOCK and address_of(operand.transpose) != 0
         if whole_blocks and source.presorted:
             _gather_sorted_groups(source, operand, data, sample, position, rows, tile)
             following = origin + source.bounds[sample + WIDTH] * size
@@ -262,7 +234,7 @@ def gather(
             _gather_anyhow(source, operand, data, starts, sample, live, position, rows, found, tile)
 
 
-@Stage
+@stage
 def fill_from_arrays(
     source: Source, first: int, count: int, position: int, rows: int, scratch: Scratch
 ) -> None:
@@ -297,4 +269,4 @@ def _gather_from(
     source: Source, operand: Operand, data: Address, part: tuple[int, int, int, int], buffer: Buffer
 ) -> None:
     first, count, position, rows = part
-    call(operand.gather, source, operand, data, first, count, position, rows, buffer)
+    call(operand.gather, source, operand, data, first, count, position, rows, buffer)  # type: ignore[arg-type]

@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
+from ..._header.kinds import Address
 from ..runtime.jit import kernel
-from ..simd.kinds import Address
 from ..simd.pointers import prefetch
 
 _CACHE_LINE = 64

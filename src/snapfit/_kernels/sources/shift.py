@@ -1,10 +1,12 @@
 """Any source, less a location."""
 
-from ..runtime.jit import Stage, kernel
-from ..simd.kinds import WIDTH, Floats, Lanes
+from ..._header.kinds import WIDTH, Floats, Lanes
+from ..._header.source_structs import Scratch, Source
+from ..runtime.jit import kernel, stage
+from ..simd.calls import call
 from ..simd.lanes import from_bits, lanes, load, store, where
-from ..simd.pointers import address_of, advance, call
-from .tiles import ABSENT_BITS, Scratch, Source, is_absent, note_place, row_of, tile_of
+from ..simd.pointers import address_of, advance
+from .tiles import ABSENT_BITS, is_absent, note_place, row_of, tile_of
 
 
 @kernel
@@ -13,7 +15,7 @@ def _of_bundle(source: Source, numbers: Floats, first: int) -> Lanes:
     return lanes(numbers[first]) if source.along else load(numbers, first)  # they are padded
 
 
-@Stage
+@stage
 def fill_shifted(
     source: Source, first: int, count: int, position: int, rows: int, scratch: Scratch
 ) -> None:

@@ -1,24 +1,11 @@
 """A stable counting sort by integer labels, one part of them to a task."""
 
-from ..runtime.jit import Stage, kernel
-from ..simd.kinds import Ints
+from ..._header.kinds import Ints
+from ..._header.source_structs import Sorting
+from ..runtime.jit import kernel, stage
 from ..simd.pointers import address_of, advance, prefetch
-from ..simd.structs import Struct
 
 _AHEAD = 24  # labels, to hide the wait for a place in memory
-
-
-class Sorting(Struct):
-    """The labels, a row of `span` counters for each part, and what to sort by them."""
-
-    labels: Ints
-    size: int
-    part_size: int
-    lowest: int
-    span: int
-    counters: Ints
-    payload: Ints  # any 8-byte values, or null for the positions themselves
-    placed: Ints
 
 
 @kernel
@@ -28,7 +15,7 @@ def _part(sorting: Sorting, part: int) -> tuple[int, int, Ints]:
     return start, stop, advance(sorting.counters, part * sorting.span)
 
 
-@Stage
+@stage
 def extremes_worker(sorting: Sorting, first_task: int, last_task: int) -> None:
     """Write the least and the greatest label of a part into its first two counters."""
     labels = sorting.labels
@@ -40,7 +27,7 @@ def extremes_worker(sorting: Sorting, first_task: int, last_task: int) -> None:
         counters[0], counters[1] = lowest, highest
 
 
-@Stage
+@stage
 def count_worker(sorting: Sorting, first_task: int, last_task: int) -> None:
     """Count each label in a part."""
     labels, lowest = sorting.labels, sorting.lowest
@@ -50,7 +37,7 @@ def count_worker(sorting: Sorting, first_task: int, last_task: int) -> None:
             counters[labels[index] - lowest] += 1
 
 
-@Stage
+@stage
 def place_worker(sorting: Sorting, first_task: int, last_task: int) -> None:
     """Move a part's payload into place. Each counter starts at its label's first free place."""
     labels = sorting.labels

@@ -5,76 +5,18 @@ bundle is the samples of one tile. *Along* a sample, all the lanes hold values o
 """
 
 from collections.abc import Callable
-from typing import Annotated, NamedTuple
+from typing import NamedTuple
 
+from ..._header.kinds import WIDTH, Floats, Lanes, Mask
+from ..._header.source_structs import PANEL, TILE_ROWS, Buffer, Scratch, Source
 from ..runtime.jit import ONLY_COMPILED, chosen_by_type, kernel
-from ..simd.kinds import WIDTH, Address, Floats, Ints, Lanes, Mask
+from ..simd.calls import call
 from ..simd.lanes import bits, lanes, load
-from ..simd.pointers import address_of, advance, call
-from ..simd.structs import Inside, Struct
+from ..simd.pointers import address_of, advance
 from .lookahead import Lookahead, block_at
-
-TILE_ROWS = 256
-TILE_SIZE = TILE_ROWS * WIDTH
-PANEL = 256  # the most samples whose sums a worker holds at once
 
 # Padding and masked entries are a NaN with a payload of its own: unlike others, it is not missing.
 ABSENT_BITS = 0x7FF8_AB5E_27AB_5E27
-
-
-class Buffer(Struct):
-    """Room for one tile or several short ones end to end, and a note of where the tiles are."""
-
-    room: Annotated[Floats, Inside(TILE_SIZE)]
-    tiles: Floats  # the room, or the user's own array
-    row_step: int
-    tile_step: int
-    ahead_address: Address  # these five are a `Lookahead`
-    ahead_skipped: int
-    ahead_piece_step: int
-    ahead_run_bits: int
-    ahead_run_step: int
-
-
-class Scratch(Struct):
-    """What a source fills."""
-
-    values: Annotated[Buffer, Inside()]
-    weights: Annotated[Buffer, Inside()]
-    events: Annotated[Buffer, Inside()]  # the weight again, or zero where the value is censored
-
-
-class Source(Struct):
-    """Where samples come from: an array, or random draws.
-
-    `fill(source, first, count, position, rows, scratch)` writes tiles of `rows` rows from
-    `position` on, for `count` samples across or for the sample `first` along.
-    """
-
-    fill: Address
-    plan: Address  # a struct that only `fill` understands
-    samples: int
-    length: int  # of the longest sample
-    along: bool
-    weighted: bool  # whether `fill` writes the weights and the events
-    in_place: bool  # whether `fill` may leave doubles where they are, and only note that place
-    breadth: int  # how many samples are best swept together: a power of two
-    values: Address  # these seven are arrays, or null
-    weights: Address
-    mask: Address
-    censored: Address
-    upper: Address
-    low: Address  # the range of truncation
-    high: Address
-    has_location: bool  # if so, zero is a value like any other
-    unshifted: Address  # the source's own `fill`, if that is `fill_shifted`
-    location: float
-    locations: Floats  # one for each sample in place of that, or null. NaN skips a sample
-    gaps: Floats  # how far below those the locations really lie, which a double could not say
-    per_group: int  # samples in each group, or 0 if there are no groups
-    order: Ints  # the positions sorted by group, with a bundle of padding
-    presorted: bool  # no `order`: the arrays are in it, and have `TILE_ROWS` of padding
-    bounds: Ints  # where each group starts among the sorted positions
 
 
 class Tile(NamedTuple):

@@ -8,42 +8,26 @@ fields are treated one after the other, and a patch with only usable values leav
 
 from typing import Annotated
 
+from ..._header.fit_structs import Sums
+from ..._header.kinds import WIDTH, Floats, Selector
+from ..._header.source_structs import Scratch
+from ..._header.structs import Inside, Struct
+from ..._header.tables import WEIGHT
+from ..._header.window_structs import IMPRECISE, MOST_COLUMNS, STRETCH_SIZE, WIDEST, Image
 from ..generators import GeneratorLanes, load_generator
-from ..reduce.sums import Sums
-from ..runtime.jit import Stage, kernel
-from ..simd.kinds import WIDTH, Bytes, Floats, Selector
+from ..runtime.jit import kernel, stage
+from ..simd.calls import call
 from ..simd.lanes import any_lane, bitmask, lane_numbers, lanes, load, store
-from ..simd.pointers import address_of, advance, call, stack_ints
-from ..simd.structs import Inside, Struct, on_stack
+from ..simd.pointers import address_of, advance, stack_ints
+from ..simd.struct_access import on_stack
 from ..simd.tuples import load_tuple, store_tuple
-from ..solve.rule import Rule
 from ..sources.lookahead import prefetch_vector
-from ..sources.tiles import Scratch, Source, rows_along, tile_of
-from ..tables import WEIGHT
-from .spans import IMPRECISE, PlainSpan, empty_span, span_of_row, sums_of_span
+from ..sources.tiles import rows_along, tile_of
+from .spans import PlainSpan, empty_span, span_of_row, sums_of_span
 
-WIDEST, MOST_COLUMNS, STRETCH_SIZE = 64, 192, 3072  # of a window; of a patch; in rows x columns
 _ALL_FIELDS, _TOTALS = len(PlainSpan._fields), PlainSpan._fields.index("weight")
 _ROWS_WRITTEN = WEIGHT + 1  # of the results, by every fit
 _ROW, _MOST_BUNDLES = MOST_COLUMNS + WIDEST + 2 * WIDTH, MOST_COLUMNS // WIDTH
-
-
-class Image(Struct):
-    """The source has a sample for each row. `rows` and `columns` count windows."""
-
-    source: Source
-    generator: Floats
-    rule: Rule
-    height: int  # these two are of a window
-    width: int
-    group: int
-    rows: int
-    columns: int
-    patch_rows: int  # a multiple of the height
-    patch_columns: int  # a multiple of `WIDTH`, and no more than `columns`
-    table: Floats  # of results, whose windows lie row after row
-    stride: int
-    statuses: Bytes
 
 
 class _Work(Struct):
@@ -112,16 +96,14 @@ def _solve_row(job: Image, generator: GeneratorLanes, work: _Work, first: int) -
         store_tuple(advance(work.sums, at), _ROW, sums)
         imprecise[at // WIDTH] = bitmask(lost)
     rule, results, statuses = job.rule, advance(job.table, first), advance(job.statuses, first)
-    call(
-        rule.solve, rule, job.generator, work.sums, _ROW, columns, results, job.stride, statuses, 0
-    )
+    call(rule.solve, rule, job.generator, work.sums, _ROW, columns, results, job.stride, statuses)
     for bundle in range(columns // WIDTH):
         for index in range(WIDTH if imprecise[bundle] else 0):
             if imprecise[bundle] >> index & 1:
                 statuses[bundle * WIDTH + index] = IMPRECISE
 
 
-@Stage
+@stage
 def image_worker(job: Image, first_task: int, last_task: int, form: Selector) -> None:
     """Fit patches of windows. The last of a row overlaps its neighbour, with the same results."""
     generator, work = load_generator(form, job.generator), on_stack(_Work)

@@ -11,20 +11,22 @@ The cores are themselves windows, over the spans of the stretches.
 
 from typing import Annotated
 
+from ..._header.kinds import WIDTH, Bytes, Floats, Ints, Selector
+from ..._header.source_structs import Scratch, Source
+from ..._header.structs import Inside, Struct
+from ..._header.tables import EVENT_WEIGHT, SOLVE_ROWS, ZEROS
+from ..._header.window_structs import IMPRECISE, LONGEST_STRETCH, Sliding
 from ..generators import GeneratorLanes, load_generator
-from ..runtime.jit import Stage, kernel, subroutine
+from ..runtime.jit import kernel, stage, subroutine
+from ..simd.calls import call
 from ..simd.elements import BLOCK, scatter_block
-from ..simd.kinds import WIDTH, Bytes, Floats, Ints, Selector
 from ..simd.lanes import any_lane, bitmask, lane_numbers, load, load_words, store
-from ..simd.pointers import address_of, advance, call, stack_ints
-from ..simd.structs import Inside, Struct, copy_struct, on_stack
+from ..simd.pointers import address_of, advance, stack_ints
+from ..simd.struct_access import copy_struct, on_stack
 from ..simd.tuples import store_tuple
-from ..solve.rule import Rule
-from ..sources.gather import Axes, fill_offsets
-from ..sources.tiles import Scratch, Source, row_of, tile_of
-from ..tables import EVENT_WEIGHT, SOLVE_ROWS, ZEROS
+from ..sources.gather import fill_offsets
+from ..sources.tiles import row_of, tile_of
 from .spans import (
-    IMPRECISE,
     MergedSpan,
     PivotedSpan,
     PlainSpan,
@@ -36,36 +38,10 @@ from .spans import (
     sums_of_span,
 )
 
-LONGEST_STRETCH = 32
 # A row to spare keeps the fields in other sets of the cache.
 _STRIDE = (LONGEST_STRETCH + 1) * WIDTH
 _BUFFER_SIZE, _BASES_SIZE = len(PivotedSpan._fields) * _STRIDE, 2 * WIDTH
 _PLAIN_FIELDS = len(PlainSpan._fields)
-
-
-class Places(Struct):
-    """Where each stretch is in a table. The steps count elements."""
-
-    table: Floats
-    stretches: Axes
-    position_step: int
-    row_step: int
-
-
-class Sliding(Struct):
-    """One pass. Its source has a sample for each stretch, which runs on as far as its windows."""
-
-    source: Source
-    field_step: int  # in bytes, if the source is the first field of a table of spans; else 0
-    generator: Floats
-    rule: Rule
-    stretch: int  # its length
-    windows: int  # that start in a stretch
-    prefix_start: int
-    least_prefix: int  # that of the first window
-    cores: Places  # or null
-    out: Places
-    statuses: Bytes  # laid out like a row of `out`. If this is null, `out` gets spans
 
 
 class _Work(Struct):
@@ -161,7 +137,7 @@ def _solve_windows(job: Sliding, generator: GeneratorLanes, work: _Work, empty: 
         store_tuple(advance(sums, window * WIDTH), _STRIDE, found)
         imprecise[window] = bitmask(lost)
     count, statuses = windows * WIDTH, work.statuses
-    call(rule.solve, rule, job.generator, sums, _STRIDE, count, results, _STRIDE, statuses, 0)
+    call(rule.solve, rule, job.generator, sums, _STRIDE, count, results, _STRIDE, statuses)
     for row in range(SOLVE_ROWS):
         if (row != ZEROS or rule.zero_mass) and (row != EVENT_WEIGHT or rule.censored):
             _write_row(job, work, row, advance(results, row * _STRIDE), WIDTH)
@@ -192,7 +168,7 @@ def _slide(job: Sliding, generator: GeneratorLanes, tasks: tuple[int, int], empt
                 )
 
 
-@Stage
+@stage
 def slide_worker(job: Sliding, first_task: int, last_task: int, form: Selector) -> None:
     """Find the windows that start in a bundle of stretches."""
     _slide(
@@ -200,22 +176,15 @@ def slide_worker(job: Sliding, first_task: int, last_task: int, form: Selector) 
     )
 
 
-@Stage
+@stage
 def plain_slide_worker(job: Sliding, first_task: int, last_task: int, form: Selector) -> None:
     """The same with plain spans."""
     _slide(job, load_generator(form, job.generator), (first_task, last_task), empty_span(PlainSpan))
 
 
-@Stage
+@stage
 def merged_slide_worker(job: Sliding, first_task: int, last_task: int, form: Selector) -> None:
     """The same with merged spans."""
     _slide(
         job, load_generator(form, job.generator), (first_task, last_task), empty_span(MergedSpan)
     )
-
-
-WORKERS = {
-    PlainSpan: plain_slide_worker,
-    PivotedSpan: slide_worker,
-    MergedSpan: merged_slide_worker,
-}

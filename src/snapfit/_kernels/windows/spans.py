@@ -22,6 +22,9 @@ from typing import NamedTuple, TypeVar
 
 from numba import types
 
+from ..._header.fit_structs import Sums, Totals
+from ..._header.kinds import WIDTH, Floats, Lanes, Mask
+from ..._header.window_structs import PIVOTED_FIELDS, PLAIN_FIELDS
 from ..generators import GeneratorLanes, is_power, log_generator
 from ..maths.elementary import (
     INF,
@@ -34,16 +37,15 @@ from ..maths.elementary import (
     quick_log,
 )
 from ..reduce.step import centre
-from ..reduce.sums import Sums, merge
-from ..reduce.sweeps import Totals, none_unusable, tally
+from ..reduce.sums import merge
+from ..reduce.sweeps import none_unusable, tally
 from ..runtime.jit import ONLY_COMPILED, chosen_by_type, kernel
 from ..simd.instructions import DOUBLE, INT64, Emitter, instruction
-from ..simd.kinds import LANES, WIDTH, Floats, Lanes, Mask
 from ..simd.lanes import any_lane, everywhere, fma, lanes, maximum, minimum, sqrt, where
+from ..simd.numba_types import LANES
 from ..simd.tuples import emit_rows, tuple_of_lanes
 from ..sources.tiles import Tile, row_of, weights_of
 
-IMPRECISE = 99  # in place of a status, for a window that must be fitted directly
 _OUTSIDE, _MISSING = 1.0, INF  # so that a sum of flaws tells the worst of them
 _MOST_CANCELLATION = 500.0
 
@@ -211,6 +213,7 @@ class MergedSpan(NamedTuple("_Fields", Sums.__annotations__.items())):  # type: 
         return span, ~sound & (span.missing + span.outside == 0.0) & (span.weight > 0.0)
 
 
+assert (len(PlainSpan._fields), len(PivotedSpan._fields)) == (PLAIN_FIELDS, PIVOTED_FIELDS)
 Span = TypeVar("Span", PlainSpan, PivotedSpan, MergedSpan)
 
 

@@ -1,4 +1,4 @@
-"""The kinds of value that kernels work with, each as a class for mypy and a type for Numba.
+"""The kinds of value that kernels work with, each as a class for mypy.
 
 No instance of these classes ever exists in Python. They say what compiled code may do.
 """
@@ -6,44 +6,14 @@ No instance of these classes ever exists in Python. They say what compiled code 
 
 from __future__ import annotations
 
-from typing import Any, ClassVar, Generic, TypeAlias, TypeVar
-
-from llvmlite import ir
-from numba import types
-from numba.extending import models, register_model
+from collections.abc import Callable
+from typing import Generic, TypeAlias, TypeVar
 
 # Twice the widest register: the two halves then hide each other's latency.
 WIDTH = 16
 
 Element = TypeVar("Element")
-
-
-class VectorType(types.Type):
-    """The Numba type of `WIDTH` values of one scalar type."""
-
-    def __init__(self, element: types.Type) -> None:
-        self.element = element
-        super().__init__(f"Vector({element})")
-
-
-@register_model(VectorType)
-class _VectorModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, vector: VectorType) -> None:
-        element = manager.lookup(vector.element).get_value_type()
-        super().__init__(manager, vector, ir.VectorType(element, WIDTH))
-
-
-class PointerTo(types.Type):
-    """The Numba type of a pointer to a struct, or of an argument that selects a variant."""
-
-    def __init__(self, target: Any) -> None:
-        self.target = target
-        super().__init__(f"PointerTo({target!r})")
-
-
-register_model(PointerTo)(models.OpaqueModel)
-
-LANES, WORDS, MASK = map(VectorType, (types.float64, types.int64, types.boolean))
+AnyFunction = TypeVar("AnyFunction", bound=Callable[..., object])
 
 
 class Vector(Generic[Element]):
@@ -53,8 +23,6 @@ class Vector(Generic[Element]):
 class Mask(Vector[bool]):
     """Sixteen booleans."""
 
-    numba_type = MASK
-
     def __and__(self, other: Mask) -> Mask: ...
     def __or__(self, other: Mask) -> Mask: ...
     def __xor__(self, other: Mask) -> Mask: ...
@@ -63,8 +31,6 @@ class Mask(Vector[bool]):
 
 class Lanes(Vector[float]):
     """Sixteen doubles."""
-
-    numba_type = LANES
 
     def __add__(self, other: Real) -> Lanes: ...
     def __radd__(self, other: float) -> Lanes: ...
@@ -86,8 +52,6 @@ class Lanes(Vector[float]):
 
 class Words(Vector[int]):
     """Sixteen 64-bit integers. They compare as signed, and shift as unsigned."""
-
-    numba_type = WORDS
 
     def __add__(self, other: Whole) -> Words: ...
     def __sub__(self, other: Whole) -> Words: ...
@@ -112,8 +76,6 @@ Whole: TypeAlias = Words | int
 class Pointer(Generic[Element]):
     """A C pointer. Nothing checks an index."""
 
-    numba_type: ClassVar[types.Type]
-
     def __getitem__(self, index: int) -> Element: ...
     def __setitem__(self, index: int, value: Element) -> None: ...
 
@@ -121,19 +83,13 @@ class Pointer(Generic[Element]):
 class Floats(Pointer[float]):
     """A pointer to doubles."""
 
-    numba_type = types.CPointer(types.float64)
-
 
 class Ints(Pointer[int]):
     """A pointer to 64-bit integers."""
 
-    numba_type = types.CPointer(types.int64)
-
 
 class Bytes(Pointer[int]):
     """A pointer to 8-bit integers."""
-
-    numba_type = types.CPointer(types.int8)
 
 
 Address: TypeAlias = int
@@ -142,16 +98,17 @@ Variant: TypeAlias = type | str | None
 
 
 class Selector:
-    """A pointer whose Numba type names a variant. As a plain tag, callers pass 0 for it."""
+    """A pointer whose Numba type names a variant. As a plain tag it comes last, and is null."""
 
 
 class Elements(Selector):
     """The memory of a NumPy array. The variant is its dtype."""
 
 
-def numba_type(annotation: type, variant: Variant = None) -> types.Type:
-    """Return the Numba type of a struct's field, or of a stage's argument."""
-    if issubclass(annotation, Selector):
-        return PointerTo(variant)
-    scalars = {int: types.int64, bool: types.int64, float: types.float64}
-    return scalars.get(annotation) or getattr(annotation, "numba_type", PointerTo(annotation))
+SHARED: list[Callable[..., object]] = []
+
+
+def shared(function: AnyFunction) -> AnyFunction:
+    """Let kernels call a function of the header, which stays plain Python for everyone else."""
+    SHARED.append(function)
+    return function

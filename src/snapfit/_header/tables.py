@@ -5,7 +5,7 @@ The table has a column for each sample. This is the one definition of its rows.
 
 from enum import IntEnum
 
-from .runtime.jit import shared
+from .kinds import shared
 
 
 class Status(IntEnum):

@@ -1,0 +1,158 @@
+"""Every stage: where its source is, what it takes, and the variants that a wheel holds."""
+
+from typing import get_type_hints
+
+import numpy as np
+
+from .evaluation_structs import (
+    Assessment,
+    Coverage,
+    Criterion,
+    Evaluation,
+    Expectation,
+    Integrate,
+    PrepareLaw,
+    Propagation,
+    Step,
+)
+from .fit_structs import (
+    ClosedForm,
+    Exact,
+    Job,
+    Merge,
+    PlainClosedForm,
+    Reduce,
+    Screen,
+    Solve,
+    SweepPending,
+    SweepPowers,
+    WithCovariance,
+    WithoutCovariance,
+)
+from .forms import ExpDifference, ExpPower, LogPower, Power
+from .kinds import Address, Ints, Variant
+from .search_structs import (
+    Inquiry,
+    Logistic,
+    Read,
+    Search,
+    SumIntervals,
+    SumValues,
+    TunedSearch,
+    Weibull,
+)
+from .source_structs import Fill, Gather, Invert, Sorting, Transpose
+from .structs import Signature, Struct
+from .window_structs import Image, Sliding
+
+FORMS = (Power, ExpPower, LogPower, ExpDifference)
+DTYPES = tuple(np.dtype(each).str for each in "f8 f4 i8 i4 i2 i1 u4 u2 u1 bool".split())
+STAGES: list["Stage"] = []
+
+
+class Worker(Signature):
+    """Does some of the tasks of a job."""
+
+    def __call__(self, job: Address, first_task: int, last_task: int) -> None: ...
+
+
+class Sharing(Struct):
+    """The tasks of a job, to be shared among threads. Its own tasks are those threads."""
+
+    worker: Worker
+    job: Address
+    first: int
+    last: int
+    threads: int
+    cursors: Ints  # how many tasks have been taken from each thread's stretch
+
+
+def arguments_of(kind: type[Signature] | type[Struct]) -> dict[str, type]:
+    """Return the arguments of a signature, or of the worker of some kind of job."""
+    if issubclass(kind, Struct):
+        return arguments_of(Worker) | {"job": kind}
+    return {name: each for name, each in get_type_hints(kind.__call__).items() if name != "return"}
+
+
+class Stage:
+    """The declaration of a function of `_kernels` that is compiled alone."""
+
+    def __init__(
+        self,
+        path: str,
+        kind: type[Signature] | type[Struct],
+        variants: tuple[Variant, ...] = (None,),
+    ) -> None:
+        self.module, _, self.name = path.rpartition(".")
+        self.kind, self.variants = kind, variants
+        STAGES.append(self)
+
+
+invert_values = Stage("sources.draw.invert_values", Invert, FORMS)
+fill_from_draws = Stage("sources.draw.fill_from_draws", Fill)
+transpose = Stage("sources.gather.transpose", Transpose, DTYPES)
+gather = Stage("sources.gather.gather", Gather, DTYPES)
+fill_from_arrays = Stage("sources.gather.fill_from_arrays", Fill)
+fill_shifted = Stage("sources.shift.fill_shifted", Fill)
+extremes_worker = Stage("sources.sort.extremes_worker", Sorting)
+count_worker = Stage("sources.sort.count_worker", Sorting)
+place_worker = Stage("sources.sort.place_worker", Sorting)
+
+sweep_powers = Stage("reduce.step.sweep_powers", SweepPowers, (WithCovariance, WithoutCovariance))
+sweep_pending = Stage("reduce.step.sweep_pending", SweepPending, FORMS)
+reduce_tiles = Stage("reduce.step.reduce_tiles", Reduce, FORMS)
+merge_tables = Stage("reduce.sums.merge_tables", Merge)
+
+screen_table = Stage("solve.screen.screen_table", Screen)
+solve_table = Stage("solve.step.solve_table", Solve, (PlainClosedForm, ClosedForm, Exact))
+
+fit_worker = Stage("drivers.pipeline.fit_worker", Job)
+reduce_worker = Stage("drivers.pipeline.reduce_worker", Job)
+finish_worker = Stage("drivers.pipeline.finish_worker", Job)
+share_tasks = Stage("drivers.sharing.share_tasks", Sharing)
+sample_worker = Stage("drivers.storing.sample_worker", Job)
+
+criterion_worker = Stage("evaluate.criteria.criterion_worker", Criterion)
+goodness_worker = Stage("evaluate.distances.goodness_worker", Assessment)
+find_gamma_tails = Stage("evaluate.functions.find_gamma_tails", Step)
+find_exponential_tails = Stage("evaluate.functions.find_exponential_tails", Step)
+find_normal_tails = Stage("evaluate.functions.find_normal_tails", Step)
+finish_probability = Stage("evaluate.functions.finish_probability", Step)
+finish_exponential_probability = Stage("evaluate.functions.finish_exponential_probability", Step)
+finish_log_probability = Stage("evaluate.functions.finish_log_probability", Step)
+finish_normal_score = Stage("evaluate.functions.finish_normal_score", Step)
+finish_density = Stage("evaluate.functions.finish_density", Step)
+finish_hazard = Stage("evaluate.functions.finish_hazard", Step)
+prepare_law = Stage("evaluate.laws.prepare_law", PrepareLaw)
+integrate = Stage("evaluate.quadrature.integrate", Integrate, FORMS)
+moments_worker = Stage("evaluate.quadrature.moments_worker", Expectation)
+find_exponential_variates = Stage("evaluate.quantiles.find_exponential_variates", Step)
+find_normal_variates = Stage("evaluate.quantiles.find_normal_variates", Step)
+find_gamma_variates = Stage("evaluate.quantiles.find_gamma_variates", Step)
+take_variates = Stage("evaluate.quantiles.take_variates", Step)
+propagate_worker = Stage("evaluate.standard_errors.propagate_worker", Propagation)
+coverage_worker = Stage("evaluate.standard_errors.coverage_worker", Coverage)
+to_variates = Stage("evaluate.variates.to_variates", Step, FORMS)
+from_variates = Stage("evaluate.variates.from_variates", Step, FORMS)
+subtract_location = Stage("evaluate.variates.subtract_location", Step)
+add_location = Stage("evaluate.variates.add_location", Step)
+evaluate_worker = Stage("evaluate.worker.evaluate_worker", Evaluation)
+
+answer_worker = Stage("likelihood.answers.answer_worker", Inquiry)
+join_answers = Stage("likelihood.answers.join_answers", Inquiry)
+sum_powers = Stage("likelihood.exact_values.sum_powers", SumValues)
+sum_exponentials = Stage("likelihood.exact_values.sum_exponentials", SumValues)
+sum_logarithms = Stage("likelihood.exact_values.sum_logarithms", SumValues)
+sum_by_reducing = Stage("likelihood.exact_values.sum_by_reducing", SumValues)
+read_incomplete = Stage("likelihood.incomplete.read_incomplete", Read)
+sum_intervals = Stage("likelihood.probabilities.sum_intervals", SumIntervals)
+read_complete = Stage("likelihood.terms.read_complete", Read)
+
+extent_worker = Stage("search.extent.extent_worker", Job)
+search_worker = Stage("search.general.search_worker", Search)
+tuned_worker = Stage("search.tuned.tuned_worker", TunedSearch, (Weibull, Logistic))
+
+image_worker = Stage("windows.image.image_worker", Image, (Power,))
+slide_worker = Stage("windows.sliding.slide_worker", Sliding, FORMS)
+plain_slide_worker = Stage("windows.sliding.plain_slide_worker", Sliding, (Power,))
+merged_slide_worker = Stage("windows.sliding.merged_slide_worker", Sliding, FORMS)

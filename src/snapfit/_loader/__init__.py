@@ -1,0 +1,1 @@
+"""Getting the machine code of the stages, and running it."""

@@ -1,0 +1,124 @@
+"""The files of machine code: those of the wheel, and those of a cache.
+
+A file is named by a digest of all that its code depends on, and holds a checksum of that name and
+of the code. So what is stale, damaged or made for another processor is never found. The files only
+save time, and whatever goes wrong with them costs a compile and nothing else.
+"""
+
+import contextlib
+import functools
+import hashlib
+import os
+import sys
+from pathlib import Path
+
+PACKAGE = Path(__file__).parent.parent
+SHIPPED = PACKAGE / "_machine_code"
+_SOURCES = ("_header", "_kernels")
+
+
+def digest(content: bytes) -> str:
+    """Return a short hash."""
+    return hashlib.sha256(content).hexdigest()[:16]
+
+
+def _read(path: str) -> bytes:
+    """Read a file, which may be in the zip archive that snapfit was imported from."""
+    return bytes(__spec__.loader.get_data(path))  # type: ignore[union-attr]
+
+
+def _source_files() -> list[str]:
+    if archive := getattr(__spec__.loader, "archive", None):
+        import zipfile
+
+        with zipfile.ZipFile(archive) as zipped:
+            paths = [str(Path(archive, name)) for name in zipped.namelist()]
+    else:
+        walks = (entry for name in _SOURCES for entry in os.walk(PACKAGE / name))
+        paths = [os.path.join(folder, name) for folder, _, names in walks for name in names]
+    homes = tuple(f"{PACKAGE / name}{os.sep}" for name in _SOURCES)
+    return sorted(each for each in paths if each.endswith(".py") and each.startswith(homes))
+
+
+def source_digest() -> str | None:
+    """Return a digest of the source of all compiled code, or None in an install that has none."""
+    sources = list(map(_read, _source_files()))
+    return digest(b"\0".join(sources)) if sources else None
+
+
+# Read at import, so that it describes the header in memory even if the files change later.
+SOURCE_DIGEST = source_digest()
+
+
+def require_writable(folder: Path) -> None:
+    """Make a folder, and raise `OSError` unless a file can be written in it."""
+    folder.mkdir(parents=True, exist_ok=True)
+    # On Windows, `tempfile` takes a refusal for a clash of names and never stops (cpython 66305).
+    probe = folder / f".{os.urandom(16).hex()}.tmp"
+    probe.touch(exist_ok=False)
+    probe.unlink()
+
+
+def _users_cache() -> str:
+    if sys.platform == "darwin":
+        return os.path.expanduser("~/Library/Caches")
+    variable = "LOCALAPPDATA" if os.name == "nt" else "XDG_CACHE_HOME"
+    return os.environ.get(variable) or os.path.expanduser("~/.cache")
+
+
+@functools.cache
+def cache_folders() -> list[Path]:
+    """Return the places in which Numba would keep its own cache, in its order."""
+    install = f"snapfit_{digest(os.fsencode(PACKAGE))}"
+    settings = sys.modules.get("numba.core.config")
+    chosen = getattr(settings, "CACHE_DIR", None) or os.environ.get("NUMBA_CACHE_DIR")
+    usual = [PACKAGE / "_kernels" / "__pycache__", Path(_users_cache(), "numba", install)]
+    return [Path(chosen, install), *usual] if chosen else usual
+
+
+def writable_folder() -> Path:
+    """Return the folder that new code goes to, or raise `OSError` if there is none."""
+    for folder in cache_folders():
+        with contextlib.suppress(OSError):
+            require_writable(folder)
+            return folder
+    raise OSError("no folder of the cache can be written: set NUMBA_CACHE_DIR to one that can")
+
+
+def _file_name(key: str) -> str:
+    return f"{key}.{SOURCE_DIGEST}.code"
+
+
+def _checksum(key: str, code: bytes) -> bytes:
+    return digest(_file_name(key).encode() + code).encode()
+
+
+def find(key: str) -> tuple[bytes, Path] | None:
+    """Return the sound code that is stored under a key, and its folder."""
+    for folder in (SHIPPED, *cache_folders()) if SOURCE_DIGEST else ():
+        with contextlib.suppress(Exception):  # a damaged archive raises errors of several kinds
+            path = folder / _file_name(key)
+            stored = _read(str(path)) if folder is SHIPPED else path.read_bytes()
+            checksum, _, code = stored.partition(b"\n")
+            if checksum == _checksum(key, code):
+                return code, folder
+    return None
+
+
+def write(key: str, code: bytes, folder: Path) -> None:
+    """Store some code in one step, and delete the same code of other sources."""
+    path, draft = folder / _file_name(key), folder / f"{os.urandom(16).hex()}.tmp"
+    try:
+        draft.write_bytes(_checksum(key, code) + b"\n" + code)
+        os.replace(draft, path)
+    finally:
+        draft.unlink(missing_ok=True)
+    for other in set(folder.glob(f"{key}.*.code")) - {path}:
+        other.unlink(missing_ok=True)
+
+
+def keep(key: str, code: bytes) -> None:
+    """Put some code in the cache, if that can be done."""
+    with contextlib.suppress(OSError):
+        if SOURCE_DIGEST:
+            write(key, code, writable_folder())
