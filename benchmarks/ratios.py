@@ -61,14 +61,15 @@ def main() -> None:
         print("\n| Peak memory | MB |\n|---|--:|")
         for name in footprints.MEMORY_CASES:
             print(f"| {name} | {footprints.megabytes(name):.0f} |", flush=True)
-    if chosen("start-up"):
-        ours, theirs = footprints.warm_start_seconds()
-        print("\n| Start-up | Seconds |\n|---|--:|")
-        cold, plain = footprints.cold_start_seconds()
-        print(f"| import and one fit, empty cache | {cold:.1f} |")
-        print(f"| import and first call of a small parallel kernel | {plain:.1f} |")
-        print(f"| import and one fit, warm cache | {ours:.2f} |")
-        print(f"| `import scipy.stats` | {theirs:.2f} |")
+    if chosen("start-up") and platform.system() == "Linux":
+        print("\n| In a new process | Seconds | MB |\n|---|--:|--:|")
+        for name, code in (
+            ("`import numpy`", "import numpy"),
+            ("Import, one fit and one `ppf`", footprints.FIRST_QUANTILE),
+            ("A first sitting", footprints.FIRST_SITTING),
+            ("`import scipy.stats`", "import scipy.stats"),
+        ):
+            print("| {} | {:.2f} | {:.0f} |".format(name, *footprints.first_use(code)), flush=True)
 
 
 if __name__ == "__main__":

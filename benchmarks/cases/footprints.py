@@ -8,6 +8,23 @@ import time
 
 FIRST_FIT = "import snapfit; snapfit.fit([1.2, 3.4, 0.7, 5.1, 2.2], 'gamma').params"
 
+FIRST_QUANTILE = "import snapfit; snapfit.fit([1.2, 3.4, 0.7, 5.1, 2.2], 'gamma').ppf(0.9)"
+
+# What a new user might try first. It leaves its results in `found`.
+FIRST_SITTING = """
+import numpy as np, snapfit
+x, found = np.random.default_rng(1).gamma(4.0, 0.5, (60, 200)), []
+for family in ("gamma", "weibull", "lognormal", "burr_xii"):
+    fit = snapfit.fit(x, family, on_error="ignore")
+    found += [fit.cdf(2.0), fit.ppf(0.9), *fit.conf_int().values(), fit.mean()]
+    found += [fit.goodness_of_fit(x).ad]
+found += [snapfit.fit(x.astype("f4"), "gamma", groups=np.arange(60) % 3).mu]
+found += [snapfit.fit(x, "gamma", censored=x > 3).mu, snapfit.fit(x, "gamma", window=20).mu]
+found += [snapfit.fit(x, "weibull", location=True, on_error="ignore").params["loc"]]
+study = snapfit.simulate("gamma", {"shape": 2, "scale": 1}, 30, 10_000, seed=1)
+found += [record["mse"] for record in study.records()]
+"""
+
 PLAIN_KERNEL = """
 import math, numba, numpy as np
 @numba.njit(parallel=True)
@@ -114,3 +131,16 @@ def warm_start_seconds(rounds: int = 7) -> tuple[float, float]:
     ]
     ours, theirs = zip(*pairs, strict=True)
     return min(ours), min(theirs)
+
+
+def first_use(code: str, rounds: int = 7) -> tuple[float, float]:
+    """Return the processor time and the peak megabytes of a process with an empty cache."""
+    report = "import re, time; status = open('/proc/self/status').read()"
+    report += r"; print(time.process_time(), re.search(r'VmHWM:\s+(\d+)', status)[1])"
+    runs = []
+    for _ in range(rounds):
+        with tempfile.TemporaryDirectory() as folder:
+            settings = {"NUMBA_CACHE_DIR": folder, "OPENBLAS_NUM_THREADS": "1"}
+            runs.append(tuple(map(float, _python(f"{code}\n{report}", **settings).split())))
+    seconds, kilobytes = min(runs)
+    return seconds, kilobytes * 1024 / 1e6
