@@ -1,6 +1,5 @@
 """Checks of arguments, with errors in the user's terms."""
 
-import difflib
 import math
 import numbers
 import operator
@@ -16,6 +15,8 @@ import numpy as np
 
 def suggestion(name: object, known: Iterable[str], listed: bool = True) -> str:
     """Return the end of an error message, which offers the nearest names or else all of them."""
+    import difflib
+
     known = list(known)
     nearest = difflib.get_close_matches(str(name), known, n=3)
     if nearest:

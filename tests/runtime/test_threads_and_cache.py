@@ -111,6 +111,16 @@ def test_importing_compiles_nothing_and_loads_no_extra():
     assert run_python(code) == "0 []"
 
 
+def test_a_first_fit_loads_nothing_that_it_does_not_use():
+    code = """
+        import sys, snapfit
+        snapfit.fit([1.0, 2.0], "gamma").ppf(0.5)
+        print(sorted({"numba", "scipy", "numpy.random", "numpy.ma"} & set(sys.modules)))
+    """
+    run_python(code)  # which compiles, unless the wheel has the code
+    assert run_python(code) == "[]"
+
+
 def test_the_cache_hits_and_is_never_stale(copy):
     passes, shape = _fit_in(copy)
     entries = list(copy.rglob("*.code"))

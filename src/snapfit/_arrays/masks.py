@@ -54,5 +54,6 @@ def split_mask(value: object) -> tuple[np.ndarray, np.ndarray | None]:
         warn(f"the unit {unit} is dropped, so give all the numbers in one unit, as to_value does")
     if is_instance(array, "astropy.utils.masked", "Masked"):
         return np.asarray(array.unmasked), np.asarray(array.mask)
-    mask = np.ma.getmask(array) if np.ma.isMaskedArray(array) else np.ma.nomask
-    return np.asarray(array), None if mask is np.ma.nomask else np.asarray(mask)
+    is_masked = type(array) is not np.ndarray and np.ma.isMaskedArray(array)  # np.ma loads slowly
+    has_mask = is_masked and np.ma.getmask(array) is not np.ma.nomask
+    return np.asarray(array), np.asarray(np.ma.getmask(array)) if has_mask else None

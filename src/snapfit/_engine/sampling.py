@@ -1,7 +1,7 @@
 """The source of random samples, which `sample`, simulations and bootstraps all draw from."""
 
 import functools
-import secrets
+import os
 from collections.abc import Mapping
 from typing import NamedTuple
 
@@ -62,7 +62,7 @@ def require_drawable(values: int, way_out: str) -> None:
 
 def check_seed(seed: int | None) -> int:
     """Return the seed, or a new one."""
-    return secrets.randbits(63) if seed is None else whole_number(seed, "seed", 0)
+    return int.from_bytes(os.urandom(8)) >> 1 if seed is None else whole_number(seed, "seed", 0)
 
 
 @functools.lru_cache(maxsize=256)

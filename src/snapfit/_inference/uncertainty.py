@@ -1,7 +1,5 @@
 """Standard errors, covariances and Wald intervals of parameters, from a table of results."""
 
-from statistics import NormalDist
-
 import numpy as np
 
 from .._checks import real_number
@@ -25,6 +23,8 @@ def check_level(level: float) -> float:
 
 def errors_to_reach(level: float) -> float:
     """Return how many standard errors each end of an interval lies from the estimate."""
+    from statistics import NormalDist  # here, to keep the import of snapfit short
+
     return -NormalDist().inv_cdf((1 - level) / 2)
 
 

@@ -1,6 +1,6 @@
 """The `Family` class."""
 
-import uuid
+import os
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from types import MappingProxyType
@@ -159,7 +159,7 @@ def user_family(name: str, functions: UserFunctions, token: str | None = None) -
         return _user_families[token]
     if not isinstance(name, str):
         raise TypeError(f"the family's name comes first and is text, not {type(name).__name__}")
-    compiled, token = compile_functions(functions), token or uuid.uuid4().hex
+    compiled, token = compile_functions(functions), token or os.urandom(16).hex()
     generator, increasing = checked_generator(compiled)
     roles = MappingProxyType[str, Role]({"mu": Shape(), "sigma": Sigma()})
     family = Family(

@@ -32,7 +32,7 @@ from .._model.roles import Point
 Item = TypeVar("Item")
 Estimator: TypeAlias = Callable[..., Mapping[str, ArrayLike]]
 Sampler: TypeAlias = Callable[
-    [np.random.Generator, dict[str, float], tuple[int, int]], ArrayLike | Mapping[str, Any]
+    ["np.random.Generator", dict[str, float], tuple[int, int]], ArrayLike | Mapping[str, Any]
 ]
 
 _BYTES_PER_RECORD, _MOST_ENTRIES = 1500, 10**6
