@@ -3,6 +3,7 @@
 import argparse
 import codecs
 import contextlib
+import errno
 import io
 import os
 import sys
@@ -13,7 +14,6 @@ from typing import Any
 
 from .._checks import optional_module
 from .._engine.sampling import check_seed
-from .._files import write_whole
 from .._model.families import ALL_FAMILIES
 from .._model.names import find_family
 from .._model.prior import Prior
@@ -129,15 +129,16 @@ def _run(parser: Parser, arguments: argparse.Namespace) -> None:
             parser.error(str(error))
         results = [_records(*pair, executor) for pair in zip(studies, starts, strict=True)]
 
-    written = [table]
+    written = []
     try:
-        write_whole(folder / table, report.csv_bytes([r for each in results for r in each]))
+        content = report.csv_bytes([record for each in results for record in each])
+        written.append(report.write_result(folder / table, content))
         if find_spec("matplotlib") is None:
             print("snapfit: figures need matplotlib, the 'plot' extra", file=sys.stderr)
         else:
             for name, study, records in zip(figures, studies, results, strict=True):
-                write_whole(folder / name, report.figure_bytes(records, study, arguments.format))
-                written.append(name)
+                content = report.figure_bytes(records, study, arguments.format)
+                written.append(report.write_result(folder / name, content))
     finally:  # after a full disk the screen is all that is left of the run
         for study, records in zip(studies, results, strict=True):
             _print_study(study, records, arguments.command == "study")
@@ -150,6 +151,12 @@ def _spell(error: Any) -> tuple[str, int]:
     character = error.object[error.start]
     spelled = {"μ": "mu", "σ": "sigma", "δ": "delta"}.get(character, ascii(character)[1:-1])
     return spelled, error.start + 1
+
+
+def _is_closed_pipe(error: OSError) -> bool:
+    """Tell whether the reader of the output has gone, as `| head` does."""
+    on_windows = sys.platform == "win32" and error.errno == errno.EINVAL and not error.filename
+    return on_windows or isinstance(error, BrokenPipeError)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -172,9 +179,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         print("snapfit: interrupted", file=sys.stderr)
         return 130
-    except BrokenPipeError:  # as from `| head`; Python would complain again at exit
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except OSError as error:
-        print(f"snapfit: error: {error}", file=sys.stderr)
-        return 1
+        if not _is_closed_pipe(error):
+            print(f"snapfit: error: {error}", file=sys.stderr)
+            return 1
+        # Python would complain again at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     return 0

@@ -2,10 +2,13 @@
 
 import csv
 import io
+import itertools
+import sys
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from .._checks import optional_module
+from .._files import write_whole
 from .._loader.store import require_writable
 from .._simulation.measures import Record, grid_of
 from .._simulation.study_plots import plot_records
@@ -73,6 +76,19 @@ def prepare_folder(folder: Path, names: list[str]) -> None:
     for name in names:
         if (folder / name).is_dir():
             raise ValueError(f"{folder / name} is a folder: move it, or choose another --out")
+
+
+def write_result(path: Path, content: bytes) -> str:
+    """Write a file and return its name, which is a new one if the old file cannot be replaced."""
+    try:
+        write_whole(path, content)
+        return path.name
+    except PermissionError:  # as on Windows, while a spreadsheet has it open
+        others = (path.with_stem(f"{path.stem}-{number}") for number in itertools.count(2))
+        other = next(each for each in others if not each.exists())
+        write_whole(other, content)
+        print(f"snapfit: {path} could not be replaced: see {other.name} instead", file=sys.stderr)
+        return other.name
 
 
 def csv_bytes(records: list[Record]) -> bytes:
