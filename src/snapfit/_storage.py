@@ -42,7 +42,7 @@ from ._simulation.study_result import Simulation
 # Format 2 added fits from given parameters, the keys of groups, the names of fitted dimensions,
 # incomplete data, locations and a simulation's level, all with defaults. It also added two measures
 # to each record of a simulation. Format 3 keeps the whole log-likelihood of incomplete data,
-# and the labels of a part of a batch.
+# the labels of a part of a batch, and `known` in each record.
 FORMAT = 3
 
 State = dict[str, Any]
@@ -176,6 +176,7 @@ def _restore_simulation(records: list[Record], **state: Any) -> Simulation:
             record["rmse"] = math.sqrt(record["mse"])
             variance = record["mse"] - record["bias"] * record["bias"] + record["bias_se"] ** 2
             record["empirical_se"] = math.sqrt(max(variance, 0.0))
+        record.setdefault("known", record["mare"] == 0)  # before format 3
     return Simulation(records=records, **state)
 
 

@@ -259,7 +259,7 @@ def test_an_interrupted_run_resumes(tmp_path, seed):
 @pytest.mark.parametrize(
     "change",
     [
-        {"seed": 2}, {"seed": None}, {"n": [6]}, {"replicates": 6000}, {"level": 0.95},
+        {"seed": 2}, {"n": [6]}, {"replicates": 6000}, {"level": 0.95},
         {"params": {"shape": [1, 2], "scale": 4}}, {"quantiles": [0.5]}, {"keep": True},
         {"methods": ["map", moments]}, {"family": "inverse_gamma"}, {"bias_correction": True},
         {"draw": None}, {"draw": functools.partial(contaminated, factor=6)},

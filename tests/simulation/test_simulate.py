@@ -89,7 +89,7 @@ def test_records_summarise_the_kept_fits():
                 [values.mean(), values.std(ddof=1) / 70_000**0.5],
                 rtol=1e-9,
             )
-    assert sim.to_pandas().shape == (4, 13)
+    assert sim.to_pandas().shape == (4, 14)
     assert len(sim.plot().axes) == 4
     plt.close("all")
 

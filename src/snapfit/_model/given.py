@@ -20,6 +20,12 @@ def given_model(family: Family, method: str, zero_mass: bool, location: bool) ->
     )
 
 
+def papers_names(family: Family) -> set[str]:
+    """Return the generator's parameters, with mu and sigma unless the family fixes them."""
+    free = ["mu"] * (family._mu is None) + ["sigma"] * (family._rate is None)
+    return {*family.generator_parameters, *free}
+
+
 def check_names(family: Family, names: Iterable[Hashable]) -> None:
     """Refuse names that are not the family's own, or else mu and sigma with the generator's."""
     given, allowed = set(names) - {"loc"}, dict.fromkeys([*family.parameters, "mu", "sigma"])
@@ -27,8 +33,7 @@ def check_names(family: Family, names: Iterable[Hashable]) -> None:
         family._require_papers_class(str(name))
     for name in given - allowed.keys():
         raise ValueError(f"{family.name} has no parameter {name!r}{suggestion(name, allowed)}")
-    papers = {*family.generator_parameters, *["mu"] * (family._mu is None)}
-    papers |= {"sigma"} if family._rate is None else set()
+    papers = papers_names(family)
     if given not in (set(family.parameters), papers):
         lacking = " and ".join(repr(each) for each in family.parameters if each not in given)
         raise ValueError(

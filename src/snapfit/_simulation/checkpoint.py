@@ -5,78 +5,28 @@ bytes of the arrays that the JSON lists.
 """
 
 import hashlib
-import inspect
 import itertools
 import json
 import math
 import os
-import pickle
 import time
-import types
-from collections.abc import Iterator
 from dataclasses import astuple
-from functools import partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from .._engine.columns import upgrade_log_likelihood
-from .._files import write_whole
+from .._errors import warn
+from .._files import remove_drafts, write_whole
 from .._model.model import Options
 from .pieces import pieces_of
-from .plan import Design, Plan, name_of
+from .plan import Plan, name_of
 from .replicates import Form, run_chunk
 from .tally import Tally
 
 _MAGIC, _FORMAT = b"snapfit checkpoint ", 1
 _SECONDS = 1.0  # between writes
 _MOST_SHARE = 0.2  # of the time that writing may take, which only kept fits can reach
-
-
-def _contents(value: Any, module: str | None, seen: set[int]) -> Iterator[bytes]:
-    """Yield the code of a function and all that it refers to, down to other modules."""
-    value = getattr(value, "py_func", value)  # within Numba's wrapper
-    inner: list[object] = []
-    if isinstance(value, types.CodeType):
-        yield value.co_code
-        inner = [value.co_names, value.co_consts]
-    elif isinstance(value, types.FunctionType):
-        yield value.__qualname__.encode()
-        if id(value) not in seen and module in (None, value.__module__):
-            seen.add(id(value))
-            module, names = value.__module__, sorted(_names_in(value.__code__))
-            inner = [value.__code__, value.__defaults__, value.__kwdefaults__]
-            inner += [inspect.getclosurevars(value).nonlocals, *map(value.__globals__.get, names)]
-    elif isinstance(value, partial):
-        inner = [value.func, value.args, value.keywords]
-    elif type(value) in (tuple, list, dict) and id(value) not in seen:
-        seen = seen | {id(value)}
-        inner = list(value.items() if isinstance(value, dict) else value)
-    elif isinstance(value, types.ModuleType):
-        yield value.__name__.encode()
-    else:
-        yield pickle.dumps(value, 5)
-        inner = [type(value).__call__] if inspect.isfunction(type(value).__call__) else []
-    for each in inner:
-        yield from _contents(each, module, seen)
-
-
-def _names_in(code: types.CodeType) -> set[str]:
-    inner = (_names_in(each) for each in code.co_consts if isinstance(each, types.CodeType))
-    return set(code.co_names).union(*inner)
-
-
-def _fingerprint(design: Design) -> str | None:
-    """Return a digest of the user's functions, or None if some part of them cannot be read."""
-    recipe, digest = design.family._recipe, hashlib.sha256()
-    functions = [design.methods, design.draw, list(recipe.functions) if recipe else None]
-    try:
-        for part in _contents(functions, None, set()):
-            digest.update(part)
-    except Exception:
-        return None
-    return digest.hexdigest()
 
 
 def _arguments(plan: Plan, seeded: bool) -> dict[str, object]:
@@ -106,11 +56,12 @@ class Checkpoint:
         if not isinstance(path, str | os.PathLike):
             raise TypeError(f"checkpoint must be a path, not {type(path).__name__}")
         self._path = Path(path).expanduser().resolve()
-        self._arguments, self._fingerprint = _arguments(plan, seeded), _fingerprint(plan.design)
-        self._due, self._saved = 0.0, -1
+        self._arguments = _arguments(plan, seeded)
+        self._due, self._saved, self._has_warned = 0.0, -1, False
         try:
             self.tally = self._read(plan) if self._path.exists() else Tally(plan)
-            self.save()
+            remove_drafts(self._path)
+            self._write()
         except OSError as error:
             raise ValueError(
                 f"cannot use {self._path} as a checkpoint ({error.strerror}): choose another path"
@@ -135,7 +86,7 @@ class Checkpoint:
             raise self._refusal("is damaged")
         offset = content.index(b"\n") + 1
         state = json.loads(content[:offset])
-        if self._arguments["seed"] == state["seed"]:  # a drawn seed may be given, to resume
+        if self._arguments["seed"] in (None, state["seed"]):  # it may be left out, or given later
             self._arguments["seed"] = state["arguments"]["seed"]
         differing = [k for k, v in self._arguments.items() if state["arguments"][k] != v]
         if differing:
@@ -153,16 +104,23 @@ class Checkpoint:
             for place, form in tally.forms.items():
                 model = plan.design.models(plan.cells[place].known, form.options)[0]
                 upgrade_log_likelihood(model, np.moveaxis(tally.arrays["tables"][place], 2, 0))
-        if tally.done and (self._fingerprint is None or self._fingerprint != state["functions"]):
+        if plan.design.has_user_code or plan.design.family._recipe:
             self._require_same_results(tally)
         return tally
 
     def _require_same_results(self, tally: Tally) -> None:
-        """Run two pieces again, to learn whether a change in the user's functions matters."""
-        for index, name in {0: "first_sums", tally.done - 1: "latest_sums"}.items():
-            piece = next(itertools.islice(pieces_of(tally.plan), index, None))
-            again = run_chunk(tally.plan.design, [piece]).sums[0]
-            if not np.allclose(again, tally.arrays[name], rtol=1e-9, atol=0, equal_nan=True):
+        """Run some pieces again, as no digest can see all that a user's function depends on."""
+        arrays, plan = tally.arrays, tally.plan
+        for index, piece in enumerate(itertools.islice(pieces_of(plan), tally.done)):
+            case = piece.place, plan.sizes.index(piece.n)
+            if index == tally.done - 1 or index == 0:
+                expected = arrays["latest_sums" if index == tally.done - 1 else "first_sums"]
+            elif piece.first == 0 and arrays["is_opened"][case]:  # which early files did not note
+                expected = arrays["opening_sums"][case]
+            else:
+                continue
+            again = run_chunk(plan.design, [piece]).sums[0]
+            if not np.allclose(again, expected, rtol=1e-9, atol=0, equal_nan=True):
                 raise self._refusal("is of a different call: your functions now give other results")
 
     def save_if_due(self) -> None:
@@ -171,13 +129,26 @@ class Checkpoint:
             self.save()
 
     def save(self) -> None:
+        """Bring the file up to date. If that fails the run goes on, and tries again later."""
+        try:
+            self._write()
+        except OSError as error:
+            self._due = time.monotonic() + _SECONDS
+            if not self._has_warned:
+                self._has_warned = True
+                warn(
+                    f"the checkpoint {self._path} could not be written ({error.strerror}). The run "
+                    "goes on, and the file holds its earlier state until a write succeeds"
+                )
+
+    def _write(self) -> None:
         """Replace the file in one step, if there is anything new."""
         tally, start = self.tally, time.monotonic()
         if tally.done == self._saved or not tally.is_whole:
             return
         state = {
             "arguments": self._arguments,
-            "functions": self._fingerprint,
+            "functions": None,  # an earlier release would look for a digest of them
             "seed": tally.plan.design.seed,
             "done": tally.done,
             "whole_loglik": True,

@@ -233,6 +233,11 @@ def plan_simulation(
     require_memory(cases * len(design.names) * _BYTES_PER_RECORD, "this grid", "make it coarser")
 
     estimated = _check_estimated(family, estimate)
+    if estimated and "closed_form" in design.built_in and estimate is not None:
+        raise ValueError(
+            f"the closed form cannot estimate the {' and '.join(estimated)}: use 'ml' in methods, "
+            "or leave estimate out"
+        )
     cells = [
         _cell(design, dict(zip(lists, values, strict=True)), estimated)
         for values in itertools.product(*lists.values())

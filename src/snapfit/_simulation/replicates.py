@@ -17,6 +17,7 @@ from .._header.tables import LOG_SIGMA
 from .._inference.intervals import quantile_log_error
 from .._inference.uncertainty import has_formula, log_error
 from .._labels.origin import Origin
+from .._model.given import papers_names
 from .._model.model import Model, Options
 from .._model.parameters import parameter, role_of
 from .._model.roles import Shape
@@ -24,7 +25,7 @@ from .._types import FloatArray, Numbers
 from .measures import COVERED, SUM_COUNT, add_up, add_up_intervals
 from .pieces import Piece
 from .plan import Design, Estimator, name_of
-from .user_code import Arguments, blaming, draw_piece, estimate_piece
+from .user_code import Arguments, blaming, draw_piece, estimate_piece, unseen_companions
 
 
 class Form(NamedTuple):
@@ -43,6 +44,7 @@ class Outcome(NamedTuple):
     form: Form
     estimates: list[Estimates]  # of each built-in method, by piece, if they are kept
     seconds: float
+    unseen: set[tuple[str, str]]  # each user's estimator that lacks a keyword for some companion
 
 
 class _Chunk:
@@ -119,8 +121,9 @@ def _sum_fits(chunk: _Chunk, model: Model, estimates: Estimates) -> FloatArray:
 def _implied_quantiles(chunk: _Chunk, found: dict[str, FloatArray]) -> dict[str, FloatArray]:
     """Return the quantiles of a user's estimates, if those make a whole distribution."""
     design, given = chunk.design, dict(chunk.known) | found
-    names = design.family.parameters
-    if not design.quantiles or not set(names) <= given.keys():
+    ways = (set(design.family.parameters), papers_names(design.family))
+    names = next((each for each in ways if each <= given.keys()), None)
+    if not design.quantiles or not names:
         return {}
     valid = {k: np.where((given[k] > 0) & (given[k] < np.inf), given[k], np.nan) for k in names}
     laws, keys = Fit.from_params(design.family, valid), design.names[len(design.parameters) :]
@@ -206,4 +209,7 @@ def run_chunk(design: Design, pieces: list[Piece]) -> Outcome:
     )
     kept = [each._estimates.arranged(chunk.by_piece) for each in fits if design.keep]
     form = Form(options, weighted, tuple(estimated))
-    return Outcome(pieces, np.stack(sums, axis=1), form, kept, time.perf_counter() - start)
+    functions = (each for each in design.methods if not isinstance(each, str))
+    unseen = {(name_of(f), name) for f in functions for name in unseen_companions(f, samples[0])}
+    seconds = time.perf_counter() - start
+    return Outcome(pieces, np.stack(sums, axis=1), form, kept, seconds, unseen)

@@ -9,6 +9,7 @@ from contextlib import ExitStack, closing
 from numpy.typing import ArrayLike
 
 from .._checks import flag
+from .._errors import warn
 from .._model.family import Family
 from .._model.prior import Prior
 from .checkpoint import Checkpoint
@@ -28,6 +29,7 @@ def run_simulation(
     plan, pieces, pace = tally.plan, pieces_of(tally.plan), dict[int, float]()
     work = sum(plan.sizes) * plan.replicates * len(plan.cells)
     work -= sum(each.n * each.replicates for each in itertools.islice(pieces, tally.done))
+    unseen: set[tuple[str, str]] = set()
     with ExitStack() as stack:
         bar = stack.enter_context(closing(Progress(work, progress)))
         chunks = chunks_of(plan.design, pieces, pace)
@@ -35,11 +37,18 @@ def run_simulation(
             stack.callback(start.save)
         for outcome in stack.enter_context(closing(outcomes(plan.design, chunks, executor))):
             tally.add(outcome)
+            for name, argument in sorted(outcome.unseen - unseen):
+                warn(
+                    f"{name} has no keyword {argument}, so it takes the samples as plain and "
+                    f"complete: give it the keyword {argument}=None, even if it is to ignore that"
+                )
+            unseen |= outcome.unseen
             n, count = outcome.pieces[0].n, sum(each.replicates for each in outcome.pieces)
             pace[n] = outcome.seconds / count
             bar.advance(n * count)
             if isinstance(start, Checkpoint):
                 start.save_if_due()
+    tally.warn_if_unfair()
     return Simulation(
         plan.title, plan.design.seed, tally.records(), tally.fits(), plan.design.level
     )

@@ -41,8 +41,8 @@ class Simulation:
             With ``n, method, parameter, truth``, and ``true_<name>`` for each parameter of the
             grid. The measures are ``bias, mse, rmse, empirical_se`` and the mean absolute relative
             error ``mare``, with the Monte Carlo errors ``bias_se, mare_se, mse_se``. They leave
-            out the replicates that ``failed``. With a `level` there are also
-            ``coverage, coverage_se, width, model_se``.
+            out the replicates that ``failed``. ``known`` is true where the method was told the
+            parameter. With a `level` there are also ``coverage, coverage_se, width, model_se``.
         """
         return [dict(record) for record in self._records]
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from .._api.result import Fit
 from .._engine.tasks import Estimates
+from .._errors import warn
 from .._labels.origin import Origin
 from .measures import SUM_COUNT, Record, measures
 from .pieces import Piece
@@ -28,6 +29,9 @@ class Tally:
             "first_sums": np.zeros(shape),  # of the first and the latest piece alone
             "latest_sums": np.zeros(shape),
         }
+        if design.has_user_code or design.family._recipe:  # of each cell and size's first piece
+            self.arrays["opening_sums"] = np.zeros_like(self.arrays["sums"])
+            self.arrays["is_opened"] = np.zeros((len(plan.cells), len(plan.sizes)), bool)
 
     def add(self, outcome: Outcome) -> None:
         """Take in the next chunk."""
@@ -43,6 +47,9 @@ class Tally:
             arrays["statuses"] = np.zeros((*shape, self.plan.replicates), np.int8)
         for row, piece in enumerate(outcome.pieces):
             arrays["sums"][piece.place, size] += outcome.sums[row]
+            if piece.first == 0 and "is_opened" in arrays:
+                arrays["opening_sums"][piece.place, size] = outcome.sums[row]
+                arrays["is_opened"][piece.place, size] = True
             span = slice(piece.first, piece.first + piece.replicates)
             for method, part in enumerate(outcome.estimates):
                 arrays["tables"][piece.place, size, method, :, span] = part.table[:, row]
@@ -59,6 +66,17 @@ class Tally:
             pairs = zip(design.methods, form.estimated, earlier.estimated, strict=True)
             raise changed_form(next((m for m, a, b in pairs if a != b), design.draw), piece)
 
+    def warn_if_unfair(self) -> None:
+        """Warn if a user's function had to estimate what snapfit's methods were told."""
+        design, estimated = self.plan.design, self.forms[0].estimated
+        for method, names in zip(design.methods, estimated, strict=True):
+            told = [name for name in self.plan.known if name in names]
+            if told and design.built_in and callable(method):
+                warn(
+                    f"{name_of(method)} estimates the {' and '.join(told)}, which snapfit's "
+                    f"methods were told, so the comparison is unfair: pass estimate={told}"
+                )
+
     def records(self) -> list[Record]:
         """Return the measures of each cell, size, method and name."""
         plan, design, sums = self.plan, self.plan.design, self.arrays["sums"]
@@ -69,8 +87,10 @@ class Tally:
         methods = list(enumerate(map(name_of, design.methods)))
         cases = itertools.product(enumerate(plan.cells), plan.sizes, methods, design.names)
         keys = ("n", "method", "parameter", *(f"true_{name}" for name in plan.grid), *found)
+        told = {*plan.known, *["mu"] * (design.family._mu is not None)}
         return [
             dict(zip(keys, (n, method, name, *map(cell.params.get, plan.grid), *row), strict=True))
+            | {"known": name in told and isinstance(design.methods[index], str)}
             for ((place, cell), n, (index, method), name), row in zip(cases, rows, strict=True)
             if name in self.forms[place].estimated[index]
         ]

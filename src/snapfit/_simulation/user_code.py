@@ -69,6 +69,12 @@ def _wanted(estimator: Estimator, arguments: Arguments) -> Arguments:
     return {name: value for name, value in others.items() if takes_all or name in taken}
 
 
+def unseen_companions(estimator: Estimator, arguments: Arguments) -> set[str]:
+    """Return the companions of some samples that an estimator has no keyword for."""
+    given = {e.argument for e in COMPANIONS.values() if arguments.get(e.argument) is not None}
+    return given - _wanted(estimator, arguments).keys()
+
+
 def estimate_piece(
     design: Design, estimator: Estimator, arguments: Arguments, piece: Piece
 ) -> dict[str, FloatArray]:
