@@ -121,7 +121,7 @@ def fit(
     companions = given_companions(truncated, weights=weights, censored=censored, upper=upper)
     model = fit_model(
         family, fixed, method, prior, nan_policy, zeros, bias_correction, location, local_peak,
-        *companions,
+        tuple(companions),
     )  # fmt: skip
     check_on_error(on_error)
     if not companions and groups is dim is window is None:

@@ -62,4 +62,8 @@ def given_companions(truncated: object, **others: object) -> Mapping[str, object
         if not isinstance(truncated, tuple | list) or len(truncated) != 2:
             raise TypeError("truncated must be a pair (low, high), with None for an open end")
         others["low"], others["high"] = truncated
-    return {name: value for name, value in others.items() if value is not None}
+    given = {}
+    for name in others:  # a comprehension would add 1% to the fit of one small sample
+        if others[name] is not None:
+            given[name] = others[name]
+    return given

@@ -29,6 +29,8 @@ _OK.flags.writeable = False
 def _prepare(
     model: Model, length: int, stride: int, dtype: np.dtype
 ) -> Callable[[np.ndarray], Estimates | None]:
+    if model.needs_search or model.options.location or dtype.char not in _READABLE:
+        return lambda x: None
     like = np.lib.stride_tricks.as_strided(np.empty(1, dtype), (length,), (stride,))
     source = workload_of(Batch(like, (0,)))[0].source.replace(in_place=False)
     source_with = source.template("values")
@@ -48,10 +50,8 @@ def _prepare(
 
 def estimate_single(x: object, axis: object, model: Model) -> Estimates | None:
     """Return the estimates of one short array, or None if it needs the whole engine or fails."""
-    if type(x) is not np.ndarray or x.ndim != 1 or len(x) > TILE_ROWS or model.needs_search:
+    if type(x) is not np.ndarray or x.ndim != 1 or len(x) > TILE_ROWS:
         return None
-    if type(axis) is not int or axis not in (0, -1) or x.dtype.char not in _READABLE:
-        return None
-    if model.options.location:
+    if type(axis) is not int or axis not in (0, -1):
         return None
     return _prepare(model, len(x), x.strides[0], x.dtype)(x)

@@ -228,7 +228,7 @@ def cached_model(
 
 def check_options(
     nan_policy: str, zeros: str, bias_correction: bool = False, location: bool = False,
-    local_peak: bool = False, *companions: str,
+    local_peak: bool = False, companions: tuple[str, ...] = (),
 ) -> Options:  # fmt: skip
     """Return the options that a user's arguments stand for."""
     return Options(
