@@ -26,15 +26,9 @@ class MachineCode(BuildHookInterface):
             raise ValueError(f"SNAPFIT_BUILD must be one of {', '.join(_LEVELS)}, not {choice!r}")
         if version == "editable" or choice == "none":
             return
-        self._folder = tempfile.mkdtemp()
+        code = self._folder = tempfile.mkdtemp()
         paths = [str(Path(self.root, "src")), *filter(None, [os.environ.get("PYTHONPATH")])]
-        # The compilers start afresh on each core, and share what Python makes of the source.
-        settings = {
-            "PYTHONPATH": os.pathsep.join(paths),
-            "PYTHONDONTWRITEBYTECODE": "",
-            "PYTHONPYCACHEPREFIX": str(Path(self._folder, "bytecode")),
-        }
-        code = Path(self._folder, "code")
+        settings = {"PYTHONPATH": os.pathsep.join(paths), "PYTHONDONTWRITEBYTECODE": "1"}
         command = [sys.executable, "-m", "snapfit._loader.build", code, *_LEVELS[choice]]
         if subprocess.run(command, env=os.environ | settings).returncode:
             if choice == "portable":  # such a wheel is for others, who would not see a warning
@@ -43,7 +37,7 @@ class MachineCode(BuildHookInterface):
             return
         platform = sysconfig.get_platform().replace("-", "_").replace(".", "_")
         build_data.update(pure_python=False, tag=f"py3-none-{platform}")
-        build_data["force_include"][str(code)] = "snapfit/_machine_code"
+        build_data["force_include"][code] = "snapfit/_machine_code"
 
     def finalize(self, version, build_data, artifact_path):
         if self._folder:
