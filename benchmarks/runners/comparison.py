@@ -15,6 +15,7 @@ MOST_GROWTH, MOST_TIME = 0.02, 0.04
 _COUNTED_SHRINK, _TIMED_SHRINK = 50, 2
 _STRAY_BYTES = 1 << 16  # of Python's own objects, which come and go
 _PAIRS, _TURN_SECONDS = 60, 0.02
+_DOUBTFUL, _PROCESSES = 0.03, 6  # the range of six values is a 97% interval of their median
 
 
 class Row(NamedTuple):
@@ -100,25 +101,45 @@ def _seconds(process, name: str, calls: int) -> float:
     return json.loads(line)
 
 
-def take_turns(builds: Sequence[Build], names: Sequence[str]) -> Iterator[Row]:
-    """Yield a row for each case, from the processor time of two live processes."""
-    peaks, new = _prepare(builds, names, _COUNTED_SHRINK, portable=False)
-    if hasattr(os, "sched_setaffinity"):  # two cores of one machine can differ in speed
-        os.sched_setaffinity(0, [max(os.sched_getaffinity(0))])
+def _ratios(builds: Sequence[Build], names: Sequence[str], pairs: int):
+    """Yield each case with its ratios of processor time, from two new processes."""
     start = ("time", str(_TIMED_SHRINK))
     with (
         builds[0].start(*start, portable=False) as base,
         builds[1].start(*start, portable=False) as checkout,
     ):
-        for name in peaks:
+        for name in names:
             once = min(_seconds(each, name, 1) for each in (base, checkout) * 2)
             calls, ratios = math.ceil(_TURN_SECONDS / max(once, 1e-5)), []
-            for pair in range(_PAIRS):
+            for pair in range(pairs):
                 order = (base, checkout) if pair % 2 else (checkout, base)
                 seconds = {each: _seconds(each, name, calls) for each in order}
                 ratios.append(seconds[checkout] / seconds[base])
-            ratio, low, high = median_and_interval(ratios)
-            yield Row(
-                name, f"{ratio:.3f} ({low:.3f} to {high:.3f})", verdict_on(low, high, MOST_TIME)
-            )
+            yield name, ratios
+
+
+def _timed_row(name: str, ratios: Sequence[float]) -> Row:
+    ratio, low, high = median_and_interval(ratios)
+    return Row(name, f"{ratio:.3f} ({low:.3f} to {high:.3f})", verdict_on(low, high, MOST_TIME))
+
+
+def take_turns(builds: Sequence[Build], names: Sequence[str]) -> Iterator[Row]:
+    """Yield a row for each case, from the processor time of two live processes.
+
+    Where a process happens to lie in memory can change its speed by several percent, for as long
+    as it lives. So a case that seems to have changed is judged by the medians of new processes.
+    """
+    peaks, new = _prepare(builds, names, _COUNTED_SHRINK, portable=False)
+    if hasattr(os, "sched_setaffinity"):  # two cores of one machine can differ in speed
+        os.sched_setaffinity(0, [max(os.sched_getaffinity(0))])
+    doubtful: dict[str, list[float]] = {}
+    for name, ratios in _ratios(builds, list(peaks), _PAIRS):
+        if abs(statistics.median(ratios) - 1) > _DOUBTFUL:
+            doubtful[name] = []
+        else:
+            yield _timed_row(name, ratios)
+    for _ in range(_PROCESSES if doubtful else 0):
+        for name, ratios in _ratios(builds, list(doubtful), _PAIRS // _PROCESSES):
+            doubtful[name].append(statistics.median(ratios))
+    yield from map(_timed_row, doubtful, doubtful.values())
     yield from new
