@@ -17,7 +17,7 @@ from .addresses import parallel_loop
 
 # Costs are rough nanoseconds on one core.
 _LOOP_COST = 1e9
-_THREAD_COST = 100_000  # of starting and joining a plain thread
+_THREAD_COST = 300_000  # of starting and joining a plain thread
 _FORKED_WITHOUT_EXEC = 0x40  # a process flag of Linux
 
 
