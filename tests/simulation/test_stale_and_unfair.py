@@ -3,13 +3,16 @@
 import errno
 import functools
 import os
+import shutil
 import types
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 
 from snapfit import FitWarning, _cli, sample, simulate
+from tests.support import ROOT
 
 TRUTH = {"shape": 2, "scale": 3}
 GRID = functools.partial(simulate, "gamma", {"shape": [1, 2, 4], "scale": 3}, [5, 9, 20], 2500)
@@ -125,3 +128,28 @@ def test_estimates_of_mu_and_sigma_have_quantiles():
     errors = stats.gamma.ppf(0.9, mu, scale=1 / (mu * sigma)) - stats.gamma.ppf(0.9, 2, scale=3)
     assert sim.records()[-1]["parameter"] == "ppf(0.9)"
     assert sim.records()[-1]["bias"] == pytest.approx(errors.mean())
+
+
+def released_study(**options):
+    """What format-1-functions.checkpoint holds the first two pieces of."""
+
+    def stopped(rng, params, size):
+        x = rng.gamma(2, 3, size)
+        return {"x": np.minimum(x, 9), "censored": x > 9}
+
+    def papers(x, censored):
+        helper.called()
+        return {"mu": x.mean(1) ** 2 / x.var(1), "sigma": 1 / x.mean(1)}
+
+    options |= {"methods": ["ml", papers], "draw": stopped, "quantiles": [0.9], "seed": 1}
+    return simulate("gamma", TRUTH, 12, 7000, **options)
+
+
+def test_a_released_checkpoint_with_a_search_and_a_users_functions_resumes(tmp_path):
+    helper.called = lambda: None
+    shutil.copy(ROOT / "tests" / "data" / "format-1-functions.checkpoint", tmp_path / "run")
+    *expected, quantile = released_study().records()
+    assert quantile["parameter"] == "ppf(0.9)"  # which that release did not work out
+    for _ in range(2):
+        resumed = released_study(checkpoint=tmp_path / "run").records()
+        pd.testing.assert_frame_equal(pd.DataFrame(resumed), pd.DataFrame(expected), rtol=1e-4)

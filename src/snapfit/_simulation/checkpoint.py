@@ -12,12 +12,14 @@ import os
 import time
 from dataclasses import astuple
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from .._engine.columns import upgrade_log_likelihood
 from .._errors import warn
 from .._files import remove_drafts, write_whole
+from .._model.given import papers_names
 from .._model.model import Options
 from .pieces import pieces_of
 from .plan import Plan, name_of
@@ -47,6 +49,13 @@ def _arguments(plan: Plan, seeded: bool) -> dict[str, object]:
         "quantiles": list(design.quantiles),
         "draw": design.draw and name_of(design.draw),
     }
+
+
+def _lacks_quantiles(plan: Plan, forms: list[Any]) -> bool:
+    """Tell whether a file was begun when estimates of mu and sigma gave no quantiles."""
+    needed, last = papers_names(plan.design.family) - set(plan.known), plan.design.names[-1]
+    estimated = (set(names) for *_, methods in forms for names in methods)
+    return bool(plan.design.quantiles) and any(needed <= e and last not in e for e in estimated)
 
 
 class Checkpoint:
@@ -92,7 +101,10 @@ class Checkpoint:
         if differing:
             raise self._refusal(f"is of a different call, with another {' and '.join(differing)}")
 
-        tally = Tally(plan._replace(design=plan.design._replace(seed=state["seed"])))
+        design = plan.design._replace(
+            seed=state["seed"], quantiles_by_papers_names=not _lacks_quantiles(plan, state["forms"])
+        )
+        tally = Tally(plan._replace(design=design))
         self._saved = tally.done = state["done"]
         for place, options, weighted, estimated in state["forms"]:
             tally.forms[place] = Form(Options(**options), weighted, tuple(map(tuple, estimated)))
@@ -111,6 +123,8 @@ class Checkpoint:
     def _require_same_results(self, tally: Tally) -> None:
         """Run some pieces again, as no digest can see all that a user's function depends on."""
         arrays, plan = tally.arrays, tally.plan
+        # The searches of an earlier release, which noted no openings, differ in the seventh digit.
+        rtol, atol = (1e-9, 0.0) if arrays["is_opened"][0, 0] else (1e-4, 1e-5)
         for index, piece in enumerate(itertools.islice(pieces_of(plan), tally.done)):
             case = piece.place, plan.sizes.index(piece.n)
             if index == tally.done - 1 or index == 0:
@@ -120,7 +134,7 @@ class Checkpoint:
             else:
                 continue
             again = run_chunk(plan.design, [piece]).sums[0]
-            if not np.allclose(again, expected, rtol=1e-9, atol=0, equal_nan=True):
+            if not np.allclose(again, expected, rtol, atol * piece.replicates, equal_nan=True):
                 raise self._refusal("is of a different call: your functions now give other results")
 
     def save_if_due(self) -> None:

@@ -70,6 +70,7 @@ class Design(NamedTuple):
     level: float | None
     quantiles: tuple[float, ...]
     draw: Sampler | None
+    quantiles_by_papers_names: bool = True  # false only to resume a run of an earlier release
 
     @property
     def parameters(self) -> tuple[str, ...]:

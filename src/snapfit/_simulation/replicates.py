@@ -121,7 +121,8 @@ def _sum_fits(chunk: _Chunk, model: Model, estimates: Estimates) -> FloatArray:
 def _implied_quantiles(chunk: _Chunk, found: dict[str, FloatArray]) -> dict[str, FloatArray]:
     """Return the quantiles of a user's estimates, if those make a whole distribution."""
     design, given = chunk.design, dict(chunk.known) | found
-    ways = (set(design.family.parameters), papers_names(design.family))
+    ways = [set(design.family.parameters), papers_names(design.family)]
+    ways = ways if design.quantiles_by_papers_names else ways[:1]
     names = next((each for each in ways if each <= given.keys()), None)
     if not design.quantiles or not names:
         return {}
