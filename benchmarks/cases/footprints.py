@@ -25,18 +25,6 @@ study = snapfit.simulate("gamma", {"shape": 2, "scale": 1}, 30, 10_000, seed=1)
 found += [record["mse"] for record in study.records()]
 """
 
-PLAIN_KERNEL = """
-import math, numba, numpy as np
-@numba.njit(parallel=True)
-def mean_logs(x):
-    out = np.zeros(len(x))
-    for row in numba.prange(len(x)):
-        for value in x[row]:
-            out[row] += math.log(value) / x.shape[1]
-    return out
-mean_logs(np.ones((3, 5)))
-"""
-
 _MEASURE = """
 import pathlib, re, numpy as np, snapfit
 def megabytes(field):
@@ -113,24 +101,15 @@ def process_seconds(code: str, **environment: str) -> float:
     return time.perf_counter() - start
 
 
-def cold_start_seconds(rounds: int = 5) -> tuple[float, float]:
-    """Return the time of a first fit with an empty cache, and that of a small parallel kernel."""
-    pairs = []
-    for _ in range(rounds):
-        with tempfile.TemporaryDirectory() as folder:
-            ours = process_seconds(FIRST_FIT, NUMBA_CACHE_DIR=folder)
-        pairs.append((ours, process_seconds(PLAIN_KERNEL)))
-    ours, theirs = zip(*pairs, strict=True)
-    return min(ours), min(theirs)
+def cold_start_seconds() -> float:
+    """Return the time of an import and a fit, with an empty cache."""
+    with tempfile.TemporaryDirectory() as folder:
+        return process_seconds(FIRST_FIT, NUMBA_CACHE_DIR=folder)
 
 
-def warm_start_seconds(rounds: int = 7) -> tuple[float, float]:
-    """Return the time of an import and a fit, and that of `import scipy.stats`."""
-    pairs = [
-        (process_seconds(FIRST_FIT), process_seconds("import scipy.stats")) for _ in range(rounds)
-    ]
-    ours, theirs = zip(*pairs, strict=True)
-    return min(ours), min(theirs)
+def warm_start_seconds() -> float:
+    """Return the same, once an earlier process has filled the cache."""
+    return min(process_seconds(FIRST_FIT) for _ in range(2))
 
 
 def first_use(code: str, rounds: int = 7) -> tuple[float, float]:

@@ -110,11 +110,11 @@ _megabytes = functools.cache(footprints.megabytes)
 
 
 def _cold_start():
-    return footprints.cold_start_seconds(1)[0]
+    return footprints.cold_start_seconds()
 
 
 def _warm_start():
-    return footprints.warm_start_seconds(2)[0]
+    return footprints.warm_start_seconds()
 
 
 def _worst_error(method):
