@@ -116,7 +116,7 @@ class Checkpoint:
             for place, form in tally.forms.items():
                 model = plan.design.models(plan.cells[place].known, form.options)[0]
                 upgrade_log_likelihood(model, np.moveaxis(tally.arrays["tables"][place], 2, 0))
-        if plan.design.has_user_code or plan.design.family._recipe:
+        if design.depends_on_user_code:
             self._require_same_results(tally)
         return tally
 

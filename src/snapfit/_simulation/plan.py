@@ -91,6 +91,11 @@ class Design(NamedTuple):
     def has_user_code(self) -> bool:
         return self.draw is not None or self.built_in != self.methods
 
+    @property
+    def depends_on_user_code(self) -> bool:
+        """Whether any function of a user's affects the results, a family's generator included."""
+        return self.has_user_code or self.family._recipe is not None
+
     def prior_for(self, method: str) -> Prior | None:
         return None if method == "ml" else self.prior
 

@@ -29,7 +29,7 @@ class Tally:
             "first_sums": np.zeros(shape),  # of the first and the latest piece alone
             "latest_sums": np.zeros(shape),
         }
-        if design.has_user_code or design.family._recipe:  # of each cell and size's first piece
+        if design.depends_on_user_code:  # an opening is the first piece of a cell and size
             self.arrays["opening_sums"] = np.zeros_like(self.arrays["sums"])
             self.arrays["is_opened"] = np.zeros((len(plan.cells), len(plan.sizes)), bool)
 
