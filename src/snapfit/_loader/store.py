@@ -12,6 +12,8 @@ import os
 import sys
 from pathlib import Path
 
+from .._files import write_whole
+
 PACKAGE = Path(__file__).parent.parent
 SHIPPED = PACKAGE / "_machine_code"
 _SOURCES = ("_header", "_kernels")
@@ -107,12 +109,8 @@ def find(key: str) -> tuple[bytes, Path] | None:
 
 def write(key: str, code: bytes, folder: Path) -> None:
     """Store some code in one step, and delete the same code of other sources."""
-    path, draft = folder / _file_name(key), folder / f"{os.urandom(16).hex()}.tmp"
-    try:
-        draft.write_bytes(_checksum(key, code) + b"\n" + code)
-        os.replace(draft, path)
-    finally:
-        draft.unlink(missing_ok=True)
+    path = folder / _file_name(key)
+    write_whole(path, _checksum(key, code), b"\n", code)
     for other in set(folder.glob(f"{key}.*.code")) - {path}:
         other.unlink(missing_ok=True)
 
