@@ -10,6 +10,7 @@ FloatArray: TypeAlias = NDArray[np.float64]
 Numbers: TypeAlias = float | FloatArray  # one for a sample, and an array for a batch
 
 AxisArgument: TypeAlias = int | tuple[int, ...] | None
+Sampler: TypeAlias = Literal["original", "fast"]
 Method: TypeAlias = Literal["auto", "closed_form", "ml", "map"]
 NanPolicy: TypeAlias = Literal["propagate", "omit", "raise"]
 OnError: TypeAlias = Literal["raise", "warn", "ignore"] | None

@@ -5,9 +5,10 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from .._checks import whole_number
-from .._engine.sampling import check_seed, draw, draw_workload, population_of, true_model
+from .._checks import one_of, whole_number
+from .._engine.sampling import SAMPLERS, check_seed, draw, draw_workload, population_of, true_model
 from .._model.family import Family
+from .._types import Sampler
 
 
 def sample(
@@ -16,6 +17,7 @@ def sample(
     size: int | tuple[int, ...],
     *,
     seed: int | None = None,
+    sampler: Sampler = "original",
 ) -> np.ndarray:
     """Draw random samples: the very ones that `simulate` fits.
 
@@ -28,7 +30,9 @@ def sample(
     size : int or tuple of int
         The shape of the result. The last axis is the sample, and the others count replicates.
     seed : int, optional
-        Replicate r depends on the seed, the sample size and r alone.
+        Replicate r depends on the seed, the parameters, the sample size and r alone.
+    sampler : {"original", "fast"}
+        Both are exact. They give different draws.
 
     Returns
     -------
@@ -44,8 +48,8 @@ def sample(
     truth = true_model(family, params)
     sizes = size if isinstance(size, tuple | list) else (size,)
     shape = tuple(whole_number(each, "size", 0) for each in sizes)
-    workload = draw_workload(
-        population_of(truth), check_seed(seed), shape[-1] if shape else 1, 0, math.prod(shape[:-1])
-    )
+    n, replicates = shape[-1] if shape else 1, math.prod(shape[:-1])
+    chosen = one_of(sampler, "sampler", SAMPLERS)
+    workload = draw_workload(population_of(truth), check_seed(seed), n, 0, replicates, chosen)
     draws = draw(workload).reshape(shape)
     return np.add(draws, truth.fixed["loc"], out=draws) if truth.options.location else draws

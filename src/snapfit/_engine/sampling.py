@@ -12,8 +12,15 @@ from .._checks import require_memory, whole_number
 from .._header.fit_structs import Job
 from .._header.forms import MOST_FIELDS, Generator
 from .._header.kinds import WIDTH
-from .._header.source_structs import PANEL, TILE_ROWS, DrawPlan, Source
-from .._header.stages import fill_from_draws, invert_values, sample_worker
+from .._header.source_structs import PANEL, TILE_ROWS, DrawPlan, Source, Stacking, Ziggurat
+from .._header.stages import (
+    draw_by_rejection,
+    draw_by_ziggurat,
+    fill_from_draws,
+    invert_values,
+    sample_worker,
+    stack_worker,
+)
 from .._loader.addresses import address
 from .._loader.launch import launch
 from .._model.family import Family
@@ -23,7 +30,8 @@ from .._model.names import find_family
 from .._types import FloatArray, Numbers
 from .tasks import divide
 
-DRAW_COST = 2.0  # rough nanoseconds on one core
+SAMPLERS = ("original", "fast")
+DRAW_COST, _STACKING_COST = 2.0, 250_000  # rough nanoseconds on one core, for a value and a bundle
 _MOST_DRAWS = 10**15
 
 
@@ -72,9 +80,31 @@ def key_of(seed: int, n: int) -> int:
     return int(state.view(np.int64)[0])
 
 
+def _stack(shapes: tuple[float, ...]) -> np.ndarray:
+    """Return the ziggurats of some shapes, end to end."""
+    ziggurats, tasks = np.empty((len(shapes), Ziggurat._size), np.uint8), -(-len(shapes) // WIDTH)
+    job = Stacking(mu=np.resize(shapes, tasks * WIDTH), count=len(shapes), ziggurats=ziggurats)
+    launch(address(stack_worker), job, tasks, tasks * _STACKING_COST)
+    return ziggurats
+
+
+_remembered_stack = functools.lru_cache(maxsize=16)(_stack)
+
+
+def _sampler_fields(sampler: str, mu: FloatArray) -> dict[str, int | np.ndarray]:
+    """Return the fields of a `DrawPlan` that depend on the sampler."""
+    if sampler == "original":
+        return {"sampler": address(draw_by_rejection)}
+    places: dict[float, int] = {}
+    ziggurat_of = np.array([places.setdefault(each, len(places)) for each in mu.flat], np.int64)
+    ziggurats = (_remembered_stack if len(places) <= WIDTH else _stack)(tuple(places))
+    return {"sampler": address(draw_by_ziggurat), "ziggurats": ziggurats, "ziggurat_of": ziggurat_of}
+
+
 def draw_workload(
-    population: Population, seed: int, n: int, first: int | np.ndarray, count: int
-) -> Workload:
+    population: Population, seed: int, n: int, first: int | np.ndarray, count: int,
+    sampler: str = "original",
+) -> Workload:  # fmt: skip
     """Return the source of `count` replicates of size n, from replicate `first` on.
 
     If there are several populations, each has that many in turn, padded to whole bundles.
@@ -86,10 +116,11 @@ def draw_workload(
     for field, values in enumerate(generator):
         fields[:, field] = values
     firsts[:], per_population = first, padded(count) if populations > 1 else count
+    mu = np.array(mu, np.float64)
     plan = DrawPlan(
         key=key_of(seed, n), per_population=per_population, first_replicates=firsts,
-        mu=np.array(mu, np.float64), log_sigma=np.array(log_sigma, np.float64), generators=fields,
-        invert=address(invert_values, type(generator)),
+        mu=mu, log_sigma=np.array(log_sigma, np.float64), generators=fields,
+        invert=address(invert_values, type(generator)), **_sampler_fields(sampler, mu),
     )  # fmt: skip
     count = populations * per_population
     source = Source(
@@ -97,6 +128,17 @@ def draw_workload(
         along=runs_along(count, n), breadth=PANEL if n <= TILE_ROWS else WIDTH,
     )  # fmt: skip
     return Workload(source, count * n, DRAW_COST)
+
+
+def in_logs_if_quicker(workload: Workload, model: Model) -> Workload:
+    """Return the source of the same draws as log T, if a model of their own generator can sum that.
+
+    The original sampler always goes by way of x, so that its estimates keep their last bits.
+    """
+    source = workload.source
+    is_summed = model.is_power and not (model.needs_search or source.weighted)
+    is_fast = source.plan.sampler == address(draw_by_ziggurat)  # type: ignore[attr-defined]
+    return workload._replace(source=source.replace(holds_log_t=is_summed and is_fast))
 
 
 def by_population(flat: Numbers, populations: int, count: int) -> FloatArray:

@@ -26,6 +26,7 @@ from .._header.stages import (
     reduce_tiles,
     reduce_worker,
     screen_table,
+    sweep_logs,
     sweep_pending,
     sweep_powers,
 )
@@ -80,26 +81,28 @@ def _reads_covariance(solving: tuple[Model, ...]) -> bool:
     return not solving or any(each.method == "closed_form" or each.needs_search for each in solving)
 
 
-def _sweeps(model: Model, solving: tuple[Model, ...], weighted: bool) -> Sweeps:
-    quick = model.is_power and not weighted
-    sums = WithCovariance if _reads_covariance(solving) else WithoutCovariance
-    return Sweeps(
-        powers=address(sweep_powers, sums) if quick else None,
-        careful=address(sweep_pending, type(model.generator)),
-    )
+def _sweeps(model: Model, solving: tuple[Model, ...], weighted: bool, log_t: bool) -> Sweeps:
+    quick = None
+    if log_t:
+        quick = address(sweep_logs)
+    elif model.is_power and not weighted:
+        sums = WithCovariance if _reads_covariance(solving) else WithoutCovariance
+        quick = address(sweep_powers, sums)
+    return Sweeps(powers=quick, careful=address(sweep_pending, type(model.generator)))
 
 
 @functools.lru_cache(maxsize=512)
 def stages_of(
-    model: Model, solving: tuple[Model, ...], merges: bool, weighted: bool | None
-) -> Stages:
+    model: Model, solving: tuple[Model, ...], merges: bool, weighted: bool | None,
+    holds_log_t: bool = False,
+) -> Stages:  # fmt: skip
     """Return the stages of a job. `weighted` is None if it has no values to reduce."""
     rules = [each.rule for each in solving]  # which live as long as this cache's key
     reduces = weighted is not None
     return Stages(
         generator=model.generator_rows,
         reduce=address(reduce_tiles, type(model.generator)) if reduces else None,
-        sweeps=_sweeps(model, solving, bool(weighted)) if reduces else None,
+        sweeps=_sweeps(model, solving, bool(weighted), holds_log_t) if reduces else None,
         merge=address(merge_tables) if merges else None,
         rules=np.array([rule.address for rule in rules], np.int64),
         rule_count=len(rules),
@@ -131,7 +134,8 @@ def _reduce_segments(workload: Workload, model: Model, solving: tuple[Model, ...
     stride = padded(source.samples)
     require_memory(segments * SUM_ROWS * stride * 8, "the sums", "take fewer samples at a time")
     sums = np.zeros((segments, SUM_ROWS, stride))
-    stages = stages_of(model, solving, source.along or source.length > TILE_ROWS, source.weighted)
+    merges = source.along or source.length > TILE_ROWS
+    stages = stages_of(model, solving, merges, source.weighted, source.holds_log_t)
     job = Job(
         source=source,
         stages=stages,
@@ -216,7 +220,8 @@ def whole_samples_job(
     statuses: np.ndarray | None = None,
 ) -> Job:
     """Return the job of `fit_worker`."""
-    stages = stages_of(models[0], models, source.length > TILE_ROWS, source.weighted)
+    merges = source.length > TILE_ROWS
+    stages = stages_of(models[0], models, merges, source.weighted, source.holds_log_t)
     return Job(
         source=source,
         results=results,

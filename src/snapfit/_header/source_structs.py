@@ -50,6 +50,7 @@ class Source(Struct):
     along: bool
     weighted: bool  # whether `fill` writes the weights and the events
     in_place: bool  # whether `fill` may leave doubles where they are, and only note that place
+    holds_log_t: bool  # whether the tiles hold log T in place of x, as only `sweep_logs` reads them
     breadth: int  # how many samples are best swept together: a power of two
     values: Address  # these seven are arrays, or null
     weights: Address
@@ -122,15 +123,50 @@ class Invert(Signature):
     def __call__(self, fields: Floats, rows: int, values: Floats) -> None: ...
 
 
+LAYERS = 1024
+
+
+class Ziggurat(Struct):
+    """Layers of the density of y = log(variate), which `ziggurat_table.py` describes."""
+
+    edges: Annotated[Floats, Inside(2 * LAYERS)]  # each rectangle's right edge, and its width
+    heights: Annotated[Floats, Inside(LAYERS)]  # of each layer's top, where the peak is 1
+    areas: Annotated[Floats, Inside(LAYERS)]  # of the envelope, up to the top of each layer
+    rectangles: int  # the layer above these is the cap, which has none
+    mu: float
+    left_decay: float  # over this distance, the envelope of a tail falls by a factor of e
+    right_decay: float
+
+
+class Stacking(Struct):
+    """Ziggurats to build. A task is a bundle of them."""
+
+    mu: Floats  # padded to whole bundles
+    count: int
+    ziggurats: Ziggurat  # end to end
+
+
+class DrawLogs(Signature):
+    """Writes tiles of log T for one population, from a replicate and a position on."""
+
+    def __call__(
+        self, plan: "DrawPlan", population: int, replicate: int, position: int, along: bool,
+        tiles: int, rows: int, out: Floats,
+    ) -> None: ...  # fmt: skip
+
+
 class DrawPlan(Struct):
     """What to draw: `per_population` samples from each of some distributions in turn."""
 
     key: int
     per_population: int  # whole bundles, if there are several and the lanes run across them
-    first_replicates: Ints  # these four have an entry for each population
+    first_replicates: Ints  # these five have an entry for each population
     mu: Floats
     log_sigma: Floats
     generators: Floats  # with `MOST_FIELDS` numbers to an entry
+    ziggurat_of: Ints  # the place of its own among those below
+    ziggurats: Ziggurat  # end to end, or null for the original sampler
+    sampler: DrawLogs
     invert: Invert
 
 

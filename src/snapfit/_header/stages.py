@@ -41,7 +41,7 @@ from .search_structs import (
     TunedSearch,
     Weibull,
 )
-from .source_structs import Fill, Gather, Invert, Sorting, Transpose
+from .source_structs import DrawLogs, Fill, Gather, Invert, Sorting, Stacking, Transpose
 from .structs import Signature, Struct
 from .window_structs import Image, Sliding
 
@@ -88,6 +88,9 @@ class Stage:
         STAGES.append(self)
 
 
+draw_by_rejection = Stage("sources.marsaglia_tsang.draw_by_rejection", DrawLogs)
+draw_by_ziggurat = Stage("sources.ziggurat.draw_by_ziggurat", DrawLogs)
+stack_worker = Stage("sources.ziggurat_table.stack_worker", Stacking)
 invert_values = Stage("sources.draw.invert_values", Invert, FORMS)
 fill_from_draws = Stage("sources.draw.fill_from_draws", Fill)
 transpose = Stage("sources.gather.transpose", Transpose, DTYPES)
@@ -99,6 +102,7 @@ count_worker = Stage("sources.sort.count_worker", Sorting)
 place_worker = Stage("sources.sort.place_worker", Sorting)
 
 sweep_powers = Stage("reduce.step.sweep_powers", SweepPowers, (WithCovariance, WithoutCovariance))
+sweep_logs = Stage("reduce.logs.sweep_logs", SweepPowers)
 sweep_pending = Stage("reduce.step.sweep_pending", SweepPending, FORMS)
 reduce_tiles = Stage("reduce.step.reduce_tiles", Reduce, FORMS)
 merge_tables = Stage("reduce.sums.merge_tables", Merge)

@@ -7,7 +7,7 @@ from ..runtime.jit import kernel, stage
 from ..simd.calls import call
 from ..simd.pointers import advance
 from ..simd.struct_access import on_stack
-from ..sources.draw import place_along
+from ..sources.streams import place_along
 from ..sources.tiles import fill_rows, fill_span, samples_per_fill
 
 

@@ -13,7 +13,8 @@ from ..maths.elementary import NAN
 from ..runtime.jit import subroutine
 from ..simd.lanes import load, store
 from ..simd.pointers import stack_floats
-from ..sources.draw import StreamPart, draw_log_t, place_along
+from ..sources.marsaglia_tsang import draw_log_t
+from ..sources.streams import StreamPart, place_along
 from ..sources.tiles import rows_along
 from .one_value import is_distribution
 

@@ -1,4 +1,8 @@
-"""Philox4x32-10 (Salmon, Moraes, Dror and Shaw, 2011), and the variates made from its words."""
+"""Two sources of random words, and the variates made from those.
+
+Philox4x32-10 (Salmon, Moraes, Dror and Shaw, 2011) gives the words of any counter at once. Blackman
+and Vigna's xoroshiro128++ gives one after another, at a third of the cost.
+"""
 
 from ..._header.kinds import Lanes, Words
 from ..runtime.jit import kernel
@@ -23,6 +27,19 @@ def philox(low: Words, high: Words, key: int) -> tuple[Words, Words]:
         c0, c1, c2, c3 = (second >> 32) ^ c1 ^ key0, second, (first >> 32) ^ c3 ^ key1, first
         key0, key1 = (key0 & _LOW) + _KEY_STEPS[0], (key1 & _LOW) + _KEY_STEPS[1]
     return (c0 & _LOW) | (c1 << 32), (c2 & _LOW) | (c3 << 32)
+
+
+@kernel
+def _rotate_left(word: Words, places: int) -> Words:
+    return (word << places) | (word >> (64 - places))
+
+
+@kernel
+def xoroshiro(state: tuple[Words, Words]) -> tuple[Words, tuple[Words, Words]]:
+    """Return the next word of a stream, and its state after that."""
+    first, second = state
+    word, mixed = _rotate_left(first + second, 17) + first, first ^ second
+    return word, (_rotate_left(first, 49) ^ mixed ^ (mixed << 21), _rotate_left(mixed, 28))
 
 
 @kernel

@@ -3,11 +3,15 @@
 Offsets are in bytes, and need not be aligned.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 from llvmlite import ir
+from numba import types
 
 from ..._header.kinds import WIDTH, Elements, Floats, Ints, Lanes
 from .instructions import DOUBLE, INT32, INT64, Emitter, instruction
+from .numba_types import LANES
 
 BLOCK = 8  # the side of the squares that are transposed in registers
 
@@ -82,6 +86,34 @@ def transpose_block(emit: Emitter, data: Elements, bases: Ints, offset: int, til
     ]
     for row, vector in enumerate(_swap_squares(builder, matrix, (1, 2))):
         _emit_store(builder, tile, INT64(row * WIDTH), vector)
+
+
+@instruction(lambda *_: types.UniTuple(LANES, 2))
+def look_up_pairs(emit: Emitter, table: Floats, keys: Floats, mask: int) -> tuple[Lanes, Lanes]:
+    """Return `table[i]` and `table[i + 1]` in each lane, where i is the bits of its key, masked.
+
+    One load takes both, and the keys come from memory, as moving them out of a vector is slow.
+    """
+    builder, pair = emit.builder, ir.VectorType(DOUBLE, 2)
+    words, parts = builder.bitcast(keys, INT64.as_pointer()), []
+    for index in range(WIDTH):
+        place = builder.and_(builder.load(builder.gep(words, [INT64(index)])), mask)
+        address = builder.bitcast(builder.gep(table, [place]), pair.as_pointer())
+        parts.append(builder.load(address, align=1))
+
+    def pick(one: ir.Value, other: ir.Value, places: Sequence[int]) -> ir.Value:
+        chosen = ir.Constant(ir.VectorType(INT32, len(places)), list(places))
+        return builder.shuffle_vector(one, other, chosen)
+
+    def joined(vectors: list[ir.Value]) -> ir.Value:
+        if len(vectors) == 1:
+            return vectors[0]
+        one, other = joined(vectors[: len(vectors) // 2]), joined(vectors[len(vectors) // 2 :])
+        return pick(one, other, range(2 * one.type.count))
+
+    even, odd = joined(parts[::2]), joined(parts[1::2])  # each value then stays within its half
+    places = [lane % 2 * WIDTH + lane - lane % 2 for lane in range(WIDTH)]
+    return emit.pack([pick(even, odd, [each + half for each in places]) for half in (0, 1)])
 
 
 @instruction()
