@@ -37,12 +37,13 @@ from ._model.model import Model, Options, cached_model
 from ._model.prior import Prior
 from ._model.user_functions import UserFunctions
 from ._simulation.measures import Record
+from ._simulation.schemes import UNCENSORED
 from ._simulation.study_result import Simulation
 
 # Format 2 added fits from given parameters, the keys of groups, the names of fitted dimensions,
 # incomplete data, locations and a simulation's level, all with defaults. It also added two measures
 # to each record of a simulation. Format 3 keeps the whole log-likelihood of incomplete data,
-# the labels of a part of a batch, and `known` in each record.
+# the labels of a part of a batch, a simulation's sampler, and three more keys in its records.
 FORMAT = 3
 
 State = dict[str, Any]
@@ -167,6 +168,7 @@ def _store_simulation(simulation: Simulation) -> Reduced:
         records=simulation._records,
         fits=simulation._fits,
         level=simulation._level,
+        sampler=simulation.sampler,
     )
 
 
@@ -176,7 +178,9 @@ def _restore_simulation(records: list[Record], **state: Any) -> Simulation:
             record["rmse"] = math.sqrt(record["mse"])
             variance = record["mse"] - record["bias"] * record["bias"] + record["bias_se"] ** 2
             record["empirical_se"] = math.sqrt(max(variance, 0.0))
-        record.setdefault("known", record["mare"] == 0)  # before format 3
+        record.setdefault("known", record["mare"] == 0)  # these three came with format 3
+        record.setdefault("censoring", UNCENSORED.kind)
+        record.setdefault("censored_share", UNCENSORED.share)
     return Simulation(records=records, **state)
 
 

@@ -11,7 +11,7 @@ from snapfit._kernels.compiler import optimised
 from snapfit._loader.processor import LEVELS, runnable_targets
 
 HOT = (
-    stages.sweep_pending, stages.sweep_powers, stages.fill_from_draws, stages.find_gamma_tails,
+    stages.sweep_pending, stages.sweep_powers, stages.draw_by_rejection, stages.find_gamma_tails,
     stages.finish_normal_score, stages.find_gamma_variates, stages.tuned_worker,
 )  # fmt: skip
 STAGES = [(stage, variant) for stage in HOT for variant in stage.variants]
@@ -35,7 +35,7 @@ def test_a_hot_stage_is_vector_code(stage, variant):
     scalar_calls = re.findall(
         r"call [^\n]*@(?:llvm\.)?(?:log|exp|pow|sin|cos)(?:1p|m1)?[.(]", str(module)
     )
-    assert len(scalar_calls) <= (2 if stage is stages.fill_from_draws else 0)
+    assert len(scalar_calls) <= (2 if stage is stages.draw_by_rejection else 0)
     assembly = machine.emit_assembly(module)
     vector, scalar = (len(re.findall(each, assembly)) for each in PATTERNS[platform.machine()])
     assert vector > 20 and scalar < vector / 20

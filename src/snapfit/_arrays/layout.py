@@ -174,7 +174,7 @@ def workload_of(batch: Batch, presort: bool = True) -> tuple[Workload, Layout]:
     source = Source(
         fill=address(fill_from_arrays), plan=layout.plan, samples=samples, length=length,
         along=runs_along(samples, length), in_place=in_place, breadth=breadth,
-        weighted="weights" in arrays or "censored" in arrays,
+        weighted="weights" in arrays or "censored" in arrays, unit_weights="weights" not in arrays,
         per_group=per_group, order=order, presorted=presorted, bounds=bounds, **arrays,
     )  # fmt: skip
     return Workload(source, values.size, 2.0 if per_group else 0.1), layout

@@ -3,19 +3,20 @@
 import functools
 import os
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
 from .._arrays.layout import Workload, padded, runs_along
 from .._checks import require_memory, whole_number
 from .._header.fit_structs import Job
-from .._header.forms import MOST_FIELDS, Generator
+from .._header.forms import MOST_FIELDS, Generator, Power
 from .._header.kinds import WIDTH
 from .._header.source_structs import PANEL, TILE_ROWS, DrawPlan, Source, Stacking, Ziggurat
 from .._header.stages import (
     draw_by_rejection,
     draw_by_ziggurat,
+    fill_censored,
     fill_from_draws,
     invert_values,
     sample_worker,
@@ -83,7 +84,9 @@ def key_of(seed: int, n: int) -> int:
 def _stack(shapes: tuple[float, ...]) -> np.ndarray:
     """Return the ziggurats of some shapes, end to end."""
     ziggurats, tasks = np.empty((len(shapes), Ziggurat._size), np.uint8), -(-len(shapes) // WIDTH)
-    job = Stacking(mu=np.resize(shapes, tasks * WIDTH), count=len(shapes), ziggurats=ziggurats)
+    job = Stacking(
+        mu=np.resize(np.array(shapes, float), tasks * WIDTH), count=len(shapes), ziggurats=ziggurats
+    )
     launch(address(stack_worker), job, tasks, tasks * _STACKING_COST)
     return ziggurats
 
@@ -98,7 +101,11 @@ def _sampler_fields(sampler: str, mu: FloatArray) -> dict[str, int | np.ndarray]
     places: dict[float, int] = {}
     ziggurat_of = np.array([places.setdefault(each, len(places)) for each in mu.flat], np.int64)
     ziggurats = (_remembered_stack if len(places) <= WIDTH else _stack)(tuple(places))
-    return {"sampler": address(draw_by_ziggurat), "ziggurats": ziggurats, "ziggurat_of": ziggurat_of}
+    return {
+        "sampler": address(draw_by_ziggurat),
+        "ziggurats": ziggurats,
+        "ziggurat_of": ziggurat_of,
+    }
 
 
 def draw_workload(
@@ -130,15 +137,36 @@ def draw_workload(
     return Workload(source, count * n, DRAW_COST)
 
 
-def in_logs_if_quicker(workload: Workload, model: Model) -> Workload:
-    """Return the source of the same draws as log T, if a model of their own generator can sum that.
-
-    The original sampler always goes by way of x, so that its estimates keep their last bits.
-    """
+def censored(workload: Workload, stops: FloatArray | None = None, failures: int = 0) -> Workload:
+    """Return the same draws, censored at each sample's stop, or else after so many failures."""
     source = workload.source
-    is_summed = model.is_power and not (model.needs_search or source.weighted)
-    is_fast = source.plan.sampler == address(draw_by_ziggurat)  # type: ignore[attr-defined]
-    return workload._replace(source=source.replace(holds_log_t=is_summed and is_fast))
+    stops = None if stops is None else np.resize(stops, padded(source.samples))
+    plan = cast(DrawPlan, source.plan).replace(
+        uncensored=source.fill, stops=stops, failures=failures
+    )
+    changed = source.replace(
+        fill=address(fill_censored), plan=plan, weighted=True, unit_weights=True
+    )
+    return workload._replace(source=changed)
+
+
+@np.errstate(all="ignore")
+def has_moderate_logs(population: Population) -> np.ndarray:
+    """Tell where the logs of the draws can stand for the draws themselves, to twelve digits.
+
+    Then T is a power, no draw leaves the range of a double but with a chance under 1e-20, and the
+    draws are not so alike that rounding them would show.
+    """
+    generator, mu, log_sigma = population
+    power, deviance = np.abs(generator.power), 47 / np.asarray(mu)
+    reach = deviance + np.sqrt(2 * deviance)  # of log T about its centre
+    is_in_range = (reach < 600) & (reach + np.abs(log_sigma) < 600 * power)
+    return is_in_range & (power * np.sqrt(mu) < 1e4) & isinstance(generator, Power)
+
+
+def in_logs(workload: Workload) -> Workload:
+    """Return the source of the logs of the same draws, whose population `has_moderate_logs`."""
+    return workload._replace(source=workload.source.replace(holds_logs=True))
 
 
 def by_population(flat: Numbers, populations: int, count: int) -> FloatArray:

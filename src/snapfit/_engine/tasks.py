@@ -81,9 +81,9 @@ def _reads_covariance(solving: tuple[Model, ...]) -> bool:
     return not solving or any(each.method == "closed_form" or each.needs_search for each in solving)
 
 
-def _sweeps(model: Model, solving: tuple[Model, ...], weighted: bool, log_t: bool) -> Sweeps:
+def _sweeps(model: Model, solving: tuple[Model, ...], weighted: bool, logs: bool) -> Sweeps:
     quick = None
-    if log_t:
+    if logs:
         quick = address(sweep_logs)
     elif model.is_power and not weighted:
         sums = WithCovariance if _reads_covariance(solving) else WithoutCovariance
@@ -94,7 +94,7 @@ def _sweeps(model: Model, solving: tuple[Model, ...], weighted: bool, log_t: boo
 @functools.lru_cache(maxsize=512)
 def stages_of(
     model: Model, solving: tuple[Model, ...], merges: bool, weighted: bool | None,
-    holds_log_t: bool = False,
+    holds_logs: bool = False,
 ) -> Stages:  # fmt: skip
     """Return the stages of a job. `weighted` is None if it has no values to reduce."""
     rules = [each.rule for each in solving]  # which live as long as this cache's key
@@ -102,7 +102,7 @@ def stages_of(
     return Stages(
         generator=model.generator_rows,
         reduce=address(reduce_tiles, type(model.generator)) if reduces else None,
-        sweeps=_sweeps(model, solving, bool(weighted), holds_log_t) if reduces else None,
+        sweeps=_sweeps(model, solving, bool(weighted), holds_logs) if reduces else None,
         merge=address(merge_tables) if merges else None,
         rules=np.array([rule.address for rule in rules], np.int64),
         rule_count=len(rules),
@@ -135,7 +135,7 @@ def _reduce_segments(workload: Workload, model: Model, solving: tuple[Model, ...
     require_memory(segments * SUM_ROWS * stride * 8, "the sums", "take fewer samples at a time")
     sums = np.zeros((segments, SUM_ROWS, stride))
     merges = source.along or source.length > TILE_ROWS
-    stages = stages_of(model, solving, merges, source.weighted, source.holds_log_t)
+    stages = stages_of(model, solving, merges, source.weighted, source.holds_logs)
     job = Job(
         source=source,
         stages=stages,
@@ -221,7 +221,7 @@ def whole_samples_job(
 ) -> Job:
     """Return the job of `fit_worker`."""
     merges = source.length > TILE_ROWS
-    stages = stages_of(models[0], models, merges, source.weighted, source.holds_log_t)
+    stages = stages_of(models[0], models, merges, source.weighted, source.holds_logs)
     return Job(
         source=source,
         results=results,

@@ -218,13 +218,22 @@ class Propagation(Struct):
     high: Floats
 
 
-class Coverage(Struct):
-    """Rows of estimates, with the standard errors of their logs and a true value for each row."""
+# Sums over replicates. With e the relative error: the count of the estimates, and the sums of e,
+# |e|, e^2 and e^4. Then the count of the intervals that cover, and the sums of their widths and of
+# the variances, both relative too. Checkpoints hold them in this order.
+COUNT, ERROR, ABSOLUTE, SQUARE, FOURTH, COVERED, WIDTH_SUM, VARIANCE = range(8)
+SUM_COUNT = 8
+
+
+class Measurement(Struct):
+    """Rows of estimates to add up, and a true value for each row. A task is a row."""
 
     values: Floats
-    log_errors: Floats
+    log_errors: Floats  # the standard errors of their logs, for Wald intervals; or null
+    low: Floats  # the ends of other intervals, or null
+    high: Floats
     truths: Floats
     stride: int
     length: int
     normal_quantile: float
-    out: Floats  # for each row: the intervals that cover, their widths and the variances, by lane
+    out: Floats  # `SUM_COUNT` for each row. Those of intervals that there are not are NaN

@@ -49,8 +49,9 @@ class Source(Struct):
     length: int  # of the longest sample
     along: bool
     weighted: bool  # whether `fill` writes the weights and the events
+    unit_weights: bool  # whether those weights are all 1, as they are for mere censoring
     in_place: bool  # whether `fill` may leave doubles where they are, and only note that place
-    holds_log_t: bool  # whether the tiles hold log T in place of x, as only `sweep_logs` reads them
+    holds_logs: bool  # whether the tiles hold log x, which `sweep_logs` and `load_logs` can read
     breadth: int  # how many samples are best swept together: a power of two
     values: Address  # these seven are arrays, or null
     weights: Address
@@ -168,6 +169,9 @@ class DrawPlan(Struct):
     ziggurats: Ziggurat  # end to end, or null for the original sampler
     sampler: DrawLogs
     invert: Invert
+    uncensored: Fill  # the source's own `fill`, if that is `fill_censored`
+    stops: Floats  # when the test of each sample ends, padded to whole bundles
+    failures: int  # at which it ends if those are null. Each lane must then hold a whole sample
 
 
 class Sorting(Struct):

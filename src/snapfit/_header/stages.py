@@ -6,11 +6,11 @@ import numpy as np
 
 from .evaluation_structs import (
     Assessment,
-    Coverage,
     Criterion,
     Evaluation,
     Expectation,
     Integrate,
+    Measurement,
     PrepareLaw,
     Propagation,
     Step,
@@ -93,6 +93,7 @@ draw_by_ziggurat = Stage("sources.ziggurat.draw_by_ziggurat", DrawLogs)
 stack_worker = Stage("sources.ziggurat_table.stack_worker", Stacking)
 invert_values = Stage("sources.draw.invert_values", Invert, FORMS)
 fill_from_draws = Stage("sources.draw.fill_from_draws", Fill)
+fill_censored = Stage("sources.censor.fill_censored", Fill)
 transpose = Stage("sources.gather.transpose", Transpose, DTYPES)
 gather = Stage("sources.gather.gather", Gather, DTYPES)
 fill_from_arrays = Stage("sources.gather.fill_from_arrays", Fill)
@@ -127,6 +128,7 @@ finish_log_probability = Stage("evaluate.functions.finish_log_probability", Step
 finish_normal_score = Stage("evaluate.functions.finish_normal_score", Step)
 finish_density = Stage("evaluate.functions.finish_density", Step)
 finish_hazard = Stage("evaluate.functions.finish_hazard", Step)
+measure_worker = Stage("evaluate.performance.measure_worker", Measurement)
 prepare_law = Stage("evaluate.laws.prepare_law", PrepareLaw)
 integrate = Stage("evaluate.quadrature.integrate", Integrate, FORMS)
 moments_worker = Stage("evaluate.quadrature.moments_worker", Expectation)
@@ -135,7 +137,6 @@ find_normal_variates = Stage("evaluate.quantiles.find_normal_variates", Step)
 find_gamma_variates = Stage("evaluate.quantiles.find_gamma_variates", Step)
 take_variates = Stage("evaluate.quantiles.take_variates", Step)
 propagate_worker = Stage("evaluate.standard_errors.propagate_worker", Propagation)
-coverage_worker = Stage("evaluate.standard_errors.coverage_worker", Coverage)
 to_variates = Stage("evaluate.variates.to_variates", Step, FORMS)
 from_variates = Stage("evaluate.variates.from_variates", Step, FORMS)
 subtract_location = Stage("evaluate.variates.subtract_location", Step)

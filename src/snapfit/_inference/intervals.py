@@ -13,7 +13,13 @@ from .._errors import warn
 from .._header.tables import LOG_SIGMA, MU, T_SCALE, WEIGHT, ZEROS, searched_row
 from .._model.model import Model
 from .._types import FloatArray, Numbers
-from .uncertainty import errors_to_reach, location_changes, log_changes, standard_error
+from .uncertainty import (
+    errors_to_reach,
+    location_changes,
+    log_changes,
+    log_error_at_fixed_variate,
+    standard_error,
+)
 
 _STEP = 1e-4  # the most that the log of a parameter is moved
 _MOST_ERRORS = 1e-2  # and the most in standard errors
@@ -78,10 +84,14 @@ def _standard_error(
 
 
 @np.errstate(all="ignore")
-def quantile_log_error(model: Model, table: FloatArray, q: FloatArray) -> FloatArray:
-    """Return the standard error of the log of a quantile."""
-    error = _standard_error(model, table, lambda at: np.log(evaluate("ppf", model, at, q)))
-    return np.where((q == 0) | (q == 1), 0.0, error)
+def quantile_log_error(model: Model, table: FloatArray, q: FloatArray, x: Numbers) -> FloatArray:
+    """Return the standard error of the log of x, which is the quantile q."""
+    if model.is_power and model.mu_is_one and not model.options.zero_mass:
+        error = log_error_at_fixed_variate(model, table, x)  # with no further quantiles
+    else:
+        error = _standard_error(model, table, lambda at: np.log(evaluate("ppf", model, at, q)))
+    is_certain = (q == 0) | (q == 1)
+    return np.where(is_certain, 0.0, error) if is_certain.any() else error
 
 
 @np.errstate(all="ignore")
@@ -95,7 +105,7 @@ def ppf_interval(model: Model, table: FloatArray, q: FloatArray, level: float) -
     if model.options.location:
         return model.fixed["loc"] + ppf_interval(model.without_location(), table, q, level)
     x = evaluate("ppf", model, table, q)
-    factor = np.exp(errors_to_reach(level) * quantile_log_error(model, table, q))
+    factor = np.exp(errors_to_reach(level) * quantile_log_error(model, table, q, x))
     # A quantile within the mass at zero has no log, and so no upper end.
     return np.stack([np.where(x == 0, 0.0, x / factor), x * factor])
 

@@ -48,18 +48,29 @@ def _per_sample(numbers: Numbers) -> PerSample:
     return PerSample(constant=numbers)
 
 
+def _gradient_of(model: Model, table: FloatArray, name: str) -> tuple[LogGradient, str | None]:
+    """Return the gradient of a parameter, or of mu or sigma, and which one it takes as coupled."""
+    coupled = model.family._coupled
+    if name in model.fixed:
+        return LogGradient(0.0, 0.0, 0.0), coupled
+    if isinstance(role := role_of(model.family, name), InGenerator):
+        return LogGradient(0.0, 0.0, 1.0), name
+    with np.errstate(all="ignore"):
+        return role.log_gradient(point_of(model, table), coupled in model.searched), coupled
+
+
 def _propagate(
     model: Model, columns: Columns, name: str, value: Numbers, **outputs: float | FloatArray
 ) -> None:
     """Fill in some outputs of a `Propagation`, for a parameter, or for mu or sigma."""
-    coupled = model.family._coupled
-    if name in model.fixed:
-        gradient = LogGradient(0.0, 0.0, 0.0)
-    elif isinstance(role := role_of(model.family, name), InGenerator):
-        gradient, coupled = LogGradient(0.0, 0.0, 1.0), name
-    else:
-        with np.errstate(all="ignore"):
-            gradient = role.log_gradient(point_of(model, columns.table), coupled in model.searched)
+    gradient, coupled = _gradient_of(model, columns.table, name)
+    _propagate_gradient(model, columns, gradient, coupled, value, **outputs)
+
+
+def _propagate_gradient(
+    model: Model, columns: Columns, gradient: LogGradient, coupled: str | None, value: Numbers,
+    **outputs: float | FloatArray,
+) -> None:  # fmt: skip
     job = Propagation(
         table=columns.table, stride=columns.stride, samples=columns.samples, rule=model.rule,
         closed_form=model.method == "closed_form", searched=len(model.searched),
@@ -95,6 +106,22 @@ def log_error(model: Model, table: FloatArray, name: str) -> FloatArray:
     error = columns.empty()
     _propagate(model, columns, name, 1.0, error=error)
     return columns.restored(error)
+
+
+def log_error_at_fixed_variate(model: Model, table: FloatArray, x: Numbers) -> FloatArray:
+    """Return the standard error of the log of the x at which sigma x^power has some known value.
+
+    That log moves by -(d log sigma) / power - log x (d log power).
+    """
+    shape, rows = np.shape(x), len(table)
+    aligned = table.reshape(rows, *[1] * (len(shape) + 1 - table.ndim), *table.shape[1:])
+    columns = Columns(np.broadcast_to(aligned, (rows, *shape)).reshape(rows, -1))
+    error, power = columns.empty(), point_of(model, columns.table).power
+    gradient = LogGradient(0.0, 1.0 / power, np.log(np.ravel(x)))  # its sign does not matter
+    _propagate_gradient(
+        model, columns, gradient, next(iter(model.searched), None), 1.0, error=error
+    )
+    return error[: columns.samples].reshape(shape)
 
 
 @np.errstate(all="ignore")

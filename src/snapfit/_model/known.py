@@ -71,6 +71,10 @@ def _exact_mu(family: Family, fixed: Mapping[str, float], coupled: float, rounde
     return family._mu or fixed.get("mu", rounded)
 
 
+def _agree(one: float, other: float) -> bool:
+    return math.isclose(one, other, abs_tol=1e-9)
+
+
 def find_known(family: Family, fixed: Mapping[str, float]) -> Known:
     """Work out what is known, and refuse parameters that contradict each other."""
     coupled = fixed.get(family._coupled or "")
@@ -79,7 +83,7 @@ def find_known(family: Family, fixed: Mapping[str, float]) -> Known:
     for speaker, quantity, form in _statements(family, fixed):
         form = form.at(coupled) if coupled else form
         implied = forms.setdefault(quantity, form)
-        if not all(math.isclose(a, b, abs_tol=1e-9) for a, b in zip(implied, form, strict=True)):
+        if implied is not form and not all(map(_agree, implied, form)):
             raise ValueError(
                 f"for {family.name}, {speaker} conflicts with {' and '.join(speakers)}; "
                 "leave one of them out"

@@ -34,7 +34,7 @@ def point_of(model: Model, table: Table) -> Point:
     values = generator_values(model, table) if model.searched else model.known_generator
     power = (model.family._generator_with(values) if model.searched else model.generator).power
     coupled = values.get(model.family._coupled or "", 1.0)
-    return Point(table[MU], table[T_SCALE], table[LOG_SIGMA], power, coupled)
+    return Point(table[MU], table[T_SCALE], table[LOG_SIGMA], power, coupled, model.mu_is_one)
 
 
 def parameters(model: Model, table: Table, names: Iterable[str]) -> dict[str, Numbers]:

@@ -26,7 +26,11 @@ class LogForm(NamedTuple):
 
     def plus(self, other: "LogForm", sign: float = 1.0) -> "LogForm":
         """Return the log of the product, or with a sign of -1 of the quotient."""
-        return LogForm(*(a + sign * b for a, b in zip(self, other, strict=True)))
+        return LogForm(
+            self.constant + sign * other.constant,
+            self.by_log + sign * other.by_log,
+            self.by_value + sign * other.by_value,
+        )
 
     def at(self, coupled: float) -> "LogForm":
         """Return the constant that this is once the coupled parameter is known."""
@@ -41,6 +45,7 @@ class Point(NamedTuple):
     log_sigma: Numbers
     power: Numbers  # the generator's
     coupled: Numbers  # 1 if the family has no such parameter
+    mu_is_one: bool = False  # which saves taking its logs
 
 
 class LogGradient(NamedTuple):
@@ -92,7 +97,8 @@ class Scale(NamedTuple):
         return _exp(self._log_value(point))
 
     def _log_value(self, point: Point) -> Numbers:
-        return (np.log(point.mu / self.factor) + point.log_sigma) / -point.power
+        mu = 1.0 if point.mu_is_one else point.mu
+        return (np.log(mu / self.factor) + point.log_sigma) / -point.power
 
     def log_gradient(self, point: Point, with_coupled: bool) -> LogGradient:
         by_rate = -1.0 / point.power

@@ -24,9 +24,11 @@ from .._model.model import Options
 from .pieces import pieces_of
 from .plan import Plan, name_of
 from .replicates import Form, run_chunk
+from .schemes import UNCENSORED
 from .tally import Tally
 
 _MAGIC, _FORMAT = b"snapfit checkpoint ", 1
+_IN_EARLY_FILES = {"sampler": "original", "censoring": [list(UNCENSORED)]}  # which do not say so
 _SECONDS = 1.0  # between writes
 _MOST_SHARE = 0.2  # of the time that writing may take, which only kept fits can reach
 
@@ -48,6 +50,8 @@ def _arguments(plan: Plan, seeded: bool) -> dict[str, object]:
         "level": design.level,
         "quantiles": list(design.quantiles),
         "draw": design.draw and name_of(design.draw),
+        "sampler": design.sampler,
+        "censoring": [list(each) for each in plan.schemes],
     }
 
 
@@ -97,7 +101,8 @@ class Checkpoint:
         state = json.loads(content[:offset])
         if self._arguments["seed"] in (None, state["seed"]):  # it may be left out, or given later
             self._arguments["seed"] = state["arguments"]["seed"]
-        differing = [k for k, v in self._arguments.items() if state["arguments"][k] != v]
+        stored = _IN_EARLY_FILES | state["arguments"]
+        differing = [k for k, v in self._arguments.items() if stored[k] != v]
         if differing:
             raise self._refusal(f"is of a different call, with another {' and '.join(differing)}")
 
@@ -114,7 +119,7 @@ class Checkpoint:
             offset += array.nbytes
         if "tables" in tally.arrays and not state.get("whole_loglik"):  # which early files lack
             for place, form in tally.forms.items():
-                model = plan.design.models(plan.cells[place].known, form.options)[0]
+                model = plan.design.models(plan.cells[place], form.options)[0]
                 upgrade_log_likelihood(model, np.moveaxis(tally.arrays["tables"][place], 2, 0))
         if design.depends_on_user_code:
             self._require_same_results(tally)
@@ -133,9 +138,11 @@ class Checkpoint:
                 expected = arrays["opening_sums"][case]
             else:
                 continue
-            again = run_chunk(plan.design, [piece]).sums[0]
-            if not np.allclose(again, expected, rtol, atol * piece.replicates, equal_nan=True):
+            again, margin = run_chunk(plan.design, [piece]), atol * piece.replicates
+            if not np.allclose(again.sums[0], expected, rtol, margin, equal_nan=True):
                 raise self._refusal("is of a different call: your functions now give other results")
+            form = tally.forms[piece.place]  # which the file holds but for the kinds of `Fit`
+            tally.forms[piece.place] = form._replace(returned=again.form.returned)
 
     def save_if_due(self) -> None:
         """Write the file, unless that was done a moment ago."""

@@ -3,60 +3,56 @@
 Every sum is of an estimate over its true value, so that no unit of measurement overflows.
 """
 
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from .._header.evaluation_structs import Coverage
-from .._header.kinds import WIDTH
-from .._header.stages import coverage_worker
+from .._header.evaluation_structs import (
+    ABSOLUTE,
+    COUNT,
+    COVERED,
+    ERROR,
+    FOURTH,
+    SQUARE,
+    SUM_COUNT,
+    VARIANCE,
+    WIDTH_SUM,
+    Measurement,
+)
+from .._header.stages import measure_worker
 from .._inference.uncertainty import errors_to_reach
 from .._loader.addresses import address
 from .._loader.launch import launch
-from .._types import FloatArray
-
-# With e the relative error: the count of the estimates, and the sums of e, |e|, e^2 and e^4.
-# Then the count of the intervals that cover, and the sums of their widths and of the variances.
-COUNT, ERROR, ABSOLUTE, SQUARE, FOURTH, COVERED, WIDTH_SUM, VARIANCE = range(8)
-SUM_COUNT = 8
+from .._types import FloatArray, Numbers
+from .schemes import Scheme
 
 Record: TypeAlias = dict[str, Any]
 
 
-def add_up(error: FloatArray, failed: np.ndarray | None) -> FloatArray:
-    """Return the sums of each row of relative errors, which are written over.
+class Estimated(NamedTuple):
+    """The estimates of one quantity, NaN where a replicate failed, and any intervals."""
 
-    The sums of a row do not depend on the other rows, even in the last bit.
-    """
-    sums = np.full((len(error), SUM_COUNT), np.nan)
-    spoiled = {} if failed is None else {r: ~failed[r] for r in np.flatnonzero(failed.any(axis=1))}
-
-    def total(values: np.ndarray) -> np.ndarray:
-        found: np.ndarray = values.sum(axis=1)
-        for row, usable in spoiled.items():
-            found[row] = values[row][usable].sum()
-        return found
-
-    sums[:, COUNT] = error.shape[1] - (0 if failed is None else failed.sum(axis=1))
-    sums[:, ERROR] = total(error)
-    sums[:, ABSOLUTE] = total(np.abs(error, out=error))
-    sums[:, SQUARE] = total(np.square(error, out=error))
-    sums[:, FOURTH] = total(np.square(error, out=error))
-    return sums
+    values: Numbers
+    log_errors: Numbers | None = None  # for Wald's
+    low: Numbers | None = None  # for any other
+    high: Numbers | None = None
 
 
-def add_up_intervals(
-    values: FloatArray, log_errors: FloatArray, truths: FloatArray, replicates: int, level: float
+def add_up(
+    found: Estimated, truths: FloatArray, replicates: int, level: float | None
 ) -> FloatArray:
-    """Return the last three sums, of the first `replicates` estimates in each row."""
-    out = np.empty((len(values), SUM_COUNT - COVERED, WIDTH))
-    job = Coverage(
-        values=np.ascontiguousarray(values), log_errors=np.ascontiguousarray(log_errors),
-        truths=np.ascontiguousarray(truths), stride=values.shape[1], length=replicates,
-        normal_quantile=errors_to_reach(level), out=out,
+    """Return the sums of each truth. It has an equal part of each array, which may end in padding.
+
+    The sums of one part do not depend on the others, even in the last bit.
+    """
+    arrays = {k: np.ascontiguousarray(v) for k, v in found._asdict().items() if v is not None}
+    out, size = np.empty((len(truths), SUM_COUNT)), arrays["values"].size
+    job = Measurement(
+        truths=np.ascontiguousarray(truths), stride=size // len(truths), length=replicates,
+        normal_quantile=0.0 if level is None else errors_to_reach(level), out=out, **arrays,
     )  # fmt: skip
-    launch(address(coverage_worker), job, len(values), values.size)
-    return out.sum(axis=2)
+    launch(address(measure_worker), job, len(truths), size * len(arrays))
+    return out
 
 
 @np.errstate(all="ignore")
@@ -97,6 +93,16 @@ def grid_of(records: list[Record]) -> dict[str, list[float]]:
     """Return the values of each ``true_<name>`` in some records."""
     keys = [key for key in records[0] if key.startswith("true_")]
     return {key: list(dict.fromkeys(record[key] for record in records)) for key in keys}
+
+
+def scheme_of(record: Record) -> Scheme:
+    """Return how the samples of a record were censored."""
+    return Scheme(record["censoring"], record["censored_share"])
+
+
+def schemes_in(records: list[Record]) -> list[Scheme]:
+    """Return the schemes of censoring in some records."""
+    return list(dict.fromkeys(map(scheme_of, records)))
 
 
 def estimated_in(records: list[Record]) -> list[str]:

@@ -14,6 +14,7 @@ from typing import NamedTuple
 from .._arrays.layout import padded, runs_along
 from .._engine.sampling import DRAW_COST
 from .._engine.tasks import cost_of
+from .._header.kinds import WIDTH
 from .plan import Cell, Design, Plan
 
 _PIECE_COST = 30e6  # rough nanoseconds on one core
@@ -21,7 +22,8 @@ _WHOLE_PIECES = 4  # in a chunk, which makes Python's share of the time small
 _MOST_REPLICATES = 1 << 15
 # A user's function may be slow, and its samples are stored, so its pieces are small.
 _USERS_REPLICATES, _USERS_VALUES, _USERS_SECONDS = 1 << 11, 1 << 18, 0.2
-_STORED_VALUES = 1 << 20  # in a chunk
+STORED_VALUES = 1 << 20  # in a chunk
+_MOST_ZIGGURATS = 256  # likewise
 
 
 class Piece(NamedTuple):
@@ -40,13 +42,13 @@ class Piece(NamedTuple):
 def _piece_size(design: Design, cell: Cell, n: int) -> int:
     if design.has_user_code:
         return max(min(_USERS_REPLICATES, _USERS_VALUES // n), 1)
-    cost = cost_of(design.models(cell.known)[0], 1, n) + DRAW_COST * n
+    cost = cost_of(design.models(cell)[0], 1, n) + DRAW_COST * n
     return min(padded(int(_PIECE_COST / cost) + 1), _MOST_REPLICATES)
 
 
 def _company(design: Design, place: int, cell: Cell) -> object:
     """Return what is equal for cells that one job can fit."""
-    return place if design.has_user_code else cell.known
+    return place if design.has_user_code else (cell.known, cell.scheme, cell.in_logs)
 
 
 def pieces_of(plan: Plan) -> Iterator[Piece]:
@@ -55,8 +57,8 @@ def pieces_of(plan: Plan) -> Iterator[Piece]:
     for place, cell in enumerate(plan.cells):
         companies.setdefault(_company(plan.design, place, cell), []).append(place)
     for n in plan.sizes:
-        step = _piece_size(plan.design, plan.cells[0], n)
         for places in companies.values():
+            step = _piece_size(plan.design, plan.cells[places[0] % len(plan.schemes)], n)
             for first in range(0, plan.replicates, step):
                 count = min(step, plan.replicates - first)
                 for place in places:
@@ -67,9 +69,12 @@ def _chunk_size(design: Design, piece: Piece, seconds: float) -> int:
     if runs_along(piece.replicates, piece.n):  # in company it would be summed in another order
         return 1
     if design.has_user_code:
-        room = min(_STORED_VALUES // piece.n, _MOST_REPLICATES)
+        room = min(STORED_VALUES // piece.n, _MOST_REPLICATES)
         return min(int(_USERS_SECONDS / max(seconds, 1e-6)), room // padded(piece.replicates))
-    return _WHOLE_PIECES * _piece_size(design, piece.cell, piece.n) // padded(piece.replicates)
+    size = _WHOLE_PIECES * _piece_size(design, piece.cell, piece.n) // padded(piece.replicates)
+    if design.sampler == "fast" and size > WIDTH:  # its tables are built in bundles
+        return min(size - size % WIDTH, _MOST_ZIGGURATS)
+    return size
 
 
 def chunks_of(

@@ -20,7 +20,14 @@ from .._checks import (
     suggestion,
     whole_number,
 )
-from .._engine.sampling import Population, check_seed, require_drawable, true_model
+from .._engine.sampling import (
+    SAMPLERS,
+    Population,
+    check_seed,
+    has_moderate_logs,
+    require_drawable,
+    true_model,
+)
 from .._inference.uncertainty import check_level
 from .._model.family import Family
 from .._model.known import Fixed, find_known
@@ -28,10 +35,11 @@ from .._model.model import METHODS, Model, Options, cached_model
 from .._model.parameters import role_of
 from .._model.prior import Prior, check_prior
 from .._model.roles import Point
+from .schemes import UNCENSORED, Scheme, SchemeArgument, check_scheme, is_one_scheme
 
 Item = TypeVar("Item")
-Estimator: TypeAlias = Callable[..., Mapping[str, ArrayLike]]
-Sampler: TypeAlias = Callable[
+Estimator: TypeAlias = Callable[..., Fit | Mapping[str, Any]]
+DrawFunction: TypeAlias = Callable[
     ["np.random.Generator", dict[str, float], tuple[int, int]], ArrayLike | Mapping[str, Any]
 ]
 
@@ -47,15 +55,19 @@ def name_of(method: object) -> str:
 
 
 class Cell(NamedTuple):
-    """One point of the grid of true values."""
+    """One point of the grid of true values, under one scheme of censoring."""
 
     params: dict[str, float]  # as the user gave them
     population: Population
     known: Fixed  # the generator parameters that the estimators are told
     truths: tuple[float, ...]  # of `Design.names`
+    in_logs: bool  # whether a fit may take the logs of its draws straight from the sampler
+    scheme: Scheme = UNCENSORED
+    stop: float = math.inf  # of a test of type I
 
     def __str__(self) -> str:
-        return ", ".join(f"{name} = {value:.6g}" for name, value in self.params.items())
+        shown = [f"{name} = {value:.6g}" for name, value in self.params.items()]
+        return ", ".join(shown + [f"censoring of {self.scheme}"] * self.scheme.censors)
 
 
 class Design(NamedTuple):
@@ -69,7 +81,8 @@ class Design(NamedTuple):
     keep: bool
     level: float | None
     quantiles: tuple[float, ...]
-    draw: Sampler | None
+    draw: DrawFunction | None
+    sampler: str
     quantiles_by_papers_names: bool = True  # false only to resume a run of an earlier release
 
     @property
@@ -78,9 +91,13 @@ class Design(NamedTuple):
         return tuple(dict.fromkeys((*self.family._papers_parameters, *self.family.parameters)))
 
     @property
+    def named_quantiles(self) -> dict[str, float]:
+        return {f"ppf({q})": q for q in self.quantiles}
+
+    @property
     def names(self) -> tuple[str, ...]:
         """All that is estimated: the parameters, and then the quantiles."""
-        return (*self.parameters, *(f"ppf({q})" for q in self.quantiles))
+        return (*self.parameters, *self.named_quantiles)
 
     @property
     def built_in(self) -> tuple[str, ...]:
@@ -99,11 +116,12 @@ class Design(NamedTuple):
     def prior_for(self, method: str) -> Prior | None:
         return None if method == "ml" else self.prior
 
-    def models(self, known: Fixed, options: Options | None = None) -> tuple[Model, ...]:
+    def models(self, cell: Cell, options: Options | None = None) -> tuple[Model, ...]:
         """Return the model of each built-in method."""
-        options = options or Options(bias_correction=self.bias_correction)
+        usual = Options(censored=cell.scheme.censors, bias_correction=self.bias_correction)
+        options = options or usual
         return tuple(
-            cached_model(self.family, known, method, self.prior_for(method), options)
+            cached_model(self.family, cell.known, method, self.prior_for(method), options)
             for method in self.built_in
         )
 
@@ -114,6 +132,7 @@ class Plan(NamedTuple):
     design: Design
     cells: tuple[Cell, ...]
     grid: dict[str, list[float]]  # the parameters that were given as lists
+    schemes: tuple[Scheme, ...]
     sizes: tuple[int, ...]
     replicates: int
 
@@ -135,6 +154,8 @@ class Plan(NamedTuple):
         title = f"{design.family.name} ({('; ' if self.grid else ', ').join(shown)})"
         title += f", {self.replicates:,} replicates"
         title += f" from {name_of(design.draw)}" if design.draw else ""
+        if len(self.schemes) == 1 and first.scheme.censors:
+            title += f", censoring of {first.scheme}"
         return title + (f", {' and '.join(self.known)} known" if self.known else "")
 
 
@@ -167,25 +188,55 @@ def _check_quantile(q: float) -> float:
 
 
 @np.errstate(over="ignore")
-def _cell(design: Design, params: dict[str, float], estimated: list[str]) -> Cell:
-    family, known = design.family, find_known(design.family, params)
-    in_generator = {name: params[name] for name in family.generator_parameters}
-    generator, mu, log_sigma = family._generator_with(in_generator), known.mu, known.other.constant
-    coupled = params.get(family._coupled or "", 1.0)
+def _cells(design: Design, points: list[dict[str, float]], estimated: list[str]) -> list[Cell]:
+    """Return the cell of each point of the grid."""
+    family, knowns = design.family, [find_known(design.family, each) for each in points]
+    given = {name: np.array([each[name] for each in points]) for name in points[0]}
+    generator = family._generator_with({name: given[name] for name in family.generator_parameters})
+    mu, log_sigma = np.array([(each.mu, each.other.constant) for each in knowns]).T
+    coupled = given.get(family._coupled or "", 1.0)
     point = Point(mu, np.exp(-log_sigma) / mu, log_sigma, generator.power, coupled)
     truths = (
-        params[name] if name in params else float(role_of(family, name).value(point))  # type: ignore[union-attr]
+        given[name] if name in given else role_of(family, name).value(point)  # type: ignore[union-attr]
         for name in design.parameters
     )
-    told = tuple(sorted(each for each in in_generator.items() if each[0] not in estimated))
-    return Cell(params, Population(generator, mu, log_sigma), told, tuple(truths))
+    told = sorted(set(family.generator_parameters) - set(estimated))
+    fields = np.transpose(np.broadcast_arrays(*generator, mu)[:-1]).tolist()
+    # The original sampler always goes by way of x, so that its estimates keep their last bits.
+    in_logs = has_moderate_logs(Population(generator, mu, log_sigma)) & (design.sampler == "fast")
+    columns = points, knowns, fields, np.transpose(list(truths)).tolist(), in_logs.tolist()
+    return [
+        Cell(
+            params, Population(type(generator)(*own_fields), known.mu, known.other.constant),
+            tuple((name, params[name]) for name in told), tuple(own_truths), own_in_logs,
+        )
+        for params, known, own_fields, own_truths, own_in_logs in zip(*columns, strict=True)
+    ]  # fmt: skip
+
+
+def _true_laws(design: Design, cells: list[Cell]) -> Fit:
+    truths = dict(zip(design.names, np.array([c.truths for c in cells]).T, strict=False))
+    return Fit.from_params(design.family, {k: truths[k] for k in design.family.parameters})
 
 
 def _with_quantiles(design: Design, cells: list[Cell]) -> list[Cell]:
-    truths = dict(zip(design.parameters, np.array([c.truths for c in cells]).T, strict=True))
-    laws = Fit.from_params(design.family, {k: truths[k] for k in design.family.parameters})
-    quantiles = np.transpose(laws.ppf(np.array(design.quantiles)[:, None])).tolist()
-    return [c._replace(truths=(*c.truths, *q)) for c, q in zip(cells, quantiles, strict=True)]
+    quantiles = _true_laws(design, cells).ppf(np.array(design.quantiles)[:, None])
+    pairs = zip(cells, np.transpose(quantiles).tolist(), strict=True)
+    return [cell._replace(truths=(*cell.truths, *each)) for cell, each in pairs]
+
+
+def _under_schemes(design: Design, cells: list[Cell], schemes: list[Scheme]) -> list[Cell]:
+    stops = _true_laws(design, cells).isf(np.array([[each.share] for each in schemes]))
+    return [
+        cell._replace(scheme=scheme, stop=stop)
+        for cell, of_cell in zip(cells, np.transpose(stops).tolist(), strict=True)
+        for scheme, stop in zip(schemes, of_cell, strict=True)
+    ]
+
+
+def require_room_to_keep(size: int) -> None:
+    """Refuse to keep fits of more bytes than there are."""
+    require_memory(size, "keeping every fit", "use keep=False, whose memory does not grow")
 
 
 def _check_estimated(family: Family, estimate: Iterable[str] | None) -> list[str]:
@@ -206,7 +257,8 @@ def plan_simulation(
     *, methods: Iterable[str | Estimator], prior: Prior | None, seed: int | None,
     keep: bool = False, estimate: Iterable[str] | None = None, bias_correction: bool = False,
     level: float | None = None, quantiles: Iterable[float] | None = None,
-    draw: Sampler | None = None,
+    draw: DrawFunction | None = None, sampler: str = "original",
+    censoring: SchemeArgument | Iterable[SchemeArgument] = None,
 ) -> Plan:  # fmt: skip
     """Check the arguments of `simulate`."""
     if not isinstance(params, Mapping):
@@ -229,13 +281,17 @@ def plan_simulation(
         flag(bias_correction, "bias_correction"), check_seed(seed), flag(keep, "keep"),
         None if level is None else check_level(level),
         () if quantiles is None else tuple(_distinct(quantiles, "quantiles", _check_quantile)),
-        draw,
+        draw, one_of(sampler, "sampler", SAMPLERS),
     )  # fmt: skip
+    if draw is not None and sampler != "original":
+        raise ValueError("draw takes the place of the sampler: leave one of them out")
+    listed = [censoring] if is_one_scheme(censoring) else censoring
+    schemes = _distinct(listed, "censoring", check_scheme)
     if prior is not None and design.built_in in ((), ("ml",)):
         raise ValueError(
             "these methods take no prior: add 'map' to methods, or leave the prior out"
         )
-    cases = math.prod(map(len, lists.values())) * len(sizes) * len(design.methods)
+    cases = math.prod(map(len, lists.values())) * len(schemes) * len(sizes) * len(design.methods)
     require_memory(cases * len(design.names) * _BYTES_PER_RECORD, "this grid", "make it coarser")
 
     estimated = _check_estimated(family, estimate)
@@ -244,14 +300,14 @@ def plan_simulation(
             f"the closed form cannot estimate the {' and '.join(estimated)}: use 'ml' in methods, "
             "or leave estimate out"
         )
-    cells = [
-        _cell(design, dict(zip(lists, values, strict=True)), estimated)
-        for values in itertools.product(*lists.values())
-    ]
-    for model in design.models(cells[0].known) if keep or draw is None else ():
-        size = keep * cases * replicates * (8 * model.rows.total + 1)
-        require_memory(size, "keeping every fit", "use keep=False, whose memory does not grow")
-    require_drawable(len(cells) * sum(sizes) * replicates, "take fewer replicates, or a smaller n")
+    points = [dict(zip(lists, each, strict=True)) for each in itertools.product(*lists.values())]
+    cells = _cells(design, points, estimated)
+    for scheme in schemes if keep or draw is None or any(e.censors for e in schemes) else ():
+        for model in design.models(cells[0]._replace(scheme=scheme)):
+            require_room_to_keep(keep * cases * replicates * (8 * model.rows.total + 1))
+    values = len(cells) * len(schemes) * sum(sizes) * replicates
+    require_drawable(values, "take fewer replicates, or a smaller n")
     cells = _with_quantiles(design, cells) if design.quantiles else cells
+    cells = _under_schemes(design, cells, schemes) if schemes != [UNCENSORED] else cells
     grid = {name: lists[name] for name, values in params.items() if not _is_single(values)}
-    return Plan(design, tuple(cells), grid, sizes, replicates)
+    return Plan(design, tuple(cells), grid, tuple(schemes), sizes, replicates)

@@ -12,11 +12,13 @@ from .._checks import flag
 from .._errors import warn
 from .._model.family import Family
 from .._model.prior import Prior
+from .._types import Sampler
 from .checkpoint import Checkpoint
 from .executors import check_executor, outcomes
 from .pieces import chunks_of, pieces_of
-from .plan import Estimator, Plan, Sampler, plan_simulation
+from .plan import DrawFunction, Estimator, Plan, plan_simulation
 from .progress import Progress
+from .schemes import SchemeArgument
 from .study_result import Simulation
 from .tally import Tally
 
@@ -49,9 +51,8 @@ def run_simulation(
             if isinstance(start, Checkpoint):
                 start.save_if_due()
     tally.warn_if_unfair()
-    return Simulation(
-        plan.title, plan.design.seed, tally.records(), tally.fits(), plan.design.level
-    )
+    design, records = plan.design, tally.records()
+    return Simulation(plan.title, design.seed, records, tally.fits(), design.level, design.sampler)
 
 
 def simulate(
@@ -70,8 +71,10 @@ def simulate(
     bias_correction: bool = False,
     level: float | None = None,
     quantiles: Iterable[float] | None = None,
-    draw: Sampler | None = None,
+    draw: DrawFunction | None = None,
     checkpoint: str | os.PathLike[str] | None = None,
+    sampler: Sampler = "original",
+    censoring: SchemeArgument | Iterable[SchemeArgument] = None,
 ) -> Simulation:
     """Measure the error of estimators by Monte Carlo, without storing the samples.
 
@@ -87,8 +90,9 @@ def simulate(
         The samples of each size.
     methods : iterable of str or callable
         Methods of `fit`, and functions of your own. They all see the same samples, those that
-        `sample` returns. A function gets some of them as the rows of an array, and returns a dict
-        with an array for each parameter that it estimates. NaN marks a failure.
+        `sample` returns. A function gets some of them as the rows of an array, and ``censored``
+        and ``level`` if it has those keywords. It returns a `Fit`; or a dict with an array, or
+        ``(estimate, low, high)``, for each parameter or ``"ppf(q)"``. NaN marks a failure.
     prior : Prior, optional
         For every method but ``"ml"``.
     seed : int, optional
@@ -111,6 +115,12 @@ def simulate(
         arguments for `fit` such as ``x`` and ``censored``. `params` remain the truth.
     checkpoint : path, optional
         A file that is brought up to date every second. The same call resumes from it.
+    sampler : {"original", "fast"}
+        Both are exact. They give different draws, and the second is two to three times as fast.
+    censoring : pair or list, optional
+        ``("type_i", share)`` stops each test at the true ``isf(share)``, and ``("type_ii", share)``
+        at the failure that leaves ``floor(share * n)`` units. A list of these, or of None, is one
+        more axis of the grid. All of them censor the same samples.
 
     Returns
     -------
@@ -126,7 +136,7 @@ def simulate(
     plan = plan_simulation(
         family, params, n, replicates, methods=methods, prior=prior, seed=seed, keep=keep,
         estimate=estimate, bias_correction=bias_correction, level=level, quantiles=quantiles,
-        draw=draw,
+        draw=draw, sampler=sampler, censoring=censoring,
     )  # fmt: skip
     check_executor(executor, plan.design)
     shown = None if progress is None else flag(progress, "progress")

@@ -1,7 +1,7 @@
 """The figure of a simulation: a row for each parameter, and a column for each measure.
 
 A grid is shown as a nested loop. One parameter runs along the axis, again and again, in a block
-for each sample size and each value of the others.
+for each sample size, each value of the others, and each scheme of censoring.
 """
 
 import itertools
@@ -12,7 +12,7 @@ import numpy as np
 
 from .._api.figures import METHOD_NAMES, STYLES, label_plainly, new_panels
 from .._model.model import METHODS
-from .measures import Record, estimated_in, grid_of
+from .measures import Record, estimated_in, grid_of, scheme_of, schemes_in
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -51,26 +51,34 @@ _RELATIVE = (
 
 
 class _Axis:
-    """Where each case lies along the horizontal axis."""
+    """Where each case lies along the horizontal axis. A plain one is n on a log scale."""
 
     def __init__(self, records: list[Record]) -> None:
         grid = {k: sorted(v) for k, v in grid_of(records).items() if len(v) > 1}
         self.inner = max(grid, key=lambda key: len(grid[key]), default="n")
         grid = {"n": sorted({record["n"] for record in records})} | grid
         self.values, self.outer = grid.pop(self.inner), list(grid)
-        self.blocks = {block: i for i, block in enumerate(itertools.product(*grid.values()))}
+        self.schemes = schemes_in(records)
+        blocks = itertools.product(self.schemes, *grid.values())
+        self.blocks = {block: index for index, block in enumerate(blocks)}
+        self.is_plain = self.inner == "n" and len(self.blocks) == 1
 
     def block_of(self, record: Record) -> int:
-        return self.blocks[tuple(record[key] for key in self.outer)]
+        return self.blocks[scheme_of(record), *(record[key] for key in self.outer)]
 
     def place_of(self, record: Record) -> float:
-        if self.inner == "n":
+        if self.is_plain:
             return float(record["n"])
         return self.block_of(record) * len(self.values) + self.values.index(record[self.inner])
 
+    def _heading(self, scheme: object, *values: object) -> str:
+        names = [key.removeprefix("true_") for key in self.outer]
+        lines = [str(scheme)] * (len(self.schemes) > 1)
+        return "\n".join([*lines, *map("{} = {:.6g}".format, names, values)])
+
     def label(self, panel: "Axes") -> None:
         count = len(self.values)
-        if self.inner == "n":
+        if self.is_plain:
             ticks = self.values[:: -(-count // _MOST_TICKS)]
             panel.set(xscale="log", xlabel="Sample size $n$")
             panel.set_xticks(ticks, [f"{size:,}" for size in ticks])
@@ -80,19 +88,21 @@ class _Axis:
         shown = range(0, count, -(-count // max(_MOST_TICKS // len(blocks), 1)))
         panel.set_xticks(
             [index * count + each for _, index in blocks for each in shown],
-            [f"{self.values[each]:.3g}" for _ in blocks for each in shown],
+            [
+                f"{self.values[each]:{',' if self.inner == 'n' else '.3g'}}"
+                for _ in blocks
+                for each in shown
+            ],
         )
-        panel.set(
-            xlabel=self.inner.replace("true_", "True "), xlim=(-0.5, len(self.blocks) * count - 0.5)
-        )
+        name = "Sample size $n$" if self.inner == "n" else self.inner.replace("true_", "True ")
+        panel.set(xlabel=name, xlim=(-0.5, len(self.blocks) * count - 0.5))
         panel.grid(False, axis="x")
         for index in range(1, len(self.blocks), 2):
             panel.axvspan(index * count - 0.5, (index + 1) * count - 0.5, color="0.96", zorder=0)
-        names = [key.removeprefix("true_") for key in self.outer]
         top = panel.secondary_xaxis("top")
         top.set_ticks(
             [(index + 0.5) * count - 0.5 for _, index in blocks],
-            ["\n".join(map("{} = {:.6g}".format, names, block)) for block, _ in blocks],
+            [self._heading(*block) for block, _ in blocks],
         )
         top.tick_params(length=0, labelsize=8)
         top.spines[:].set_visible(False)
@@ -127,6 +137,7 @@ def plot_records(records: list[Record], by: str, title: str, level: float | None
     is_study = (
         level is not None
         or bool(grid_of(records))
+        or any(each.censors for each in schemes_in(records))
         or any(r["method"] not in METHODS or r["parameter"].startswith("ppf(") for r in records)
     )
     measures = list(_RELATIVE if is_study else _AS_IN_THE_PAPER)

@@ -6,14 +6,21 @@ from typing import TYPE_CHECKING, TypeAlias
 
 from .._api.result import Fit
 from .._checks import optional_module, suggestion
-from .measures import Record, grid_of
+from .._model.model import METHODS
+from .measures import Record, grid_of, schemes_in
+from .schemes import Scheme, SchemeArgument, check_scheme
 from .study_plots import plot_records
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
-FitKey: TypeAlias = tuple[int | str | float, ...]  # n, the method, and the cell's place in the grid
+FitKey: TypeAlias = tuple[int | str | float, ...]  # n, the method, and then `key_of_cell`
+
+
+def key_of_cell(place: list[float], scheme: Scheme) -> FitKey:
+    """Return a cell's true values in the grid, and then its scheme if that censors."""
+    return (*place, *scheme) if scheme.censors else tuple(place)
 
 
 class Simulation:
@@ -23,13 +30,15 @@ class Simulation:
     ----------
     seed : int
         The one given, or the one drawn. It reproduces the simulation.
+    sampler : str
+        ``"original"`` or ``"fast"``, as `sample` needs it to give the same samples.
     """
 
     def __init__(
         self, title: str, seed: int, records: list[Record], fits: dict[FitKey, Fit],
-        level: float | None = None,
+        level: float | None = None, sampler: str = "original",
     ) -> None:  # fmt: skip
-        self.seed = seed
+        self.seed, self.sampler = seed, sampler
         self._title, self._records, self._fits, self._level = title, records, fits, level
 
     def records(self) -> list[Record]:
@@ -42,7 +51,8 @@ class Simulation:
             grid. The measures are ``bias, mse, rmse, empirical_se`` and the mean absolute relative
             error ``mare``, with the Monte Carlo errors ``bias_se, mare_se, mse_se``. They leave
             out the replicates that ``failed``. ``known`` is true where the method was told the
-            parameter. With a `level` there are also ``coverage, coverage_se, width, model_se``.
+            parameter, and ``censoring, censored_share`` are the scheme that was asked for. With a
+            `level` there are also ``coverage, coverage_se, width, model_se``.
         """
         return [dict(record) for record in self._records]
 
@@ -54,7 +64,9 @@ class Simulation:
         """Draw the errors and any coverage, with Monte Carlo error bars, and return the figure."""
         return plot_records(self._records, "method", self._title, self._level)
 
-    def fit(self, n: int, method: str | None = None, **cell: float) -> Fit:
+    def fit(
+        self, n: int, method: str | None = None, *, censoring: SchemeArgument = None, **cell: float
+    ) -> Fit:
         """Return the fit of every replicate, if the simulation ran with ``keep=True``.
 
         Parameters
@@ -62,7 +74,9 @@ class Simulation:
         n : int
             One of the sizes.
         method : str, optional
-            One of snapfit's methods, by default the first.
+            One of snapfit's methods, by default the first; or a function that returned a `Fit`.
+        censoring : pair, optional
+            One of the schemes, as `simulate` took it. It can be left out if there was only one.
         **cell : float
             The true value of each parameter of the grid, as ``true_shape=2`` or ``shape=2``.
 
@@ -72,9 +86,9 @@ class Simulation:
         """
         if not self._fits:
             raise ValueError(
-                "no fits were kept: simulate with keep=True, and a method of snapfit's"
+                "no fits were kept: simulate with keep=True, and a method that gives a Fit"
             )
-        place = self._place_in_grid(cell)
+        place = key_of_cell(self._place_in_grid(cell), self._scheme(censoring))
         by_method = {
             key[1]: fit for key, fit in self._fits.items() if (key[0], *key[2:]) == (n, *place)
         }
@@ -82,13 +96,22 @@ class Simulation:
             sizes = list(dict.fromkeys(key[0] for key in self._fits))
             raise ValueError(f"n={n!r} was not simulated; the sizes are {sizes}")
         chosen = next(iter(by_method)) if method is None else method
-        found = ({fit.method: fit for fit in by_method.values()} | by_method).get(chosen)
+        ran = {fit.method: fit for name, fit in by_method.items() if name in METHODS}
+        found = (ran | by_method).get(chosen)
         if found is None and any(each["method"] == method for each in self._records):
-            raise ValueError(f"{method} is a function of yours, whose estimates are not kept")
+            raise ValueError(f"{method} returned no Fit, so its estimates are not kept")
         if found is None:
             advice = suggestion(method, map(str, by_method))
             raise ValueError(f"method {method!r} was not simulated{advice}")
         return found
+
+    def _scheme(self, censoring: SchemeArgument) -> Scheme:
+        schemes = schemes_in(self._records)
+        scheme = schemes[0] if censoring is None and len(schemes) == 1 else check_scheme(censoring)
+        if scheme not in schemes:
+            choices = [tuple(each) if each.censors else None for each in schemes]
+            raise ValueError(f"choose a scheme: pass censoring= with one of {choices}")
+        return scheme
 
     def _place_in_grid(self, cell: dict[str, float]) -> list[float]:
         grid, place = grid_of(self._records), []
@@ -103,4 +126,5 @@ class Simulation:
         return place
 
     def __repr__(self) -> str:
-        return f"<Simulation of {self._title}, seed {self.seed}>"
+        sampler = "" if self.sampler == "original" else f" of the {self.sampler} sampler"
+        return f"<Simulation of {self._title}, seed {self.seed}{sampler}>"

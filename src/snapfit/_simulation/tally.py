@@ -1,18 +1,21 @@
 """All that a simulation has gathered so far."""
 
 import itertools
+import math
 
 import numpy as np
 
 from .._api.result import Fit
 from .._engine.tasks import Estimates
 from .._errors import warn
+from .._header.evaluation_structs import SUM_COUNT
+from .._header.fit_structs import BOTH_KNOWN, MU_KNOWN
 from .._labels.origin import Origin
-from .measures import SUM_COUNT, Record, measures
+from .measures import Record, measures
 from .pieces import Piece
-from .plan import Plan, name_of
+from .plan import Estimator, Plan, name_of, require_room_to_keep
 from .replicates import Form, Outcome, changed_form
-from .study_result import FitKey
+from .study_result import FitKey, key_of_cell
 
 
 class Tally:
@@ -39,12 +42,8 @@ class Tally:
             self._require_same_form(piece, outcome.form)
         self.is_whole = False
         arrays, size = self.arrays, self.plan.sizes.index(outcome.pieces[0].n)
-        if outcome.estimates and "tables" not in arrays:
-            shape = (*arrays["sums"].shape[:2], len(outcome.estimates))
-            arrays["tables"] = np.zeros(
-                (*shape, len(outcome.estimates[0].table), self.plan.replicates)
-            )
-            arrays["statuses"] = np.zeros((*shape, self.plan.replicates), np.int8)
+        if outcome.estimates:
+            self._make_room(len(outcome.estimates), max(len(e.table) for e in outcome.estimates))
         for row, piece in enumerate(outcome.pieces):
             arrays["sums"][piece.place, size] += outcome.sums[row]
             if piece.first == 0 and "is_opened" in arrays:
@@ -52,7 +51,8 @@ class Tally:
                 arrays["is_opened"][piece.place, size] = True
             span = slice(piece.first, piece.first + piece.replicates)
             for method, part in enumerate(outcome.estimates):
-                arrays["tables"][piece.place, size, method, :, span] = part.table[:, row]
+                table = arrays["tables"][piece.place, size, method]
+                table[: len(part.table), span] = part.table[:, row]
                 arrays["statuses"][piece.place, size, method, span] = part.status[row]
         if not self.done:
             arrays["first_sums"] = outcome.sums[0]
@@ -60,18 +60,47 @@ class Tally:
         self.done += len(outcome.pieces)
         self.is_whole = True
 
+    def _make_room(self, fits: int, rows: int) -> None:
+        """Let each cell and size keep so many fits, whose tables have up to so many rows."""
+        cases, replicates = self.arrays["sums"].shape[:2], self.plan.replicates
+        for name, least, dtype in (
+            ("tables", (*cases, fits, rows, replicates), np.float64),
+            ("statuses", (*cases, fits, replicates), np.int8),
+        ):
+            old = self.arrays.get(name, np.zeros((0,) * len(least), dtype))
+            shape = tuple(map(max, old.shape, least))
+            if shape != old.shape:
+                require_room_to_keep(math.prod(shape) * old.itemsize)
+                self.arrays[name] = np.zeros(shape, dtype)
+                self.arrays[name][tuple(map(slice, old.shape))] = old
+
     def _require_same_form(self, piece: Piece, form: Form) -> None:
         earlier, design = self.forms.setdefault(piece.place, form), self.plan.design
-        if form != earlier:
-            pairs = zip(design.methods, form.estimated, earlier.estimated, strict=True)
-            raise changed_form(next((m for m, a, b in pairs if a != b), design.draw), piece)
+        if form == earlier:
+            return
+        for index, name in enumerate(map(name_of, design.methods)):
+            now, before = ((f.estimated[index], f.returned.get(name)) for f in (form, earlier))
+            if now != before:
+                raise changed_form(name, piece)
+        raise changed_form(design.draw, piece)
+
+    def _told(self, form: Form, method: str | Estimator) -> set[str]:
+        """Return the parameters that a method was given, and did not estimate."""
+        if isinstance(method, str):
+            return {*self.plan.known, *["mu"] * (self.plan.design.family._mu is not None)}
+        if name_of(method) not in form.returned:
+            return set()
+        model = form.returned[name_of(method)].model
+        has_mu = model.known.case in (MU_KNOWN, BOTH_KNOWN) and not any(model.known.mu_form[1:])
+        return {*model.fixed, *["mu"] * has_mu}
 
     def warn_if_unfair(self) -> None:
         """Warn if a user's function had to estimate what snapfit's methods were told."""
-        design, estimated = self.plan.design, self.forms[0].estimated
-        for method, names in zip(design.methods, estimated, strict=True):
-            told = [name for name in self.plan.known if name in names]
-            if told and design.built_in and callable(method):
+        design, form = self.plan.design, self.forms[0]
+        for method, names in zip(design.methods, form.estimated, strict=True):
+            estimated = set(names) - self._told(form, method)
+            told = [name for name in self.plan.known if name in estimated]
+            if told and design.built_in:
                 warn(
                     f"{name_of(method)} estimates the {' and '.join(told)}, which snapfit's "
                     f"methods were told, so the comparison is unfair: pass estimate={told}"
@@ -84,29 +113,31 @@ class Tally:
         truths = np.broadcast_to(truths, sums.shape[:-1])
         found = measures(sums, truths, plan.replicates, design.level is not None)
         rows = zip(*(each.ravel().tolist() for each in found.values()), strict=True)
-        methods = list(enumerate(map(name_of, design.methods)))
-        cases = itertools.product(enumerate(plan.cells), plan.sizes, methods, design.names)
-        keys = ("n", "method", "parameter", *(f"true_{name}" for name in plan.grid), *found)
-        told = {*plan.known, *["mu"] * (design.family._mu is not None)}
-        return [
-            dict(zip(keys, (n, method, name, *map(cell.params.get, plan.grid), *row), strict=True))
-            | {"known": name in told and isinstance(design.methods[index], str)}
-            for ((place, cell), n, (index, method), name), row in zip(cases, rows, strict=True)
-            if name in self.forms[place].estimated[index]
-        ]
+        keys = (
+            "n", "method", "parameter", *(f"true_{name}" for name in plan.grid), *found,
+            "known", "censoring", "censored_share",
+        )  # fmt: skip
+        records, names, labels = [], design.names, list(map(name_of, design.methods))
+        for place, cell in enumerate(plan.cells):
+            form, in_grid = self.forms[place], [cell.params[name] for name in plan.grid]
+            told = [self._told(form, method) for method in design.methods]
+            for n, index, name in itertools.product(plan.sizes, range(len(labels)), names):
+                row = (n, labels[index], name, *in_grid, *next(rows), name in told[index])
+                if name in form.estimated[index]:
+                    records.append(dict(zip(keys, (*row, *cell.scheme), strict=True)))
+        return records
 
     def fits(self) -> dict[FitKey, Fit]:
         """Return the fits that were kept."""
         plan, design, found = self.plan, self.plan.design, dict[FitKey, Fit]()
         for place, cell in enumerate(plan.cells if "tables" in self.arrays else ()):
-            form = self.forms[place]
-            models, origin = design.models(cell.known, form.options), Origin((1,), form.weighted)
-            for (size, n), index in itertools.product(enumerate(plan.sizes), range(len(models))):
+            form, models = self.forms[place], design.models(cell, self.forms[place].options)
+            kinds = [(k, m, form.weighted) for k, m in zip(design.built_in, models, strict=True)]
+            kinds += [(name, kind.model, kind.weighted) for name, kind in form.returned.items()]
+            key = key_of_cell([cell.params[name] for name in plan.grid], cell.scheme)
+            for (size, n), index in itertools.product(enumerate(plan.sizes), range(len(kinds))):
                 table, status = (self.arrays[k][place, size, index] for k in ("tables", "statuses"))
-                key: FitKey = (
-                    n,
-                    design.built_in[index],
-                    *(cell.params[name] for name in plan.grid),
-                )
-                found[key] = Fit(models[index], Estimates(table, status), origin)
+                name, model, weighted = kinds[index]
+                estimates = Estimates(table[: model.rows.total], status)
+                found[n, name, *key] = Fit(model, estimates, Origin((1,), weighted))
         return found

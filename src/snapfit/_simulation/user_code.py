@@ -3,17 +3,20 @@
 import contextlib
 import copy
 import inspect
+import re
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any, TypeAlias
 
 import numpy as np
 
+from .._api.result import Fit
 from .._arrays.companions import COMPANIONS
 from .._arrays.conversion import real_array, values_of, with_nan_for_masked
 from .._checks import suggestion
-from .._types import FloatArray
+from .._inputs.given_arrays import read_parameters
+from .measures import Estimated
 from .pieces import Piece
-from .plan import Design, Estimator, Sampler, name_of
+from .plan import Design, DrawFunction, Estimator, name_of
 
 Arguments: TypeAlias = dict[str, Any]  # of `fit`
 
@@ -41,7 +44,7 @@ def blaming(function: object, piece: Piece) -> Iterator[None]:
         raise kind(f"the result of {name_of(function)} in {piece} is unusable: {error}") from error
 
 
-def draw_piece(sampler: Sampler, seed: int, piece: Piece) -> Arguments:
+def draw_piece(sampler: DrawFunction, seed: int, piece: Piece) -> Arguments:
     """Return the samples of a piece from a user's sampler, as arguments of `fit`."""
     random = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(piece.n, piece.first)))
     size = (piece.replicates, piece.n)
@@ -52,53 +55,116 @@ def draw_piece(sampler: Sampler, seed: int, piece: Piece) -> Arguments:
             raise ValueError(f"it has the key {name!r}{suggestion(name, _DRAWN_ARGUMENTS)}")
         if arguments.get("x") is None:
             raise ValueError("it must be the samples, or a dict that has them under 'x'")
-        shape = real_array(values_of(arguments["x"], "x"), "x")[0].shape
-        if shape != size:
-            raise ValueError(f"the samples have shape {shape}, and not (replicates, n) = {size}")
+        x, mask = real_array(values_of(arguments["x"], "x"), "x")
+        if x.shape != size:
+            raise ValueError(f"the samples have shape {x.shape}, and not (replicates, n) = {size}")
+        if piece.cell.scheme.censors and (len(arguments) > 1 or np.any(mask)):
+            raise ValueError(
+                "censoring= takes whole samples, with no masked entry and no other key than 'x': "
+                "leave it out, and censor within the function"
+            )
     return arguments
 
 
-def _wanted(estimator: Estimator, arguments: Arguments) -> Arguments:
-    """Return the arguments beside x that an estimator has a keyword for."""
-    others = {name: value for name, value in arguments.items() if name != "x"}
+def _keywords(estimator: Estimator) -> dict[str, inspect.Parameter]:
+    """Return the parameters of an estimator that follow x."""
     try:
-        taken = inspect.signature(estimator).parameters if others else {}
+        return dict(list(inspect.signature(estimator).parameters.items())[1:])
     except (TypeError, ValueError):  # it is not written in Python
         return {}
+
+
+def _wanted(taken: Mapping[str, inspect.Parameter], arguments: Arguments) -> Arguments:
+    """Return the arguments beside x that an estimator has a keyword for."""
     takes_all = any(each.kind is each.VAR_KEYWORD for each in taken.values())
-    return {name: value for name, value in others.items() if takes_all or name in taken}
+    return {k: v for k, v in arguments.items() if k != "x" and (takes_all or k in taken)}
 
 
 def unseen_companions(estimator: Estimator, arguments: Arguments) -> set[str]:
     """Return the companions of some samples that an estimator has no keyword for."""
     given = {e.argument for e in COMPANIONS.values() if arguments.get(e.argument) is not None}
-    return given - _wanted(estimator, arguments).keys()
+    return given and given - _wanted(_keywords(estimator), arguments).keys()
+
+
+def _keyword_arguments(
+    design: Design, estimator: Estimator, arguments: Arguments, piece: Piece
+) -> Arguments:
+    taken = _keywords(estimator)
+    required = {name for name, each in taken.items() if each.default is each.empty}
+    found = _wanted(taken, arguments)
+    if "censored" in required - found.keys():
+        found["censored"] = np.zeros((piece.replicates, piece.n), bool)
+    is_bound = "level" in getattr(estimator, "keywords", ())  # by a `functools.partial`
+    if "level" in (required if design.level is None else taken) and not is_bound:
+        found["level"] = design.level
+    return found
+
+
+def _require_one_for_each_row(name: str, shape: tuple[int, ...], piece: Piece) -> None:
+    if shape != (piece.replicates,):
+        raise ValueError(
+            f"{name} has shape {shape}, and must have one estimate for each row of x, which is "
+            f"shape {(piece.replicates,)}"
+        )
+
+
+def _checked_fit(design: Design, returned: Fit, piece: Piece) -> Fit:
+    _require_one_for_each_row("the Fit", returned._estimates.status.shape, piece)
+    if returned.family is not design.family and not design.quantiles:
+        raise ValueError(
+            f"it is a fit of {returned.family.name}, which has only quantiles in common with "
+            f"{design.family.name}: pass some, such as quantiles=[0.1]"
+        )
+    return returned.compute()
+
+
+def _checked_name(design: Design, key: object) -> str:
+    """Return the name that a key stands for. A quantile's probability may be written in any way."""
+    name = str(key)
+    if quantile := re.fullmatch(r"ppf\(([-+.e\d ]+)\)", name):
+        name = f"ppf({float(quantile[1])})"
+        if name not in design.names:
+            raise ValueError(f"{key!r} was not asked for: add {quantile[1]} to quantiles")
+    if name not in design.names:
+        advice = suggestion(key, design.names)
+        raise ValueError(f"{design.family.name} has no parameter {key!r}{advice}")
+    return name
+
+
+def _checked_entry(design: Design, name: str, entry: Any, piece: Piece) -> Estimated:
+    """Read an array of estimates, or (estimate, low, high). The function may use its own again."""
+    has_ends = isinstance(entry, tuple | list) and len(entry) > 0 and np.ndim(entry[0]) > 0
+    if has_ends and len(entry) != 3:
+        raise ValueError(f"{name!r} has {len(entry)} parts, and must be (estimate, low, high)")
+    values = np.array(with_nan_for_masked(values_of(entry[0] if has_ends else entry, name), name))
+    _require_one_for_each_row(repr(name), values.shape, piece)
+    if not has_ends or design.level is None:
+        return Estimated(values)
+    parts = (name, f"the low end of {name}", f"the high end of {name}")
+    arrays = read_parameters(dict(zip(parts, entry, strict=True)))[0].values()
+    _, low, high = map(np.array, np.broadcast_arrays(*map(np.asarray, arrays)))
+    _require_one_for_each_row(f"the interval of {name!r}", low.shape, piece)
+    if np.any(low > high):
+        raise ValueError(f"{name!r} has a low end above its high end: give (estimate, low, high)")
+    return Estimated(values, low=low, high=high)
 
 
 def estimate_piece(
     design: Design, estimator: Estimator, arguments: Arguments, piece: Piece
-) -> dict[str, FloatArray]:
+) -> Fit | dict[str, Estimated]:
     """Return the estimates of a user's function. It gets copies, which it may change."""
-    x, others = copy.deepcopy((arguments["x"], _wanted(estimator, arguments)))
-    returned = _call(estimator, piece, x, **others)
+    named = _keyword_arguments(design, estimator, arguments, piece)
+    x, named = copy.deepcopy((arguments["x"], named))
+    returned = _call(estimator, piece, x, **named)
     with blaming(estimator, piece):
+        if isinstance(returned, Fit):
+            return _checked_fit(design, returned, piece)
         if not hasattr(returned, "keys"):
             raise TypeError(
                 f"it is a {type(returned).__name__}, and must map the names of parameters to "
-                "arrays, as Fit.params does"
+                "arrays, as Fit.params does, or be a Fit"
             )
-        found = {}
-        for name in returned.keys():
-            if name not in design.names:
-                advice = suggestion(name, design.names)
-                raise ValueError(f"{design.family.name} has no parameter {name!r}{advice}")
-            values = with_nan_for_masked(values_of(returned[name], name), name)
-            found[name] = np.array(values)  # a copy, as the function may use its own again
-            if found[name].shape != (piece.replicates,):
-                raise ValueError(
-                    f"{name!r} has shape {found[name].shape}, and must have one estimate for each "
-                    f"row of x, which is shape {(piece.replicates,)}"
-                )
-        if not found:
+        keys = {_checked_name(design, key): key for key in returned.keys()}
+        if not keys:
             raise ValueError("it is empty, and must hold at least one parameter")
-    return found
+        return {k: _checked_entry(design, k, returned[key], piece) for k, key in keys.items()}

@@ -6,12 +6,7 @@ generator, and the search has left the rest in the table. The variance of the lo
 then the sum of the squares of its changes along them, which cannot cancel.
 """
 
-from ..._header.evaluation_structs import (
-    KNOWN_GENERATOR_DIRECTIONS,
-    Coverage,
-    PerSample,
-    Propagation,
-)
+from ..._header.evaluation_structs import KNOWN_GENERATOR_DIRECTIONS, PerSample, Propagation
 from ..._header.fit_structs import BOTH_KNOWN, MU_KNOWN, RATE_KNOWN, SIGMA_KNOWN
 from ..._header.kinds import WIDTH, Lanes
 from ..._header.tables import (
@@ -26,7 +21,7 @@ from ..._header.tables import (
 from ..maths.elementary import exp
 from ..maths.gamma import log_minus_digamma
 from ..runtime.jit import kernel, stage
-from ..simd.lanes import fma, lane_numbers, lanes, sqrt, store, where
+from ..simd.lanes import fma, lanes, sqrt, store
 from ..simd.pointers import address_of, advance
 from ..simd.tuples import store_tuple
 from .criteria import load_up_to
@@ -52,6 +47,10 @@ def _changes_for_known_generator(
     none = 0.0 * mu  # or NaN
     if rule.case == BOTH_KNOWN or job.all_in_table:
         return none, none
+    events = _row(job, EVENT_WEIGHT, at) if rule.censored else n
+    on_sigma = fma(events, mu, rule.sigma_shape - 1.0)  # the observed information, as below
+    if rule.case == MU_KNOWN:
+        return none, by_sigma / sqrt(on_sigma)
     # The slope is 1 - mu trigamma(mu).
     slope = log_minus_digamma(mu + 1.0 if job.closed_form else mu)[1]
     if job.closed_form:  # n Var log mu = 1 + mu trigamma(mu + 1), and n Var log sigma = 1 / mu
@@ -59,10 +58,6 @@ def _changes_for_known_generator(
         return by_mu * sqrt(of_mu / n), by_sigma / sqrt(n * mu)
     # The observed information, in the forms that it takes where the score is zero
     on_mu = fma(-n * mu, slope, rule.mu_shape - 1.0)
-    events = _row(job, EVENT_WEIGHT, at) if rule.censored else n
-    on_sigma = fma(events, mu, rule.sigma_shape - 1.0)
-    if rule.case == MU_KNOWN:
-        return none, by_sigma / sqrt(on_sigma)
     if rule.case == SIGMA_KNOWN:
         return by_mu / sqrt(on_mu), none
     if rule.case == RATE_KNOWN:
@@ -101,24 +96,3 @@ def propagate_worker(job: Propagation, first_task: int, last_task: int) -> None:
             factor = exp(job.normal_quantile * log_error)
             store(job.low, at, value / factor)
             store(job.high, at, value * factor)
-
-
-@stage
-def coverage_worker(job: Coverage, first_task: int, last_task: int) -> None:
-    """Add up the Wald intervals of a row, but for NaN estimates. Sums are over the true value."""
-    for row in range(first_task, last_task):
-        values = advance(job.values, row * job.stride)
-        log_errors, truth = advance(job.log_errors, row * job.stride), job.truths[row]
-        covered = widths = variances = lanes(0.0)
-        for at in range(0, job.length, WIDTH):
-            value, log_error = (
-                load_up_to(values, at, job.length),
-                load_up_to(log_errors, at, job.length),
-            )
-            counts = (value == value) & (lane_numbers() < job.length - at)
-            factor, per_truth = exp(job.normal_quantile * log_error), 1.0 / truth
-            low, high, error = value / factor, value * factor, value * per_truth * log_error
-            covered = where(counts & (low <= truth) & (high >= truth), covered + 1.0, covered)
-            widths = where(counts, fma(high - low, per_truth, widths), widths)
-            variances = where(counts, fma(error, error, variances), variances)
-        store_tuple(advance(job.out, 3 * WIDTH * row), WIDTH, (covered, widths, variances))

@@ -198,7 +198,9 @@ def estimate_weibull(x: np.ndarray, omit_nan: bool) -> WeibullEstimate:
     """Fit the shape and the scale to one array."""
     rule, results = on_stack(Rule), stack_floats(_RESULTS_SIZE)
     rule.case, rule.omit_missing = MU_KNOWN, bool(omit_nan)
-    source = OneArray(x, size_of(x), along=True, weighted=False)
+    source = OneArray(
+        x, size_of(x), along=True, weighted=False, unit_weights=True, holds_logs=False
+    )
     found = search_power(source, 0, 1, 1.0, on_stack(Passes), on_stack(Scratch))  # type: ignore[arg-type]
     screened = lane(solve_bundle(_exact(), rule, found.sums, floats_at(0), results, WIDTH), 0)
     status = lane(found.status, 0) if screened == OK else screened

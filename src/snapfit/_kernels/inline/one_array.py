@@ -58,6 +58,8 @@ class OneArray(NamedTuple):
     length: int
     along: bool
     weighted: bool
+    unit_weights: bool
+    holds_logs: bool
 
     @staticmethod
     def _longest(source: "OneArray", first: int, count: int) -> int:

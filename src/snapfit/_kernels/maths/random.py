@@ -1,7 +1,7 @@
 """Two sources of random words, and the variates made from those.
 
 Philox4x32-10 (Salmon, Moraes, Dror and Shaw, 2011) gives the words of any counter at once. Blackman
-and Vigna's xoroshiro128++ gives one after another, at a third of the cost.
+and Vigna's xoroshiro128++ gives one after another, with no multiplication.
 """
 
 from ..._header.kinds import Lanes, Words

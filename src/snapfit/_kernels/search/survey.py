@@ -6,7 +6,7 @@ from ..._header.fit_structs import Job, Sums
 from ..._header.kinds import WIDTH, Floats, Lanes
 from ..._header.source_structs import Buffer, Scratch, Source
 from ..._header.tables import OK, is_estimate
-from ..maths.elementary import INF, NAN, any_log_ratio, is_positive
+from ..maths.elementary import INF, NAN, any_log_ratio, exp, is_positive, log
 from ..reduce.sweeps import Unusable, none_unusable, tally
 from ..runtime.jit import kernel
 from ..simd.lanes import (
@@ -72,9 +72,14 @@ def load_logs(
     for at in range(0, rows * WIDTH, WIDTH):
         if not any_lane(pivot == 0.0):
             break
-        x = load(values, at)
+        x = exp(load(values, at)) if source.holds_logs else load(values, at)
         pivot = where(pivot == 0.0, pooled_max(source, where(is_positive(x), x, 0.0)), pivot)
     about = where(pivot == 0.0, 1.0, pivot)
+    if source.holds_logs:  # then every value is usable, or absent
+        log_pivot = log(about)
+        for at in range(0, rows * WIDTH, WIDTH):
+            store(values, at, sign * (load(values, at) - log_pivot))
+        return pivot, counts
     for at in range(0, rows * WIDTH, WIDTH):
         x = load(values, at)
         unit = lanes(sign)
@@ -119,7 +124,7 @@ def survey(
     pivot = weight = size = total = squares = events = event_total = lanes(0.0)
     if is_shared(passes):
         pivot = _shared_pivot(source, first, count, passes, scratch)
-    counts = none_unusable()
+    counts, has_weights = none_unusable(), source.weighted and not source.unit_weights
     lowest, highest, event_lowest = lanes(INF), lanes(-INF), lanes(INF)
     lightest, (start, stop) = lanes(INF), positions(passes, longest(source, first, count))
     for position in range(start, stop, fill_span(source)):
@@ -131,10 +136,11 @@ def survey(
             y, w = weighted_log(source, scratch, scratch.weights, at)
             weight, total, squares = weight + w, fma(w, y, total), fma(w * y, y, squares)
             lowest, highest = minimum(lowest, y), maximum(highest, y)  # 0 is the pivot's own
-        for at in range(0, rows * WIDTH if source.weighted else 0, WIDTH):
+        for at in range(0, rows * WIDTH if has_weights else 0, WIDTH):
             w = weighted_log(source, scratch, scratch.weights, at)[1]
             size += where(w > 0.0, maximum(w, 1.0), 0.0)
             lightest = where(w > 0.0, minimum(lightest, w), lightest)
+        for at in range(0, rows * WIDTH if source.weighted else 0, WIDTH):
             y, event = weighted_log(source, scratch, scratch.events, at)
             events, event_total = events + event, fma(event, y, event_total)
             event_lowest = where(event > 0.0, minimum(event_lowest, y), event_lowest)
@@ -153,7 +159,8 @@ def survey(
     weight, size, total, squares, events, event_total, zeros, missing, outside = sums
     lowest, highest, event_lowest, lightest = -extremes[0], extremes[1], -extremes[2], -extremes[3]
     if not source.weighted:
-        size, events, event_total, event_lowest = weight, weight, total, lowest
+        events, event_total, event_lowest = weight, total, lowest
+    size = size if has_weights else weight
     weight, events = pooled_sum(source, weight), pooled_sum(source, events)
     mean = pooled_sum(source, total) / weight
     return Survey(
@@ -194,6 +201,16 @@ def sums_of_counts(logs: Survey) -> Sums:
         log_mean_high=zero, log_mean_low=zero, jensen_gap=spread, covariance=spread, g_offset=zero,
         x2=zero, jacobian=zero,
     )  # fmt: skip
+
+
+@kernel
+def publish_bundle(job: Job, first: int, results: Floats, rows: int, statuses: Lanes) -> None:
+    """As `publish`, for the rows of lanes of a whole bundle."""
+    store(job.statuses, first, statuses)
+    for row in range(rows):
+        values = load(results, row * WIDTH)
+        values = where(statuses == OK, values, NAN) if is_estimate(row) else values
+        store(job.results, row * job.stride + first, values)
 
 
 @kernel

@@ -12,7 +12,7 @@ from ..simd.struct_access import on_stack
 from ..sources.tiles import longest
 from .logistic import fit_log_logistics
 from .passes import Passes, is_shared, is_waiting
-from .survey import publish
+from .survey import publish, publish_bundle
 from .weibull import fit_weibulls
 
 _RESULTS_SIZE = row_count(2, 2) * WIDTH
@@ -45,6 +45,9 @@ def tuned_worker(search: TunedSearch, first_task: int, last_task: int, family: S
             statuses = _fit(family, job, first, count, passes, scratch, results)
             if is_shared(passes) and task == 0:
                 search.waiting[0] = is_waiting(passes)
-            for index in range(0 if is_shared(passes) and task > 0 else count):
-                status = lane(statuses, index)
-                publish(job, first + index, advance(results, index), WIDTH, search.rows, status)
+            if is_shared(passes) and task > 0:
+                continue
+            if job.source.along:
+                publish(job, first, results, WIDTH, search.rows, lane(statuses, 0))
+            else:
+                publish_bundle(job, first, results, search.rows, statuses)

@@ -60,7 +60,8 @@ def _tilted_cumulants(
     m0 = m1 = m2 = m3 = m4 = m5 = lanes(0.0)
     start, stop = positions(passes, longest(source, first, count))
     # With the weights in this unit, no term that matters leaves the range of a double.
-    unit = sqrt(logs.weight) * sqrt(logs.lightest) if source.weighted else lanes(1.0)
+    has_weights = source.weighted and not source.unit_weights
+    unit = sqrt(logs.weight) * sqrt(logs.lightest) if has_weights else lanes(1.0)
     per_unit = 1.0 / maximum(unit, TINY)
     for position in range(start, stop, fill_span(source)):
         rows = fill_rows(source, stop - position)
@@ -71,7 +72,7 @@ def _tilted_cumulants(
             piece = prefetch_piece(ahead, row, piece)
             z = power * (load(scratch.values.room, row * WIDTH) - logs.highest)
             # A NaN, which marks an unusable value, becomes negligible too.
-            if source.weighted:  # a large weight can make up for an exp(z) that no double holds
+            if has_weights:  # a large weight can make up for an exp(z) that no double holds
                 z = maximum(_NEGLIGIBLE_AT_ANY_WEIGHT, z)
                 half = moderate_exp(0.5 * z, rough)
                 weight = weighted_log(source, scratch, scratch.weights, row * WIDTH)[1]
@@ -130,7 +131,10 @@ def _find_power(
     """
     shortfall = logs.highest - logs.event_mean
     low, high = 1.0 / shortfall, lanes(INF)
-    power = where(active, maximum(low, minimum(_GUMBEL_DEVIATION / logs.deviation, 1e3 * low)), 1.0)
+    start = _GUMBEL_DEVIATION / logs.deviation
+    if source.weighted:  # stopping a test shrinks the deviation by about the root of this share
+        start *= sqrt(logs.events / logs.weight)
+    power = where(active, maximum(low, minimum(start, 1e3 * low)), 1.0)
     at_root = (lanes(0.0), lanes(0.0), lanes(0.0))
     for attempt in range(100):
         if not any_lane(active) or is_waiting(passes):

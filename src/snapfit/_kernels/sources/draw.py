@@ -47,11 +47,15 @@ def fill_from_draws(
         replicate = plan.first_replicates[population] + skipped
         out = advance(scratch.values.room, done * rows)
         call(plan.sampler, plan, population, replicate, position, source.along, tiles, rows, out)
-        if not source.holds_log_t:
+        fields = advance(plan.generators, population * MOST_FIELDS)
+        if not source.holds_logs:
             for field in range(MOST_FIELDS):
-                value = plan.generators[population * MOST_FIELDS + field]
-                store(generator, field * WIDTH, lanes(value))
+                store(generator, field * WIDTH, lanes(fields[field]))
             call(plan.invert, generator, tiles * rows, out)
+        elif fields[0] != 1.0:  # the generator is a power
+            per_power = 1.0 / fields[0]
+            for at in range(0, tiles * rows * WIDTH, WIDTH):
+                store(out, at, load(out, at) * per_power)
         done += tiles * WIDTH
     clear_notes(scratch.values, rows)
     if (position + rows * WIDTH > source.length) if source.along else count % WIDTH:

@@ -1,18 +1,12 @@
 """Any source, less a location."""
 
-from ..._header.kinds import WIDTH, Floats, Lanes
+from ..._header.kinds import WIDTH
 from ..._header.source_structs import Scratch, Source
-from ..runtime.jit import kernel, stage
+from ..runtime.jit import stage
 from ..simd.calls import call
 from ..simd.lanes import from_bits, lanes, load, store, where
 from ..simd.pointers import address_of, advance
-from .tiles import ABSENT_BITS, is_absent, note_place, row_of, tile_of
-
-
-@kernel
-def _of_bundle(source: Source, numbers: Floats, first: int) -> Lanes:
-    """Return the numbers of a bundle of samples, or of one sample along."""
-    return lanes(numbers[first]) if source.along else load(numbers, first)  # they are padded
+from .tiles import ABSENT_BITS, is_absent, note_place, of_bundle, row_of, tile_of
 
 
 @stage
@@ -28,8 +22,8 @@ def fill_shifted(
         )
         location, gap = lanes(source.location), lanes(0.0)
         if address_of(source.locations):
-            location = _of_bundle(source, source.locations, first + index * WIDTH)
-            gap = _of_bundle(source, source.gaps, first + index * WIDTH)
+            location = of_bundle(source, source.locations, first + index * WIDTH)
+            gap = of_bundle(source, source.gaps, first + index * WIDTH)
         for row in range(rows):
             x = row_of(tile, row)
             absent, moved = is_absent(x), (x - location) + gap

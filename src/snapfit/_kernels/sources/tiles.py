@@ -103,6 +103,12 @@ def weights_of(tile: Tile, weights: Floats, row: int) -> Lanes:
     return load(weights, row * WIDTH) if tile.weighted else lanes(1.0)
 
 
+@kernel
+def of_bundle(source: Source, numbers: Floats, first: int) -> Lanes:
+    """Return the numbers of a bundle of samples, or of one sample along."""
+    return lanes(numbers[first]) if source.along else load(numbers, first)  # they are padded
+
+
 def _own_or_usual(kind: object, name: str, usual: Callable[..., object]) -> Callable[..., object]:
     """Choose a method. A named tuple with `_fill` and `_longest` can stand in for a source."""
     return getattr(getattr(kind, "instance_class", None), name, usual)

@@ -103,7 +103,8 @@ def _choose_boxes(ziggurat: Ziggurat, uniforms: Lanes, pending: Mask, boxes: _Bo
         index, lanes_left = trailing_zeros(lanes_left), lanes_left & (lanes_left - 1)
         layer, half = 0, LAYERS // 2
         while half:
-            layer, half = layer + half * (ziggurat.areas[layer + half - 1] < areas[index]), half >> 1
+            layer += half * (ziggurat.areas[layer + half - 1] < areas[index])
+            half >>= 1
         right, left = edges[2 * layer], edges[2 * layer] - edges[2 * layer + 1]
         boxes.left[index], boxes.right[index] = left, right
         boxes.top[index] = ziggurat.heights[layer]

@@ -75,6 +75,13 @@ def _next_top(mu: Lanes, area: Lanes, floor: Lanes, top: _Top, active: Mask) -> 
 
 
 @kernel
+def _further(below: _Top, top: _Top) -> _Top:
+    return _Top(
+        2 * top.left - below.left, 2 * top.right - below.right, 2 * top.height - below.height
+    )
+
+
+@kernel
 def _note_layer(job: Stacking, first: int, layer: int, top: _Top, area: Lanes, found: Mask) -> None:
     """Write one layer into each ziggurat of a bundle."""
     fields = stack_floats(_LAYER_SIZE)
@@ -100,9 +107,9 @@ def stack_worker(job: Stacking, first_task: int, last_task: int) -> None:
         area, deviance = exp(-log_normaliser(mu)) / LAYERS, -log(lanes(_LOW_HEIGHT)) / mu
         reach = deviance + sqrt(2.0 * deviance)  # both corners start just outside the curve
         below = _Top(-reach, log1p(reach), lanes(_LOW_HEIGHT))
-        floor, envelope, found = lanes(0.0), lanes(0.0), everywhere(True)
+        start, floor, envelope, found = below, lanes(0.0), lanes(0.0), everywhere(True)
         for layer in range(LAYERS):
-            top, found = _next_top(mu, area, floor, below, found)
+            top, found = _next_top(mu, area, floor, start, found)
             top = where_tuple(found, top, cap)
             beside = (top.left - below.left) + (below.right - top.right)
             if layer == 0:  # the tangents of log f lie above it
@@ -111,6 +118,7 @@ def stack_worker(job: Stacking, first_task: int, last_task: int) -> None:
                 beside = left + right
             envelope = fma(beside, top.height - floor, envelope)
             _note_layer(job, first, layer, top, envelope, found)
+            start = _further(below, top) if layer else top  # the layers change slowly
             below, floor = top, top.height
         for index in range(min(WIDTH, job.count - first)):
             ziggurat = nth(job.ziggurats, first + index)
