@@ -1,5 +1,6 @@
 import csv
 import os
+import re
 import subprocess
 import sys
 
@@ -67,6 +68,21 @@ def test_simulate_writes_what_the_function_returns():
     assert os.path.exists("a/b/simulation.pdf")
 
 
+def test_schemes_and_the_sampler_reach_the_table_and_the_screen(capsys):
+    flags = "--sampler fast --censoring none type_i=0.3 --censoring type_ii=0.5"
+    assert _cli.main(f"{GAMMA} -n 10 20 --replicates 99 --seed 5 {flags}".split()) == 0
+    schemes = [None, ("type_i", 0.3), ("type_ii", 0.5)]
+    records = snapfit.simulate(
+        "gamma", {"shape": 2, "scale": 1}, [10, 20], 99, seed=5, sampler="fast", censoring=schemes
+    ).records()
+    rows = _rows("snapfit-results/simulation.csv")
+    assert [(row["censoring"], float(row["mse"]), row["sampler"]) for row in rows] == [
+        (r["censoring"], r["mse"], "fast") for r in records
+    ]
+    last = next(r for r in reversed(records) if r["parameter"] == "shape")
+    assert re.search(rf"type II, 50% +20 +{last['bias']:#.3g}", capsys.readouterr().out)
+
+
 def test_a_simulation_in_which_every_fit_fails_still_reports():
     assert _cli.main(f"{GAMMA} -n 1 --replicates 5".split()) == 0
     assert {row["failed"] for row in _rows("snapfit-results/simulation.csv")} == {"5"}
@@ -84,6 +100,10 @@ def test_a_simulation_in_which_every_fit_fails_still_reports():
         (f"{GAMMA} --methods mle", "invalid choice"),
         (f"{GAMMA} --prior 0 0 0 0", "must be positive"),
         (f"{GAMMA} --scheduler nonsense://127.0.0.1", "scheduler"),
+        (f"{GAMMA} --censoring type_i", "of the form"),
+        (f"{GAMMA} --censoring type_iii=0.3", "type_ii"),
+        (f"{GAMMA} --censoring type_i=30", "such as 0.3"),
+        ("study --sampler quick", "invalid choice"),
         ("study --replicates inf", "positive whole number"),
         ("study --seed -1", "seed"),
         ("study --out file/below", "cannot write"),

@@ -46,7 +46,9 @@ def _warm(parser: Parser, names: list[str]) -> None:
 
 def _plan(arguments: argparse.Namespace, seed: int) -> list[Study]:
     if arguments.command == "study":
-        return plan_studies(arguments.replicates, seed, arguments.level, arguments.quantiles)
+        return plan_studies(
+            arguments.replicates, seed, arguments.level, arguments.quantiles, arguments.sampler
+        )
     params = dict(arguments.params)
     if len(params) < len(arguments.params):
         raise ValueError("a parameter is given twice")
@@ -54,7 +56,7 @@ def _plan(arguments: argparse.Namespace, seed: int) -> list[Study]:
         arguments.family, params, arguments.n, arguments.replicates, methods=arguments.methods,
         prior=arguments.prior and Prior(*arguments.prior), seed=seed, estimate=arguments.estimate,
         bias_correction=arguments.bias_correction, level=arguments.level,
-        quantiles=arguments.quantiles,
+        quantiles=arguments.quantiles, sampler=arguments.sampler, censoring=arguments.censoring,
     )  # fmt: skip
     return [Study("simulation", plan.title, "method", [plan])]
 
@@ -91,7 +93,9 @@ def _records(
     for plan, start in zip(study.plans, starts, strict=True):
         simulation = run_simulation(start, executor, None)
         case = {"study": study.name, "family": plan.design.family.name, "seed": simulation.seed}
-        records += [case | record for record in simulation.records()]
+        records += [
+            case | record | {"sampler": simulation.sampler} for record in simulation.records()
+        ]
     return records
 
 

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import NoReturn
 
 from .. import __version__
+from .._engine.sampling import SAMPLERS
 from .._model.model import METHODS
 from .study import REPLICATES, SIZES
 
@@ -31,6 +32,16 @@ def _assignment(text: str) -> tuple[str, float | list[float]]:
     except ValueError:
         raise argparse.ArgumentTypeError(
             f"{text!r} is not of the form shape=2 or shape=1,2,4"
+        ) from None
+
+
+def _scheme(text: str) -> tuple[str, float] | None:
+    kind, _, share = text.partition("=")
+    try:
+        return None if text == "none" else (kind, float(share))
+    except ValueError:
+        raise argparse.ArgumentTypeError(
+            f"{text!r} is not of the form type_i=0.3, type_ii=0.3 or none"
         ) from None
 
 
@@ -76,6 +87,10 @@ def make_parser() -> Parser:
     )
     add("--estimate", nargs="+", metavar="NAME", help="generator parameters to estimate too")
     add("--bias-correction", action="store_true", help="remove the first-order bias of mu")
+    add(
+        "--censoring", nargs="+", action="extend", type=_scheme, metavar="KIND=SHARE",
+        help="stop each test early, as type_i=0.3 or type_ii=0.3; 'none' is a scheme too",
+    )  # fmt: skip
     for each, seed in ((study, 1), (simulate, None)):
         add = each.add_argument
         add(
@@ -97,6 +112,10 @@ def make_parser() -> Parser:
             default="png",
             help="of figures (default: png)",
         )
+        add(
+            "--sampler", choices=SAMPLERS, default=SAMPLERS[0],
+            help="both are exact, with different draws (default: %(default)s)",
+        )  # fmt: skip
         add("--level", type=float, help="also measure intervals of this level, such as 0.95")
         add("--quantiles", nargs="+", type=float, metavar="Q", help="also measure these quantiles")
         add("--checkpoint", metavar="PATH", help="a file from which the same command resumes")

@@ -10,7 +10,7 @@ from pathlib import Path
 from .._checks import optional_module
 from .._files import write_whole
 from .._loader.store import require_writable
-from .._simulation.measures import Record, grid_of
+from .._simulation.measures import Record, grid_of, scheme_of, schemes_in
 from .._simulation.study_plots import plot_records
 from .study import Study
 
@@ -52,9 +52,10 @@ def error_tables(
                 record
             )
         cases = next(iter(curves.values()))
-        margin = _block(
-            "", {k.removeprefix("true_"): [f"{r[k]:.10g}" for r in cases] for k in keys}
-        )
+        labels = {key.removeprefix("true_"): [f"{r[key]:.10g}" for r in cases] for key in keys}
+        if len(schemes_in(records)) > 1:
+            labels |= {"censoring": [str(scheme_of(r)) for r in cases], "n": labels.pop("n")}
+        margin = _block("", labels)
         tables.append(margin)
         for measure in (*measures, *["failed"] * any(record["failed"] for record in ours)):
             columns = {name: [_figure(r[measure]) for r in each] for name, each in curves.items()}

@@ -31,7 +31,7 @@ class Study(NamedTuple):
 
 
 def plan_studies(
-    replicates: int, seed: int, level: float | None, quantiles: list[float] | None
+    replicates: int, seed: int, level: float | None, quantiles: list[float] | None, sampler: str
 ) -> list[Study]:
     """Return the paper's studies."""
 
@@ -47,6 +47,7 @@ def plan_studies(
             seed=seed + offset,
             level=level,
             quantiles=quantiles,
+            sampler=sampler,
         )
 
     setting = f"μ = 2, σ = 1, {replicates:,} replicates"
