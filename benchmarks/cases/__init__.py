@@ -23,7 +23,8 @@ TRACKED = [
     "SPI", "gamma cdf", "gamma ppf", "gamma logpdf", "weibull cdf", "KS and AD",
     "fit and conf_int", "bootstrap of a batch", "goodness of fit",
     # Simulation, a user's own kernel, and small calls
-    "study grid", "study with coverage", "study of 500 cells", "compiled.closed_form n=30",
+    "study grid", "study with coverage", "study of 500 cells", "fast study with coverage",
+    "fast study of 500 cells", "fast study of life tests", "compiled.closed_form n=30",
     "one sample of 30", "one sample of 30, ML",
 ]  # fmt: skip
 

@@ -14,7 +14,6 @@ from .definition import Case, Peer, agree
 
 VALUES = 12_000_000
 GAMMA_VALUES = 24_000_000
-STUDY_SIZES = (15, 30, 60, 120, 240, 480, 760)
 PAPER_PRIOR = (0.01, 0.01, 0.01, 0.01)
 
 
@@ -165,47 +164,6 @@ def _everything_free(family, shrink):
     return Case(run, x.size, lambda: {"scipy.stats": _on_part(theirs, x, 20, check)})
 
 
-def _simulation(methods, shrink):
-    prior, replicates = snapfit.Prior(*PAPER_PRIOR) if "map" in methods else None, 10_000 // shrink
-
-    def run():
-        truth = {"mu": 2, "sigma": 1}
-        sim = snapfit.simulate(
-            "gamma", truth, STUDY_SIZES, replicates, methods=methods, prior=prior, seed=1
-        )
-        return [record["mare"] for record in sim.records() if record["parameter"] == "mu"]
-
-    def peer(estimators, count):
-        def errors():
-            random = np.random.default_rng(1)
-            return [
-                np.mean(abs(mu / 2 - 1)) for n in STUDY_SIZES for mu in estimators(random, n, count)
-            ]
-
-        return Peer(errors, agree(6 / count**0.5), count / replicates)
-
-    def with_numpy(random, n, count):
-        return by_numpy.numpy_gamma(random.gamma(2, 0.5, (count, n)), 1)[:1]
-
-    def with_scipy(random, n, count):
-        x = random.gamma(2, 0.5, (count, n))
-        fits = (
-            by_numpy.numpy_gamma(x, 1),
-            by_scipy.scipy_mode(x, PAPER_PRIOR),
-            _scipy_loop("gamma")(x),
-        )
-        return [each[0] for each in fits]
-
-    peers = {
-        "NumPy": peer(with_numpy, replicates),
-        "prange on np.random": peer(
-            lambda _, *size: [by_numba.prange_simulation(*size)], replicates
-        ),
-    }
-    peers = {"SciPy": peer(with_scipy, 150)} if prior else peers
-    return Case(run, sum(STUDY_SIZES) * replicates, peers.copy)
-
-
 def _grid(shrink):
     random = np.random.default_rng(1)
     clean = random.standard_gamma(2, (40, 12, 300 // shrink, 300), np.float32)
@@ -271,8 +229,6 @@ FEATURES = {
     "gamma MAP n=30": _partial(_by_method, "map"),
     "one sample of 30": _partial(_single, "auto"),
     "one sample of 30, ML": _partial(_single, "ml"),
-    "study grid": _partial(_simulation, ["closed_form"]),
-    "study grid, three methods": _partial(_simulation, ["closed_form", "map", "ml"]),
     "grid with zeros and NaNs": _grid,
     "unsorted groups": _groups,
     "weibull n=30": _partial(_weibull, 30),

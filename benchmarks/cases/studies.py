@@ -1,4 +1,4 @@
-"""The cases that run a whole simulation study of the gamma, at n = 30."""
+"""The cases that run a whole simulation study."""
 
 from functools import partial
 
@@ -7,10 +7,13 @@ from numpy.testing import assert_allclose
 
 import snapfit
 
-from ..peers import by_numpy
-from .definition import Case, Peer
+from ..peers import by_numba, by_numpy, by_scipy
+from .definition import Case, Peer, agree
+from .fitting import PAPER_PRIOR
 
 N, REPLICATES, PART = 30, 1_000_000, 100_000
+STUDY_SIZES, LIFE_TEST_SIZES = (15, 30, 60, 120, 240, 480, 760), (10, 30, 100)
+FAST = {"sampler": "fast"}
 
 
 def _study(replicates, shape=2.0, **options):
@@ -36,7 +39,7 @@ def _same_relative_error(ours, theirs):
     assert_allclose(np.mean([record["mare"] for record in ours[::2]]), theirs[0]["mare"], rtol=0.05)
 
 
-def _with_coverage(shrink):
+def _with_coverage(options, shrink):
     replicates = REPLICATES // shrink
 
     def check(ours, theirs):
@@ -44,16 +47,99 @@ def _with_coverage(shrink):
 
     peers = {
         "NumPy and SciPy": Peer(_coverage_by_numpy, check, PART / replicates),
-        "without level": Peer(partial(_study, replicates), _same_relative_error),
+        "without level": Peer(partial(_study, replicates, **options), _same_relative_error),
     }
-    return Case(partial(_study, replicates, level=0.95), N * replicates, peers.copy)
+    return Case(partial(_study, replicates, level=0.95, **options), N * replicates, peers.copy)
 
 
-def _grid(shrink):
+def _grid(options, shrink):
     cells = 500 // shrink
-    run = partial(_study, REPLICATES // 500, np.linspace(0.5, 8, cells))
-    peer = Peer(partial(_study, REPLICATES // shrink), _same_relative_error)
+    run = partial(_study, REPLICATES // 500, np.linspace(0.5, 8, cells), **options)
+    peer = Peer(partial(_study, REPLICATES // shrink, **options), _same_relative_error)
     return Case(run, N * REPLICATES // shrink, lambda: {"one cell of a million": peer})
 
 
-CASES = {"study with coverage": _with_coverage, "study of 500 cells": _grid}
+def _papers_grid(methods, options, shrink):
+    prior, replicates = snapfit.Prior(*PAPER_PRIOR) if "map" in methods else None, 10_000 // shrink
+
+    def run():
+        truth = {"mu": 2, "sigma": 1}
+        sim = snapfit.simulate(
+            "gamma", truth, STUDY_SIZES, replicates, methods=methods, prior=prior, seed=1, **options
+        )
+        return [record["mare"] for record in sim.records() if record["parameter"] == "mu"]
+
+    def peer(estimators, count):
+        def errors():
+            random = np.random.default_rng(1)
+            return [
+                np.mean(abs(mu / 2 - 1)) for n in STUDY_SIZES for mu in estimators(random, n, count)
+            ]
+
+        return Peer(errors, agree(6 / count**0.5), count / replicates)
+
+    def with_numpy(random, n, count):
+        return by_numpy.numpy_gamma(random.gamma(2, 0.5, (count, n)), 1)[:1]
+
+    def with_scipy(random, n, count):
+        from scipy import stats
+
+        x = random.gamma(2, 0.5, (count, n))
+        fits = (
+            by_numpy.numpy_gamma(x, 1),
+            by_scipy.scipy_mode(x, PAPER_PRIOR),
+            by_scipy.scipy_loop(stats.gamma, x),
+        )
+        return [each[0] for each in fits]
+
+    peers = {
+        "NumPy": peer(with_numpy, replicates),
+        "prange on np.random": peer(
+            lambda _, *size: [by_numba.prange_simulation(*size)], replicates
+        ),
+    }
+    peers = {"SciPy": peer(with_scipy, 150)} if prior else peers
+    return Case(run, sum(STUDY_SIZES) * replicates, peers.copy)
+
+
+def _against_default(shape, shrink):
+    run = partial(_study, REPLICATES // shrink, shape)
+    peers = {"the default sampler": Peer(run, _same_relative_error)}
+    return Case(partial(run, **FAST), N * REPLICATES // shrink, peers.copy)
+
+
+def _life_tests(shrink):
+    replicates, schemes = PART // shrink, [None, ("type_i", 0.3), ("type_ii", 0.3)]
+
+    def run():
+        sim = snapfit.simulate(
+            "weibull", {"shape": 3, "scale": 100}, LIFE_TEST_SIZES, replicates, estimate=["shape"],
+            level=0.9, quantiles=[0.1], censoring=schemes, seed=1, **FAST,
+        )  # fmt: skip
+        wanted = (r for r in sim.records() if r["parameter"] in ("shape", "ppf(0.1)"))
+        return {
+            (r["n"], r["censoring"], r["parameter"]): (r["coverage"], r["width"], r["mare"])
+            for r in wanted
+        }
+
+    def check(ours, theirs):
+        assert_allclose([ours[key] for key in theirs], list(theirs.values()), rtol=0.06)
+        assert ours.keys() == theirs.keys()
+
+    theirs = partial(by_numpy.numpy_life_tests, 3, 100, LIFE_TEST_SIZES, PART // 5, 0.3)
+    peers = {"NumPy": Peer(theirs, check, PART // 5 / replicates)}
+    return Case(run, len(schemes) * sum(LIFE_TEST_SIZES) * replicates, peers.copy)
+
+
+CASES = {
+    "study grid": partial(_papers_grid, ["closed_form"], {}),
+    "study grid, three methods": partial(_papers_grid, ["closed_form", "map", "ml"], {}),
+    "study with coverage": partial(_with_coverage, {}),
+    "study of 500 cells": partial(_grid, {}),
+    "fast study, shape 2": partial(_against_default, 2.0),
+    "fast study, shape 0.5": partial(_against_default, 0.5),
+    "fast study grid": partial(_papers_grid, ["closed_form"], FAST),
+    "fast study with coverage": partial(_with_coverage, FAST),
+    "fast study of 500 cells": partial(_grid, FAST),
+    "fast study of life tests": _life_tests,
+}

@@ -1,5 +1,7 @@
 """Formulas on whole arrays."""
 
+from statistics import NormalDist
+
 import numpy as np
 
 
@@ -114,6 +116,54 @@ def numpy_weibull(x):
         step = (1 / shape - mean) / (shape**-2 + square - mean * mean)
         shape += step
     return shape, np.exp(centre + (np.log(total / n) + mean * step) / shape)
+
+
+def _weibull_from_logs(logs, failed):
+    """Five Newton steps on each row, and the Wald errors of the log shape and the log of B10."""
+    n, tilt = logs.shape[1], np.empty_like(logs)
+    failures = n if failed is None else np.count_nonzero(failed, axis=1)
+    centre = sum_along(logs if failed is None else logs * failed, 1) / failures
+    logs = logs - centre[:, None]
+    squares = logs * logs
+    shape = np.pi / np.sqrt(6 * sum_along(squares, 1) / n) * (failures / n)
+    for _ in range(5):
+        np.exp(np.multiply(logs, shape[:, None], out=tilt), out=tilt)
+        total = sum_along(tilt, 1)
+        mean, square = sum_along(tilt, 1, logs) / total, sum_along(tilt, 1, squares) / total
+        information = shape**-2 + square - mean * mean
+        step = np.maximum((1 / shape - mean) / information, -0.5 * shape)
+        shape += step
+    log_b10 = (np.log(total / failures) + mean * step + np.log(-np.log(0.9))) / shape
+    of_shape = 1 / (failures * information * shape**2)
+    of_b10 = 1 / (failures * shape**2) + (log_b10 - mean) ** 2 * of_shape
+    return {
+        "shape": (shape, np.sqrt(of_shape)),
+        "ppf(0.1)": (np.exp(centre + log_b10), np.sqrt(of_b10)),
+    }
+
+
+@np.errstate(all="ignore")
+def numpy_life_tests(shape, scale, sizes, replicates, share):
+    """Coverage, width and relative error of Weibull ML. All schemes share the logs of one draw."""
+    truths = {"shape": shape, "ppf(0.1)": scale * (-np.log(0.9)) ** (1 / shape)}
+    random, found, reach = np.random.default_rng(1), {}, NormalDist().inv_cdf(0.95)
+    for n in sizes:
+        logs = np.log(random.standard_exponential((replicates, n))) / shape + np.log(scale)
+        last = n - int(share * n) - 1
+        stops = {
+            "none": None,
+            "type_i": np.log(scale) + np.log(-np.log(share)) / shape,
+            "type_ii": np.partition(logs, last, axis=1)[:, last, None],
+        }
+        for scheme, stop in stops.items():
+            seen = (logs, None) if stop is None else (np.minimum(logs, stop), logs <= stop)
+            for name, (estimate, error) in _weibull_from_logs(*seen).items():
+                ok, truth = np.isfinite(estimate + error), truths[name]
+                estimate, factor = estimate[ok], np.exp(reach * error[ok])
+                low, high = estimate / factor, estimate * factor
+                covered, errors = (low <= truth) & (truth <= high), abs(estimate / truth - 1)
+                found[n, scheme, name] = covered.mean(), np.mean(high - low), errors.mean()
+    return found
 
 
 def bincount_gamma(x, labels):
