@@ -15,43 +15,46 @@ Examples
 """
 
 import math
+from typing import TypeAlias as _TypeAlias
 
 import numpy as np
 
 from ._checks import whole_number as _whole_number
 from ._engine import sampling as _sampling
-from ._header import fit_structs as _solve
+from ._engine.kits import kit_address as _kit_address
 from ._header.forms import ExpDifference, ExpPower, LogPower, Power
 from ._header.forms import Generator as _Generator
+from ._kernels.inline import estimate as _fitting
 from ._kernels.inline.draws import Stream as _Stream
 from ._kernels.inline.draws import draw_into as _draw_into
 from ._kernels.inline.estimate import Estimate
 from ._kernels.inline.estimate import PriorTuple as _Prior
-from ._kernels.inline.estimate import WeibullEstimate as _WeibullEstimate
-from ._kernels.inline.estimate import estimate_array as _estimate_array
-from ._kernels.inline.estimate import estimate_weibull as _estimate_weibull
-from ._kernels.inline.estimate import quick_closed_form as _quick_closed_form
-from ._kernels.inline.one_value import log_density_at as _log_density_at
-from ._kernels.inline.one_value import probability_at as _probability_at
-from ._kernels.inline.one_value import quantile_at as _quantile_at
-from ._kernels.runtime.jit import exported as _exported
-from ._kernels.runtime.jit import exported_inline as _exported_inline
-from ._kernels.simd.pointers import selector_of as _selector_of
+from ._kernels.inline.exporting import exported as _exported
+from ._kernels.inline.exporting import exported_inline as _exported_inline
+from ._kernels.inline.kit_address import kit_finder as _kit_finder
+from ._kernels.inline.one_array import as_array as _as_array
+from ._kernels.inline.one_value import evaluate_at as _evaluate_at
+from ._kernels.inline.one_value import quick_log_density as _quick_log_density
 
 __all__ = [
     "Estimate", "ExpDifference", "ExpPower", "LogPower", "Power", "cdf", "closed_form", "draw",
     "logpdf", "map", "ml", "ppf", "sf", "stream", "weibull",
 ]  # fmt: skip
 
-_closed_form, _exact = _selector_of(_solve.ClosedForm), _selector_of(_solve.Exact)
+_closed_form_kit, _exact_kit, _weibull_kit, _cdf_kit, _sf_kit, _logpdf_kit, _ppf_kit = (
+    _kit_finder(_kit_address, name)
+    for name in ("closed_form", "exact", "weibull", "cdf", "sf", "logpdf", "ppf")
+)
 _FLAT = (1.0, 0.0, 1.0, 0.0)
+_Array: _TypeAlias = np.ndarray | None
+_Value: _TypeAlias = float | np.ndarray
 Estimate.__module__ = __name__  # its public home, which pickles then name
 
 
 @_exported_inline
 def closed_form(
     generator: _Generator, x: np.ndarray, prior: _Prior = _FLAT, mu: float = math.nan,
-    sigma: float = math.nan, rate: float = math.nan, omit_nan: bool = False,
+    sigma: float = math.nan, rate: float = math.nan, omit_nan: bool = False, weights: _Array = None,
 ) -> Estimate:  # fmt: skip
     """Return the paper's closed-form estimate.
 
@@ -67,24 +70,35 @@ def closed_form(
         The known mu, sigma or mu * sigma. NaN, the default, means unknown.
     omit_nan : bool
         Leave NaNs out, rather than return the status ``MISSING``.
+    weights : numpy.ndarray, optional
+        Frequency weights, one for each value. They have the shape of `x`, or one axis.
 
     Returns
     -------
     Estimate
-        An invalid generator, prior or known value gives the status ``NO_SOLUTION``.
+        An invalid generator, prior, known value or weight gives the status ``NO_SOLUTION``.
     """
-    if prior[2] == 1 and prior[3] == 0 and prior[0] > 0 and prior[1] >= 0:
-        if math.isnan(mu) and math.isnan(sigma) and math.isnan(rate):
-            found = _quick_closed_form(generator, x)
-            if found.status == 0:
-                return found
-    return _estimate_array(_closed_form(), generator, x, prior, mu, sigma, rate, omit_nan)
+    if weights is None:
+        if prior[2] == 1 and prior[3] == 0 and prior[0] > 0 and prior[1] >= 0:
+            if math.isnan(mu) and math.isnan(sigma) and math.isnan(rate):
+                quick = _fitting.quick_closed_form(generator, x)
+                if quick.status == 0:
+                    n = _fitting.count_of(quick.n, weights)
+                    return Estimate(quick.mu, quick.sigma, quick.status, n, quick.log_sigma)
+    kit, known = (
+        _closed_form_kit(generator, (x, weights, None)),
+        (float(mu), float(sigma), float(rate)),
+    )
+    found = _fitting.fit_arrays(
+        kit, generator, _as_array(x), _as_array(weights), None, prior, known, omit_nan
+    )
+    return _fitting.as_estimate(found, weights)
 
 
 @_exported
 def ml(
     generator: _Generator, x: np.ndarray, mu: float = math.nan, sigma: float = math.nan,
-    rate: float = math.nan, omit_nan: bool = False,
+    rate: float = math.nan, omit_nan: bool = False, weights: _Array = None,
 ) -> Estimate:  # fmt: skip
     """Return the exact maximum-likelihood estimate.
 
@@ -96,18 +110,24 @@ def ml(
         As for `closed_form`.
     omit_nan : bool
         As for `closed_form`.
+    weights : numpy.ndarray, optional
+        As for `closed_form`.
 
     Returns
     -------
     Estimate
     """
-    return _estimate_array(_exact(), generator, x, _FLAT, mu, sigma, rate, omit_nan)
+    kit, known = _exact_kit(generator, (x, weights, None)), (float(mu), float(sigma), float(rate))
+    found = _fitting.fit_arrays(
+        kit, generator, _as_array(x), _as_array(weights), None, _FLAT, known, omit_nan
+    )
+    return _fitting.as_estimate(found, weights)
 
 
 @_exported
 def map(
     generator: _Generator, x: np.ndarray, prior: _Prior = _FLAT, mu: float = math.nan,
-    sigma: float = math.nan, rate: float = math.nan, omit_nan: bool = False,
+    sigma: float = math.nan, rate: float = math.nan, omit_nan: bool = False, weights: _Array = None,
 ) -> Estimate:  # fmt: skip
     """Return the exact maximum a posteriori estimate.
 
@@ -121,16 +141,24 @@ def map(
         As for `closed_form`.
     omit_nan : bool
         As for `closed_form`.
+    weights : numpy.ndarray, optional
+        As for `closed_form`.
 
     Returns
     -------
     Estimate
     """
-    return _estimate_array(_exact(), generator, x, prior, mu, sigma, rate, omit_nan)
+    kit, known = _exact_kit(generator, (x, weights, None)), (float(mu), float(sigma), float(rate))
+    found = _fitting.fit_arrays(
+        kit, generator, _as_array(x), _as_array(weights), None, prior, known, omit_nan
+    )
+    return _fitting.as_estimate(found, weights)
 
 
 @_exported
-def weibull(x: np.ndarray, omit_nan: bool = False) -> _WeibullEstimate:
+def weibull(
+    x: np.ndarray, omit_nan: bool = False, weights: _Array = None, censored: _Array = None
+) -> _fitting.WeibullEstimate:
     """Return the maximum-likelihood estimate of both parameters of the Weibull.
 
     Parameters
@@ -139,17 +167,28 @@ def weibull(x: np.ndarray, omit_nan: bool = False) -> _WeibullEstimate:
         As for `closed_form`.
     omit_nan : bool
         As for `closed_form`.
+    weights : numpy.ndarray, optional
+        As for `closed_form`.
+    censored : numpy.ndarray, optional
+        True where a value is right-censored; shaped like `weights`.
 
     Returns
     -------
     tuple
         With the fields ``shape``, ``scale``, ``status`` and ``n``.
     """
-    return _estimate_weibull(x, omit_nan)
+    start, known = Power(1.0), (1.0, math.nan, math.nan)
+    kit, values = _weibull_kit(start, (x, weights, censored)), _as_array(x)
+    found = _fitting.fit_arrays(
+        kit, start, values, _as_array(weights), _as_array(censored), _FLAT, known, omit_nan
+    )
+    return _fitting.as_weibull(found, weights)
 
 
 @_exported
-def cdf(generator: _Generator, mu: float, sigma: float, value: float) -> float:
+def cdf(
+    generator: _Generator, mu: float, sigma: float, value: _Value, out: _Array = None
+) -> _Value:
     """Return the probability of a value no greater than this one.
 
     Parameters
@@ -158,32 +197,44 @@ def cdf(generator: _Generator, mu: float, sigma: float, value: float) -> float:
         As for `closed_form`.
     mu, sigma : float
         The paper's parameters, as an `Estimate` has them.
-    value : float
+    value : float or numpy.ndarray
+        An array needs `out`.
+    out : numpy.ndarray, optional
+        Floats, one for each value. They are filled with the results, and may be `value` itself.
 
     Returns
     -------
-    float
-        NaN if the other arguments define no distribution. `logpdf`, `sf` and `ppf` work alike.
+    float or numpy.ndarray
+        The result, or `out`. It is NaN if the arguments define no distribution, or if `out` does
+        not match `value`. `logpdf`, `sf` and `ppf` work alike.
     """
-    return _probability_at(generator, float(mu), float(sigma), float(value), False)
+    return _evaluate_at(_cdf_kit(generator, ()), generator, mu, sigma, value, out)
 
 
 @_exported
-def sf(generator: _Generator, mu: float, sigma: float, value: float) -> float:
+def sf(generator: _Generator, mu: float, sigma: float, value: _Value, out: _Array = None) -> _Value:
     """Return the probability of a greater value. The arguments are those of `cdf`."""
-    return _probability_at(generator, float(mu), float(sigma), float(value), True)
+    return _evaluate_at(_sf_kit(generator, ()), generator, mu, sigma, value, out)
 
 
-@_exported
-def logpdf(generator: _Generator, mu: float, sigma: float, value: float) -> float:
+@_exported_inline
+def logpdf(
+    generator: _Generator, mu: float, sigma: float, value: _Value, out: _Array = None
+) -> _Value:
     """Return the log of the density. The arguments are those of `cdf`."""
-    return _log_density_at(generator, float(mu), float(sigma), float(value))
+    if out is None:
+        quick = _quick_log_density(generator, float(mu), float(sigma), float(value))
+        if not math.isnan(quick):
+            return quick
+    return _evaluate_at(_logpdf_kit(generator, ()), generator, mu, sigma, value, out)
 
 
 @_exported
-def ppf(generator: _Generator, mu: float, sigma: float, value: float) -> float:
+def ppf(
+    generator: _Generator, mu: float, sigma: float, value: _Value, out: _Array = None
+) -> _Value:
     """Return the quantile of a probability. The arguments are those of `cdf`."""
-    return _quantile_at(generator, float(mu), float(sigma), float(value))
+    return _evaluate_at(_ppf_kit(generator, ()), generator, mu, sigma, value, out)
 
 
 def stream(seed: int | None, n: int) -> _Stream:

@@ -60,14 +60,33 @@ _FORWARD: dict[str, tuple[Stage | None, dict[str, bool]]] = {
 }
 
 
+class Kind(NamedTuple):
+    """All of a distribution that the steps of its functions depend on."""
+
+    form: type
+    mu_is_one: bool = False
+    is_lognormal: bool = False
+    zero_mass: bool = False
+    location: bool = False
+
+
 @functools.lru_cache(maxsize=512)
 def function_of(name: str, model: Model) -> Function:
+    """Return the steps of a function of a model."""
+    form, options = type(model.generator), model.options
+    kind = Kind(
+        form, model.mu_is_one, model.family._is_lognormal, options.zero_mass, options.location
+    )
+    return steps_of(name, kind)
+
+
+def steps_of(name: str, kind: Kind) -> Function:
     """Return the steps of a function, compiling those that have not been."""
-    form, exponential = type(model.generator), model.mu_is_one
+    form, exponential = kind.form, kind.mu_is_one
     tails, find, flags = find_gamma_tails, find_gamma_variates, {}
     if exponential:
         tails, find = find_exponential_tails, find_exponential_variates
-    elif model.family._is_lognormal:
+    elif kind.is_lognormal:
         tails, find = find_normal_tails, find_normal_variates
     if name == "from_variates":
         steps = [address(take_variates), address(from_variates, form)]
@@ -81,14 +100,14 @@ def function_of(name: str, model: Model) -> Function:
         finish, switches = _FORWARD[name]
         later = [tails, finish]
         if finish is finish_density:  # to_variates has done all of logpdf but the mass at zero
-            later = [] if name == "logpdf" and not model.options.zero_mass else [finish]
+            later = [] if name == "logpdf" and not kind.zero_mass else [finish]
         elif finish is finish_probability and exponential:
             later = [finish_exponential_probability]
         steps = [address(to_variates, form), *(address(each) for each in later if each)]
         flags = dict(switches)
-    if model.options.location and name in _FORWARD:
+    if kind.location and name in _FORWARD:
         steps.insert(0, address(subtract_location))
-    elif model.options.location:
+    elif kind.location:
         steps.append(address(add_location))
     return Function(steps=np.array(steps, np.int64), step_count=len(steps), **flags)
 

@@ -131,6 +131,12 @@ class Evaluation(Struct):
     segment_length: int
 
 
+class EvaluateNumber(Signature):
+    """Replaces a number by a function of it. The table takes the place of that of the laws."""
+
+    def __call__(self, function: Function, laws: Laws, table: Floats, number: Floats) -> None: ...
+
+
 class Integrate(Signature):
     """Works out an `Expectation` for the samples of one law."""
 

@@ -255,6 +255,7 @@ class TunedSearch(Struct):
 
     job: Job
     rows: int  # of results
+    longest: int = LONG  # a longer sample is skipped
     first: int
     journal: Floats
     made: int

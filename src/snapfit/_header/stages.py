@@ -7,6 +7,7 @@ import numpy as np
 from .evaluation_structs import (
     Assessment,
     Criterion,
+    EvaluateNumber,
     Evaluation,
     Expectation,
     Integrate,
@@ -31,6 +32,7 @@ from .fit_structs import (
 )
 from .forms import ExpDifference, ExpPower, LogPower, Power
 from .kinds import Address, Ints, Variant
+from .request_structs import ReducePooled, Serve
 from .search_structs import (
     Inquiry,
     Logistic,
@@ -106,6 +108,7 @@ sweep_powers = Stage("reduce.step.sweep_powers", SweepPowers, (WithCovariance, W
 sweep_logs = Stage("reduce.logs.sweep_logs", SweepPowers)
 sweep_pending = Stage("reduce.step.sweep_pending", SweepPending, FORMS)
 reduce_tiles = Stage("reduce.step.reduce_tiles", Reduce, FORMS)
+reduce_pooled = Stage("reduce.pooled.reduce_pooled", ReducePooled, FORMS)
 merge_tables = Stage("reduce.sums.merge_tables", Merge)
 
 screen_table = Stage("solve.screen.screen_table", Screen)
@@ -115,6 +118,7 @@ fit_worker = Stage("drivers.pipeline.fit_worker", Job)
 reduce_worker = Stage("drivers.pipeline.reduce_worker", Job)
 finish_worker = Stage("drivers.pipeline.finish_worker", Job)
 share_tasks = Stage("drivers.sharing.share_tasks", Sharing)
+serve_fit = Stage("drivers.one_sample.serve_fit", Serve)
 sample_worker = Stage("drivers.storing.sample_worker", Job)
 
 criterion_worker = Stage("evaluate.criteria.criterion_worker", Criterion)
@@ -142,6 +146,8 @@ from_variates = Stage("evaluate.variates.from_variates", Step, FORMS)
 subtract_location = Stage("evaluate.variates.subtract_location", Step)
 add_location = Stage("evaluate.variates.add_location", Step)
 evaluate_worker = Stage("evaluate.worker.evaluate_worker", Evaluation)
+evaluate_number = Stage("evaluate.few_values.evaluate_number", EvaluateNumber)
+serve_evaluation = Stage("evaluate.few_values.serve_evaluation", Serve, FORMS)
 
 answer_worker = Stage("likelihood.answers.answer_worker", Inquiry)
 join_answers = Stage("likelihood.answers.join_answers", Inquiry)

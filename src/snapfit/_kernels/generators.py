@@ -10,14 +10,15 @@ import math
 from typing import Any
 
 from llvmlite import ir
+from numba import types
 
-from .._header.forms import ExpDifference, ExpPower, Generator, LogPower, Power
+from .._header.forms import MOST_FIELDS, ExpDifference, ExpPower, Generator, LogPower, Power
 from .._header.kinds import WIDTH, Floats, Lanes, Mask, Selector
 from .maths.elementary import HUGE, INF, exp, exp_and_expm1, expm1, log, log1p, log_of_parameter
 from .runtime.jit import ONLY_COMPILED, chosen_by_type, kernel
-from .simd.instructions import BYTE_POINTER, INT64, Emitter, instruction
+from .simd.instructions import DOUBLE, INT64, Emitter, instruction
 from .simd.lanes import any_lane, everywhere, fma, lanes, maximum, minimum, sqrt, where
-from .simd.numba_types import LANES, PointerTo
+from .simd.numba_types import LANES
 from .simd.tuples import emit_rows, tuple_of_lanes
 
 _LOG_LARGEST, _LOG_SMALLEST = math.log(HUGE), math.log(5e-324)
@@ -196,10 +197,13 @@ def in_every_lane(emit: Emitter, generator: Generator) -> GeneratorLanes:
     return emit.pack([emit.widen(*each, LANES) for each in fields])
 
 
-@instruction(lambda generator: PointerTo(generator.instance_class))
-def form_of(emit: Emitter, generator: Generator) -> Selector:
-    """Return the selector of a generator's class."""
-    return BYTE_POINTER(None)
+@instruction()
+def store_fields(emit: Emitter, fields: Floats, generator: Generator) -> None:
+    """Write the numbers of a generator, and 1 for each field that its form lacks."""
+    given = zip(emit.unpack(generator), emit.given["generator"], strict=True)
+    values = [emit.context.cast(emit.builder, *each, types.float64) for each in given]
+    for place, value in enumerate(values + [DOUBLE(1.0)] * (MOST_FIELDS - len(values))):
+        emit.builder.store(value, emit.builder.gep(fields, [INT64(place)]))
 
 
 @kernel

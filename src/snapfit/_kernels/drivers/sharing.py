@@ -10,7 +10,10 @@ _GRAINS = 32  # in each thread's stretch
 
 @stage
 def share_tasks(sharing: Sharing, first_thread: int, last_thread: int) -> None:
-    """Give each thread a stretch of the tasks. One that is done helps the others with theirs."""
+    """Give each thread a stretch of the tasks. One that is done helps the others with theirs.
+
+    So a call stands for one thread, and `last_thread` is there only to make this a `Worker`.
+    """
     first, tasks, threads = sharing.first, sharing.last - sharing.first, sharing.threads
     grain = max(tasks // (_GRAINS * threads), 1)
     for turn in range(first_thread, first_thread + threads):

@@ -6,12 +6,11 @@ from ..maths.elementary import INF, NAN, log_probability, quick_log
 from ..maths.incomplete_gamma import variate_of_log
 from ..maths.inverse_gamma import Target, start_of_inverse, step_of_inverse, target_of
 from ..maths.normal import normal_quantile
-from ..runtime.jit import ONLY_COMPILED, chosen_by_type, kernel, stage
+from ..runtime.jit import kernel, stage
 from ..simd.calls import call
 from ..simd.lanes import any_lane, load, maximum, minimum, sqrt, store, where
 from ..simd.pointers import stack_floats
 from .block import load_tails, load_variate, look_ahead, store_variate
-from .functions import find_gamma_tails
 from .laws import load_law_shape
 
 _MOST_STEPS = 60
@@ -53,20 +52,6 @@ def find_normal_variates(block: Block, form: Selector) -> None:
         store(block.results, row * WIDTH, where(target.is_upper, w, -w) * spread)
 
 
-def _tails_by_address(block: Block, form: Selector) -> None:
-    call(block.function.tails, block)
-
-
-def _tails_inlined(block: Block, form: Selector) -> None:
-    find_gamma_tails(block, form)
-
-
-@chosen_by_type(lambda _, form: _tails_inlined if form.target else _tails_by_address)
-def _find_tails(block: Block, form: Selector) -> None:
-    """Run the step of the tails. It is inlined for a user's code, which alone names a form."""
-    raise TypeError(ONLY_COMPILED)
-
-
 @stage
 def find_gamma_variates(block: Block, form: Selector) -> None:
     """Write the log of the variate that has the tails, by iterating on those of the block."""
@@ -89,7 +74,7 @@ def find_gamma_variates(block: Block, form: Selector) -> None:
                 block.skipped |= 1 << row
         if block.skipped == (1 << block.rows) - 1:
             return
-        _find_tails(block, form)
+        call(block.function.tails, block)
         for row in range(block.rows):
             if not block.skipped >> row & 1:
                 at, variate = row * WIDTH, load_variate(block, row)

@@ -8,15 +8,14 @@ import numpy as np
 from ..._header.forms import Generator
 from ..._header.kinds import WIDTH
 from ..._header.source_structs import TILE_SIZE
-from ..generators import in_every_lane, invert
-from ..maths.elementary import NAN
+from ..generators import in_every_lane, invert, is_valid
+from ..maths.elementary import INF, NAN
 from ..runtime.jit import subroutine
-from ..simd.lanes import load, store
+from ..simd.lanes import any_lane, load, store
 from ..simd.pointers import stack_floats
 from ..sources.marsaglia_tsang import draw_log_t
 from ..sources.streams import StreamPart, place_along
 from ..sources.tiles import rows_along
-from .one_value import is_distribution
 
 
 class Stream(NamedTuple):
@@ -31,11 +30,12 @@ def draw_into(
     stream: Stream, replicate: int, generator: Generator, mu: float, sigma: float, out: np.ndarray
 ) -> None:
     """Write one replicate, or NaNs if there is no such thing."""
-    if len(out) != stream.n or replicate < 0 or not is_distribution(generator, mu, sigma):
+    tile, fields = stack_floats(TILE_SIZE), in_every_lane(generator)
+    is_distribution = 0.0 < mu < INF and 0.0 < sigma < INF and any_lane(is_valid(fields))
+    if len(out) != stream.n or replicate < 0 or not is_distribution:
         for index in range(len(out)):
             out[index] = NAN
         return
-    tile, fields = stack_floats(TILE_SIZE), in_every_lane(generator)
     for position in range(0, stream.n, TILE_SIZE):
         rows = rows_along(stream.n - position)
         part = StreamPart(stream.key, replicate, position, True)

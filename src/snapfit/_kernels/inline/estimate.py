@@ -1,44 +1,29 @@
-"""The reduce and solve steps on one array, linked into a caller's own compiled code."""
+"""The part of a fit of one array that is compiled into a caller's own code."""
 
 import math
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
+from numba import types
 
-from ..._header.fit_structs import (
-    BUNDLE_SIZE,
-    MU_KNOWN,
-    Exact,
-    Rule,
-    Sums,
-    Totals,
-    WithCovariance,
-    case_of,
-    unknowns,
-)
 from ..._header.forms import Generator
-from ..._header.kinds import WIDTH, Floats, Selector
-from ..._header.source_structs import TILE_SIZE, Scratch
-from ..._header.tables import LOG_SIGMA, MU, NO_SOLUTION, OK, SOLVE_ROWS, WEIGHT
-from ..generators import GeneratorLanes, in_every_lane, is_power, is_valid
-from ..maths.elementary import INF, LOG_UNIT, NAN
-from ..reduce.power import sweep_power, total_power
-from ..reduce.step import centre, sweep_carefully
-from ..reduce.sums import merge
-from ..runtime.jit import kernel, subroutine
-from ..search.passes import Passes
-from ..search.weibull import search_power
-from ..simd.lanes import any_lane, from_bits, lane, lanes, sum_of_lanes
-from ..simd.pointers import address_of, floats_at, selector_of, stack_floats
+from ..._header.kinds import WIDTH
+from ..._header.request_structs import FitRequest, Kit, Strided
+from ..._header.source_structs import TILE_SIZE
+from ..._header.tables import NO_SOLUTION, OK
+from ..generators import in_every_lane, is_power, is_valid, store_fields
+from ..maths.elementary import LOG_UNIT, NAN
+from ..reduce.power import total_power
+from ..runtime.jit import ONLY_COMPILED, chosen_by_type, kernel, subroutine
+from ..simd.calls import call
+from ..simd.lanes import any_lane, lanes, sum_of_lanes
+from ..simd.pointers import address_of, stack_floats
 from ..simd.struct_access import on_stack
-from ..simd.tuples import load_tuple, store_tuple
-from ..solve.step import solve_bundle
 from ..sources.lookahead import block_at
-from ..sources.tiles import ABSENT_BITS, plain_tile
-from .one_array import OneArray, copy_to_tile, size_of, value_at
+from ..sources.tiles import plain_tile
+from .one_array import can_pair, copy_to_tile, describe, size_of, value_at
 
-_RESULTS_SIZE = SOLVE_ROWS * WIDTH
-_with_covariance, _exact = selector_of(WithCovariance), selector_of(Exact)
+PriorTuple: TypeAlias = tuple[float, float, float, float]
 
 
 class Estimate(NamedTuple):
@@ -51,7 +36,7 @@ class Estimate(NamedTuple):
     status : int
         A value of `snapfit.Status`.
     n : int
-        The count of usable values.
+        The count of usable values. With weights it is their sum, and a float.
     log_sigma : float
         Finite even where sigma overflows.
     """
@@ -80,87 +65,62 @@ class WeibullEstimate(NamedTuple):
     n: int
 
 
-@kernel
-def _pooled(totals: Totals) -> Totals:
-    """Return in every lane the totals of them all, which must have one pivot."""
-    weight = lanes(sum_of_lanes(totals.weight))  # nothing here is weighted or censored
-    return Totals(
-        weight=weight, events=weight, size=weight, zeros=lanes(sum_of_lanes(totals.zeros)),
-        missing=lanes(sum_of_lanes(totals.missing)), outside=lanes(sum_of_lanes(totals.outside)),
-        t_change=lanes(sum_of_lanes(totals.t_change)),
-        log_t_change=lanes(sum_of_lanes(totals.log_t_change)),
-        g_change=lanes(sum_of_lanes(totals.g_change)), product=lanes(sum_of_lanes(totals.product)),
-        x2=lanes(sum_of_lanes(totals.x2)), jacobian=lanes(sum_of_lanes(totals.jacobian)),
-        baseline=totals.baseline, pivot=totals.pivot,
-    )  # fmt: skip
+class Found(NamedTuple):
+    """The answer to a `FitRequest`."""
 
-
-@kernel
-def _total_tile(generator: GeneratorLanes, values: Floats, count: int) -> Totals:
-    tile = plain_tile(values, (count + WIDTH - 1) // WIDTH, block_at(address_of(values), 0))
-    pivot = lanes(1.0)
-    for index in range(count):
-        if 0.0 < values[index] < INF:
-            pivot = lanes(values[index])
-            break
-    if is_power(generator):
-        totals, pending = sweep_power(_with_covariance(), generator.power, tile, pivot)
-        if not any_lane(pending):
-            return _pooled(totals)
-    return _pooled(sweep_carefully(generator, tile, pivot, True))
-
-
-@kernel
-def _reduce_array(generator: GeneratorLanes, x: np.ndarray) -> Sums:
-    """Return the sums of an array, in every lane."""
-    size, tile, total = size_of(x), stack_floats(TILE_SIZE), stack_floats(BUNDLE_SIZE)
-    for start in range(0, max(size, 1), TILE_SIZE):
-        count = min(TILE_SIZE, size - start)
-        copy_to_tile(x, start, (count + WIDTH - 1) // WIDTH, from_bits(ABSENT_BITS), tile)
-        part = centre(generator, _total_tile(generator, tile, count))
-        store_tuple(total, WIDTH, merge(load_tuple(Sums, total, WIDTH), part) if start else part)
-    return load_tuple(Sums, total, WIDTH)
-
-
-PriorTuple: TypeAlias = tuple[float, float, float, float]
-
-
-@kernel
-def _set_prior(rule: Rule, prior: PriorTuple) -> bool:
-    """Put a prior into a rule, and tell whether it makes sense."""
-    rule.mu_shape, rule.mu_rate = float(prior[0]), float(prior[1])
-    rule.sigma_shape, rule.sigma_rate = float(prior[2]), float(prior[3])
-    return rule.mu_shape > 0 and rule.sigma_shape > 0 and rule.mu_rate >= 0 and rule.sigma_rate >= 0
-
-
-@kernel
-def _set_known(rule: Rule, mu: float, sigma: float, rate: float) -> bool:
-    """Put into a rule those of the three that are not NaN, and tell whether they make sense."""
-    has_mu, has_sigma, has_rate = mu == mu, sigma == sigma, rate == rate
-    rule.case = case_of(has_mu, has_sigma, has_rate)
-    rule.free, rule.mu = unknowns(rule.case), mu if has_mu else rate / sigma
-    rule.log_known = math.log(sigma if has_sigma else rate)
-    if has_mu and not has_sigma:
-        rule.log_known -= math.log(mu)
-    return not ((has_mu and has_sigma and has_rate) or mu <= 0 or sigma <= 0 or rate <= 0)
+    shape: float
+    log_sigma: float
+    status: int
+    weight: float
 
 
 @subroutine
-def estimate_array(
-    method: Selector, generator: Generator, x: np.ndarray, prior: PriorTuple, mu: float,
-    sigma: float, rate: float, omit_nan: bool,
-) -> Estimate:  # fmt: skip
-    """Fit one array."""
-    rule = on_stack(Rule)
-    rule.omit_missing = bool(omit_nan)
-    valid = _set_prior(rule, prior) & _set_known(rule, float(mu), float(sigma), float(rate))
-    results, sums = stack_floats(_RESULTS_SIZE), _reduce_array(in_every_lane(generator), x)
-    status = solve_bundle(method, rule, sums, floats_at(0), results, WIDTH)
-    n = int(results[WEIGHT * WIDTH])
-    if not valid or not any_lane(is_valid(in_every_lane(generator))):
-        return Estimate(NAN, NAN, int(NO_SOLUTION), n, NAN)
-    mu, log_sigma = results[MU * WIDTH], results[LOG_SIGMA * WIDTH]
-    return Estimate(mu, math.exp(log_sigma), int(lane(status, 0)), n, log_sigma)
+def fit_arrays(
+    kit: Kit, generator: Generator, x: np.ndarray, weights: np.ndarray | None,
+    censored: np.ndarray | None, prior: PriorTuple, known: tuple[float, ...], omit_nan: bool,
+) -> Found:  # fmt: skip
+    """Have the stages fit one sample. What is `known` is mu, sigma and the rate."""
+    request = on_stack(FitRequest)
+    request.kit, request.omit_missing = kit, bool(omit_nan)
+    request.mu, request.sigma, request.rate = known
+    request.prior[0], request.prior[1] = float(prior[0]), float(prior[1])
+    request.prior[2], request.prior[3] = float(prior[2]), float(prior[3])
+    store_fields(request.generator, generator)
+    request.values, request.weights = on_stack(Strided), on_stack(Strided)
+    request.censored = on_stack(Strided)
+    describe(x, request.values)
+    describe(weights, request.weights)
+    describe(censored, request.censored)
+    call(kit.serve, address_of(request))
+    if any_lane(is_valid(in_every_lane(generator))) & can_pair(x, weights) & can_pair(x, censored):
+        return Found(request.shape, request.log_sigma, request.status, request.weight)
+    return Found(NAN, NAN, int(NO_SOLUTION), request.weight)
+
+
+def _choose_count(_: types.Type, weights: types.Type) -> object:
+    if isinstance(weights, types.NoneType):
+        return lambda weight, weights: int(weight)
+    return lambda weight, weights: float(weight)
+
+
+@chosen_by_type(_choose_count)
+def count_of(weight: float, weights: np.ndarray | None) -> int:
+    """Return n, which is a whole number unless there are weights."""
+    raise TypeError(ONLY_COMPILED)
+
+
+@kernel
+def as_estimate(found: Found, weights: np.ndarray | None) -> Estimate:
+    """Return what the estimators of mu and sigma give."""
+    sigma, n = math.exp(found.log_sigma), count_of(found.weight, weights)
+    return Estimate(found.shape, sigma, found.status, n, found.log_sigma)
+
+
+@kernel
+def as_weibull(found: Found, weights: np.ndarray | None) -> WeibullEstimate:
+    """Return what the estimator of the Weibull gives."""
+    scale = math.exp(-found.log_sigma / found.shape)
+    return WeibullEstimate(found.shape, scale, found.status, count_of(found.weight, weights))
 
 
 @kernel
@@ -191,19 +151,3 @@ def quick_closed_form(generator: Generator, x: np.ndarray) -> Estimate:
         sigma = math.exp(log_sigma)
     ordinary = 0.0 < mu < 1e15 and 1e-280 < pivot < 1e280 and not any_lane(abnormal)
     return Estimate(mu, sigma, int(OK if ordinary else NO_SOLUTION), size, log_sigma)
-
-
-@subroutine
-def estimate_weibull(x: np.ndarray, omit_nan: bool) -> WeibullEstimate:
-    """Fit the shape and the scale to one array."""
-    rule, results = on_stack(Rule), stack_floats(_RESULTS_SIZE)
-    rule.case, rule.omit_missing = MU_KNOWN, bool(omit_nan)
-    source = OneArray(
-        x, size_of(x), along=True, weighted=False, unit_weights=True, holds_logs=False
-    )
-    found = search_power(source, 0, 1, 1.0, on_stack(Passes), on_stack(Scratch))  # type: ignore[arg-type]
-    screened = lane(solve_bundle(_exact(), rule, found.sums, floats_at(0), results, WIDTH), 0)
-    status = lane(found.status, 0) if screened == OK else screened
-    shape = lane(found.power, 0) if status == OK else NAN
-    scale = math.exp(-results[LOG_SIGMA * WIDTH] / shape)
-    return WeibullEstimate(shape, scale, int(status), int(results[WEIGHT * WIDTH]))

@@ -1,15 +1,16 @@
-"""A caller's array or list as a source. The lanes lie along it."""
+"""A caller's array or list: reading it, copying it to a tile, and describing it to a stage."""
 
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 from numba import types
+from numba.extending import overload
 
 from ..._header.kinds import WIDTH, Floats, Lanes
-from ..._header.source_structs import Scratch
-from ..runtime.jit import ONLY_COMPILED, chosen_by_type
-from ..simd.lanes import from_bits, lane_numbers, load_where, store
-from ..sources.tiles import ABSENT_BITS, clear_notes
+from ..._header.request_structs import Strided
+from ..runtime.jit import ONLY_COMPILED, chosen_by_type, kernel
+from ..simd.lanes import lane_numbers, load, load_where, store
+from ..simd.pointers import advance, floats_at
 
 
 def _has_one_axis(kind: types.Type) -> bool:
@@ -51,23 +52,85 @@ def copy_to_tile(x: np.ndarray, start: int, rows: int, filler: Lanes, tile: Floa
     raise TypeError(ONLY_COMPILED)
 
 
-class OneArray(NamedTuple):
-    """What a search reads of a `Source`."""
+def as_array(values: Any) -> np.ndarray:
+    """Return an array or None as it is, and a copy of any other sequence."""
+    raise TypeError(ONLY_COMPILED)
 
-    x: np.ndarray
-    length: int
-    along: bool
-    weighted: bool
-    unit_weights: bool
-    holds_logs: bool
 
-    @staticmethod
-    def _longest(source: "OneArray", first: int, count: int) -> int:
-        return source.length
+def _copied(values: Any) -> np.ndarray:
+    copy = np.empty(len(values))
+    for index in range(len(values)):
+        copy[index] = values[index]
+    return copy
 
-    @staticmethod
-    def _fill(
-        source: "OneArray", first: int, count: int, position: int, rows: int, scratch: Scratch
-    ) -> None:
-        copy_to_tile(source.x, position, rows, from_bits(ABSENT_BITS), scratch.values.room)
-        clear_notes(scratch.values, rows)
+
+@overload(as_array, strict=False)
+def _choose_conversion(values: Any) -> Any:
+    kind = getattr(values, "type", values)  # within an `Optional`
+    return (lambda values: values) if isinstance(kind, types.Array | types.NoneType) else _copied
+
+
+def _describe_run(x: np.ndarray, out: Strided) -> None:
+    out.data, out.size, out.itemsize = x.ctypes.data, x.size, x.itemsize
+    out.rank, out.shape[0], out.strides[0] = 1, x.size, x.itemsize
+
+
+def _describe_axes(x: np.ndarray, out: Strided) -> None:
+    out.data, out.size, out.itemsize, out.rank = x.ctypes.data, x.size, x.itemsize, x.ndim
+    for axis in range(x.ndim):
+        out.shape[axis], out.strides[axis] = x.shape[axis], x.strides[axis]
+
+
+def _describe_if_given(x: np.ndarray | None, out: Strided) -> None:
+    if x is not None:
+        _describe_axes_compiled(x, out)
+
+
+_describe_axes_compiled = kernel(_describe_axes)
+
+
+def _choose_description(kind: types.Type, _: types.Type) -> Any:
+    if not isinstance(kind, types.Array):
+        return _describe_if_given if isinstance(kind, types.Optional) else lambda x, out: None
+    return _describe_run if kind.layout == "C" or kind.ndim == 0 else _describe_axes
+
+
+@chosen_by_type(_choose_description)
+def describe(x: np.ndarray | None, out: Strided) -> None:
+    """Say where an array's values lie, in C order."""
+    raise TypeError(ONLY_COMPILED)
+
+
+def _choose_comparison(*kinds: types.Type) -> Any:
+    if all(isinstance(each, types.Array) and each.ndim > 1 for each in kinds):
+        return (
+            (lambda x, other: x.shape == other.shape)
+            if kinds[0].ndim == kinds[1].ndim
+            else lambda x, other: False
+        )
+    return lambda x, other: True
+
+
+@chosen_by_type(_choose_comparison)
+def can_pair(x: np.ndarray, other: np.ndarray | None) -> bool:
+    """Tell whether two arrays of one size go together: one is flat, or both have one shape."""
+    raise TypeError(ONLY_COMPILED)
+
+
+def _write_rows(out: np.ndarray, start: int, count: int, tile: Floats) -> None:
+    target = advance(floats_at(out.ctypes.data), start)
+    for at in range(0, count & -WIDTH, WIDTH):
+        store(target, at, load(tile, at))
+    for at in range(count & -WIDTH, count):
+        target[at] = tile[at]
+
+
+def _write_singly(out: np.ndarray, start: int, count: int, tile: Floats) -> None:
+    for index in range(count):
+        out.flat[start + index] = tile[index]
+
+
+@chosen_by_type(lambda out, *_: _write_rows if _is_one_run(out) else _write_singly)
+def copy_from_tile(out: np.ndarray, start: int, count: int, tile: Floats) -> None:
+    """Write some values into an array from `start` on, in C order."""
+    raise TypeError(ONLY_COMPILED)

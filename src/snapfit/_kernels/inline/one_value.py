@@ -1,86 +1,93 @@
-"""The evaluate step on one value, in a block of one row."""
+"""The part of a distribution function that is compiled into a caller's own code."""
 
 import math
 
-from ..._header.evaluation_structs import Block, Function, Law, Laws
+import numpy as np
+from numba import types
+
 from ..._header.forms import Generator
-from ..._header.kinds import WIDTH
-from ..evaluate.functions import (
-    find_gamma_tails,
-    finish_exponential_probability,
-    finish_probability,
-)
-from ..evaluate.laws import set_variate
-from ..evaluate.quantiles import find_exponential_variates, find_gamma_variates
-from ..evaluate.variates import from_variates, to_variates
-from ..generators import form_of, in_every_lane, is_valid, log_generator
-from ..maths.elementary import INF, NAN
-from ..runtime.jit import kernel
-from ..simd.lanes import any_lane, lanes, store
-from ..simd.pointers import address_of
+from ..._header.kinds import WIDTH, Floats
+from ..._header.request_structs import EvaluationRequest, Kit
+from ..._header.source_structs import TILE_SIZE
+from ..generators import in_every_lane, is_power, store_fields
+from ..maths.elementary import NAN
+from ..maths.gamma import log_normaliser_of_one
+from ..runtime.jit import ONLY_COMPILED, chosen_by_type, kernel
+from ..simd.calls import call
+from ..simd.lanes import lanes, store
+from ..simd.pointers import address_of, stack_floats
 from ..simd.struct_access import on_stack
-from ..simd.tuples import store_tuple
+from .one_array import can_pair, copy_from_tile, copy_to_tile, size_of
+
+_MODERATE, _CONCENTRATED = 1e100, 100.0
 
 
 @kernel
-def is_distribution(generator: Generator, mu: float, sigma: float) -> bool:
-    """Tell whether these define a distribution."""
-    return 0.0 < mu < INF and 0.0 < sigma < INF and any_lane(is_valid(in_every_lane(generator)))
+def _replace(
+    kit: Kit, generator: Generator, mu: float, sigma: float, values: Floats, count: int
+) -> None:
+    request = on_stack(EvaluationRequest)
+    request.kit, request.mu, request.sigma = kit, mu, sigma
+    request.values, request.count = values, count
+    store_fields(request.generator, generator)
+    call(kit.serve, address_of(request))
+
+
+def _at_one(
+    kit: Kit, generator: Generator, mu: float, sigma: float, value: float, out: None
+) -> float:
+    row = stack_floats(WIDTH)
+    store(row, 0, lanes(float(value)))
+    _replace(kit, generator, float(mu), float(sigma), row, 1)
+    return row[0]
+
+
+def _at_each(
+    kit: Kit, generator: Generator, mu: float, sigma: float, value: np.ndarray, out: np.ndarray
+) -> np.ndarray:
+    tile, is_paired = stack_floats(TILE_SIZE), size_of(value) == out.size and can_pair(value, out)
+    for start in range(0, out.size, TILE_SIZE):
+        count = min(TILE_SIZE, out.size - start)
+        if is_paired:
+            copy_to_tile(value, start, (count + WIDTH - 1) // WIDTH, lanes(1.0), tile)
+            _replace(kit, generator, float(mu), float(sigma), tile, count)
+        for index in range(0 if is_paired else count):
+            tile[index] = NAN
+        copy_from_tile(out, start, count, tile)
+    return out
+
+
+@chosen_by_type(lambda *kinds: _at_one if isinstance(kinds[-1], types.NoneType) else _at_each)
+def evaluate_at(
+    kit: Kit,
+    generator: Generator,
+    mu: float,
+    sigma: float,
+    value: float | np.ndarray,
+    out: np.ndarray | None,
+) -> float | np.ndarray:
+    """Return the function of a kit at one value, or else `out`, filled with it."""
+    raise TypeError(ONLY_COMPILED)
 
 
 @kernel
-def _set_up(block: Block, generator: Generator, mu: float, sigma: float, value: float) -> None:
-    law, laws, fields = block.law, block.laws, in_every_lane(generator)
-    block.rows, power = 1, float(generator.power)
-    block.later_arguments[0] = block.later_results[0] = address_of(block)
-    store(block.arguments, 0, lanes(value))
-    laws.generator, laws.exponential = law.generator, mu == 1.0
-    laws.increasing = any_lane(log_generator(fields, lanes(1.0), lanes(0.0))[1] > 0.0)
-    laws.simple_power = power == 1.0 or power == 2.0 or power == -1.0
-    valid = is_distribution(generator, mu, sigma)
-    set_variate(laws, law, lanes(mu if valid else NAN), lanes(math.log(sigma) if valid else NAN))
-    store_tuple(law.generator, WIDTH, fields)  # type: ignore[arg-type]
-    store(law.sigma, 0, lanes(sigma if valid else NAN))
-    store(law.log_power, 0, lanes(math.log(abs(power))))
-    store(law.p_zero, 0, lanes(0.0))
+def quick_log_density(generator: Generator, mu: float, sigma: float, x: float) -> float:
+    """Return the log density of a power at an ordinary x, or else NaN.
 
-
-@kernel
-def log_density_at(generator: Generator, mu: float, sigma: float, x: float) -> float:
-    """Return the log density."""
-    block = on_stack(Block)
-    block.law, block.laws, block.function = on_stack(Law), on_stack(Laws), on_stack(Function)
-    block.function.needs_density = True
-    _set_up(block, generator, mu, sigma, x)
-    to_variates(block, form_of(generator))
-    return block.results[0]
-
-
-@kernel
-def probability_at(generator: Generator, mu: float, sigma: float, x: float, upper: bool) -> float:
-    """Return the cdf, or the sf."""
-    block, form = on_stack(Block), form_of(generator)
-    block.law, block.laws, block.function = on_stack(Law), on_stack(Laws), on_stack(Function)
-    block.function.upper = upper
-    _set_up(block, generator, mu, sigma, x)
-    to_variates(block, form)
-    if block.laws.exponential:
-        finish_exponential_probability(block, form)
+    With v = sigma x^power it is log_normaliser(mu) - mu (v - 1 - log v) + log |power / x|. For one
+    value, the evaluate step would take ten times as long.
+    """
+    power, log_sigma = float(generator.power), math.log(sigma)
+    constant = log_normaliser_of_one(mu) + math.log(abs(power))
+    if power == 1.0:
+        log_v, excess = math.log(sigma * x), sigma * x - 1.0
+        log_x = log_v - log_sigma
     else:
-        find_gamma_tails(block, form)
-        finish_probability(block, form)
-    return block.results[0]
-
-
-@kernel
-def quantile_at(generator: Generator, mu: float, sigma: float, q: float) -> float:
-    """Return the quantile."""
-    block, form = on_stack(Block), form_of(generator)
-    block.law, block.laws, block.function = on_stack(Law), on_stack(Laws), on_stack(Function)
-    _set_up(block, generator, mu, sigma, q)
-    if block.laws.exponential:
-        find_exponential_variates(block, form)
-    else:
-        find_gamma_variates(block, form)
-    from_variates(block, form)
-    return block.results[0]
+        log_x = math.log(x)
+        log_v = power * log_x + log_sigma
+        excess = math.exp(log_v) - 1.0 if mu < _CONCENTRATED else math.expm1(log_v)
+    value = constant - mu * (excess - log_v) - log_x
+    is_ordinary = (
+        is_power(in_every_lane(generator)) & (abs(log_v) < 600.0) & (abs(value) < _MODERATE)
+    )
+    return value if is_ordinary else NAN

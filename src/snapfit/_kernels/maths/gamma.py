@@ -4,7 +4,7 @@ import math
 
 from ..._header.kinds import Lanes
 from ..runtime.jit import kernel
-from ..simd.lanes import any_lane, fma, lanes, polynomial, where
+from ..simd.lanes import any_lane, fma, lane, lanes, polynomial, where
 from .coefficients import DIGAMMA_DENOMINATOR, DIGAMMA_NUMERATOR, LOG_GAMMA
 from .elementary import log
 
@@ -73,6 +73,18 @@ def log_normaliser(mu: Lanes) -> Lanes:
     value = 0.5 * (log_raised - _LOG_TWO_PI) - inverse * polynomial(inverse * inverse, _STIRLING)
     log_factors = log(polynomial(mu * (mu + 9.0), _TEN_FACTORS))
     return where(small, value + mu * log(mu) - raised * log_raised + _SHIFT + log_factors, value)
+
+
+@kernel
+def log_normaliser_of_one(mu: float) -> float:
+    """As `log_normaliser`. With no branch or call, the compiler can take it out of a loop."""
+    shift = _SHIFT * (mu < _SHIFT)
+    raised, small = mu + shift, min(mu, _SHIFT)
+    inverse, log_raised = 1.0 / raised, math.log(raised)
+    series = inverse * lane(polynomial(lanes(inverse * inverse), _STIRLING), 0)
+    factors = lane(polynomial(lanes(small * (small + 9.0)), _TEN_FACTORS), 0)
+    by_recurrence = mu * math.log(mu) - raised * log_raised + _SHIFT + math.log(factors)
+    return 0.5 * (log_raised - _LOG_TWO_PI) - series + (by_recurrence if shift else 0.0)
 
 
 @kernel

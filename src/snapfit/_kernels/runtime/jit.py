@@ -78,16 +78,6 @@ def chosen_by_type(choose: Callable[..., object]) -> Callable[[AnyFunction], Any
     return declare
 
 
-def exported(function: AnyFunction) -> AnyFunction:
-    """Compile a function that users call, from their own compiled code or from Python."""
-    return cast(AnyFunction, numba.njit(nogil=True, **ARITHMETIC)(function))
-
-
-def exported_inline(function: AnyFunction) -> AnyFunction:
-    """As `exported`, but inlined, so that the parts of a result that go unused cost nothing."""
-    return cast(AnyFunction, numba.njit(nogil=True, forceinline=True, **ARITHMETIC)(function))
-
-
 def _share(function: Callable[..., object]) -> None:
     overload(function, jit_options=INLINED, strict=False)(lambda *arguments: function)
 

@@ -9,6 +9,7 @@ from ..._header.tables import OK, is_estimate
 from ..maths.elementary import INF, NAN, any_log_ratio, exp, is_positive, log
 from ..reduce.sweeps import Unusable, none_unusable, tally
 from ..runtime.jit import kernel
+from ..simd.calls import call
 from ..simd.lanes import (
     any_lane,
     fma,
@@ -23,7 +24,7 @@ from ..simd.lanes import (
     sum_of_lanes,
     where,
 )
-from ..sources.tiles import fill_rows, fill_scratch, fill_span, longest
+from ..sources.tiles import fill_rows, fill_span, longest
 from .passes import Passes, is_shared, positions, totalled
 
 
@@ -67,7 +68,7 @@ def load_logs(
 
     A pivot of zero is replaced by a usable value, as soon as there is one.
     """
-    fill_scratch(source, first, count, position, rows, scratch)
+    call(source.fill, source, first, count, position, rows, scratch)
     values = scratch.values.room
     for at in range(0, rows * WIDTH, WIDTH):
         if not any_lane(pivot == 0.0):

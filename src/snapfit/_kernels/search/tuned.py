@@ -2,7 +2,7 @@
 
 from ..._header.fit_structs import Job
 from ..._header.kinds import WIDTH, Floats, Lanes, Selector
-from ..._header.search_structs import LONG, PASS_ROWS, SEGMENT, TunedSearch, Weibull
+from ..._header.search_structs import PASS_ROWS, SEGMENT, TunedSearch, Weibull
 from ..._header.source_structs import Scratch
 from ..._header.tables import row_count
 from ..runtime.jit import ONLY_COMPILED, chosen_by_type, stage
@@ -40,7 +40,7 @@ def tuned_worker(search: TunedSearch, first_task: int, last_task: int, family: S
             passes.part = advance(search.parts, task * PASS_ROWS * WIDTH)
         for first in range(start, stop, step):
             count = min(step, job.source.samples - first)
-            if longest(job.source, first, count) > LONG and not is_shared(passes):
+            if longest(job.source, first, count) > search.longest and not is_shared(passes):
                 continue
             statuses = _fit(family, job, first, count, passes, scratch, results)
             if is_shared(passes) and task == 0:

@@ -136,6 +136,18 @@ def _gather_run(
 
 
 @kernel
+def _gather_end_of_run(
+    data: Elements, start: int, size: int, count: int, rows: int, tile: Floats
+) -> None:
+    """Take the last adjacent values of a sample, which do not fill the rows."""
+    _pad(tile, count // WIDTH, rows)
+    for at in range(0, count & -WIDTH, WIDTH):
+        store(tile, at, read_lanes(data, start + at * size))
+    for at in range(count & -WIDTH, count):
+        tile[at] = read_one(data, start + at * size)
+
+
+@kernel
 def _gather_sorted_groups(
     source: Source,
     operand: Operand,
@@ -206,6 +218,11 @@ def gather(
     clear_notes(buffer, rows)
     if source.along and one_run and position + rows * WIDTH <= source.length:
         _gather_run(source, data, bases[0] + position * size, size, rows, buffer)
+        return
+
+    if source.along and one_run:
+        start, left = bases[0] + position * size, max(source.length - position, 0)
+        _gather_end_of_run(data, start, size, left, rows, buffer.room)
         return
 
     origin, sample_step = address_of(data) + bases[0], bases[1] - bases[0] if count > 1 else 0

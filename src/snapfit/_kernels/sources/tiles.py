@@ -4,13 +4,11 @@ A tile is some rows of lanes. *Across* samples, each lane is a sample of its own
 bundle is the samples of one tile. *Along* a sample, all the lanes hold values of the same one.
 """
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 from ..._header.kinds import WIDTH, Floats, Lanes, Mask
 from ..._header.source_structs import PANEL, TILE_ROWS, Buffer, Scratch, Source
-from ..runtime.jit import ONLY_COMPILED, chosen_by_type, kernel
-from ..simd.calls import call
+from ..runtime.jit import kernel
 from ..simd.lanes import bits, lanes, load
 from ..simd.pointers import address_of, advance
 from .lookahead import Lookahead, block_at
@@ -109,26 +107,9 @@ def of_bundle(source: Source, numbers: Floats, first: int) -> Lanes:
     return lanes(numbers[first]) if source.along else load(numbers, first)  # they are padded
 
 
-def _own_or_usual(kind: object, name: str, usual: Callable[..., object]) -> Callable[..., object]:
-    """Choose a method. A named tuple with `_fill` and `_longest` can stand in for a source."""
-    return getattr(getattr(kind, "instance_class", None), name, usual)
-
-
-def _fill_by_address(
-    source: Source, first: int, count: int, position: int, rows: int, scratch: Scratch
-) -> None:
-    call(source.fill, source, first, count, position, rows, scratch)
-
-
-@chosen_by_type(lambda kind, *_: _own_or_usual(kind, "_fill", _fill_by_address))
-def fill_scratch(
-    source: Source, first: int, count: int, position: int, rows: int, scratch: Scratch
-) -> None:
-    """Call a source's `fill`."""
-    raise TypeError(ONLY_COMPILED)
-
-
-def _longest_in_source(source: Source, first: int, count: int) -> int:
+@kernel
+def longest(source: Source, first: int, count: int) -> int:
+    """Return the greatest length among `count` samples. It is 0 if all are to be skipped."""
     if address_of(source.locations):
         sample = first
         while sample < first + count and source.locations[sample] != source.locations[sample]:
@@ -141,12 +122,6 @@ def _longest_in_source(source: Source, first: int, count: int) -> int:
     for group in range(first // source.per_group, (first + count - 1) // source.per_group + 1):
         length = max(length, source.bounds[group + 1] - source.bounds[group])
     return length
-
-
-@chosen_by_type(lambda kind, *_: _own_or_usual(kind, "_longest", _longest_in_source))
-def longest(source: Source, first: int, count: int) -> int:
-    """Return the greatest length among `count` samples. It is 0 if all are to be skipped."""
-    raise TypeError(ONLY_COMPILED)
 
 
 @kernel
