@@ -1,8 +1,10 @@
 """From the source of a stage to machine code. It is all that the loader asks of the kernels."""
 
+import contextlib
 import importlib
 import os
 import re
+from collections.abc import Iterator
 from typing import Any
 
 import llvmlite.binding as llvm
@@ -30,6 +32,14 @@ if hasattr(os, "register_at_fork"):
         after_in_parent=compiler_lock.release,
         after_in_child=compiler_lock.release,
     )
+
+
+@contextlib.contextmanager
+def _blaming_numba() -> Iterator[None]:
+    try:
+        yield
+    except (AttributeError, TypeError) as error:  # not how Numba reports a fault in our code
+        raise RuntimeError(incompatible(error)) from error
 
 
 def _argument_types(stage: Stage, variant: Variant) -> tuple[Any, ...]:
@@ -89,13 +99,11 @@ def optimised(
 ) -> tuple[llvm.ModuleRef, llvm.TargetMachine]:
     """Return a stage as LLVM code with one public function, and what makes machine code of it."""
     arguments, body = _argument_types(stage, variant), _BODIES[stage]
-    try:
+    with _blaming_numba():
         body.compile(arguments)
         compiled = body.overloads[arguments]
         compiled.library._ensure_finalized()  # which links its callees into it
         inner = compiled.fndesc.mangled_name
-    except (AttributeError, TypeError) as error:  # not how Numba reports a fault in our code
-        raise RuntimeError(incompatible(error)) from error
     module = _with_c_entry(body.inspect_llvm(arguments), inner, symbol)
     machine, options = _machine(processor, features), llvm.create_pipeline_tuning_options(3)
     options.loop_vectorization, options.slp_vectorization = True, False
@@ -118,10 +126,7 @@ def object_code(
 def c_function(stage: Stage, variant: Variant) -> Any:
     """Return a stage as one of Numba's C functions, which may call any compiled code."""
     signature = _argument_types(stage, variant), numba.void
-    with compiler_lock:
-        try:
-            function = CFunc(_BODIES[stage].py_func, signature, {}, dict(ARITHMETIC), **LEAN)
-            function.compile()
-        except (AttributeError, TypeError) as error:
-            raise RuntimeError(incompatible(error)) from error
+    with compiler_lock, _blaming_numba():
+        function = CFunc(_BODIES[stage].py_func, signature, {}, dict(ARITHMETIC), **LEAN)
+        function.compile()
     return function
