@@ -34,7 +34,7 @@ from ._kernels.inline.exporting import exported_inline as _exported_inline
 from ._kernels.inline.kit_address import kit_finder as _kit_finder
 from ._kernels.inline.one_array import as_array as _as_array
 from ._kernels.inline.one_value import evaluate_at as _evaluate_at
-from ._kernels.inline.one_value import quick_log_density as _quick_log_density
+from ._kernels.inline.one_value import log_density_at as _log_density_at
 
 __all__ = [
     "Estimate", "ExpDifference", "ExpPower", "LogPower", "Power", "cdf", "closed_form", "draw",
@@ -222,11 +222,7 @@ def logpdf(
     generator: _Generator, mu: float, sigma: float, value: _Value, out: _Array = None
 ) -> _Value:
     """Return the log of the density. The arguments are those of `cdf`."""
-    if out is None:
-        quick = _quick_log_density(generator, float(mu), float(sigma), float(value))
-        if not math.isnan(quick):
-            return quick
-    return _evaluate_at(_logpdf_kit(generator, ()), generator, mu, sigma, value, out)
+    return _log_density_at(_logpdf_kit(generator, ()), generator, mu, sigma, value, out)
 
 
 @_exported

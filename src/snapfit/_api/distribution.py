@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from functools import partial
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias
@@ -12,6 +13,7 @@ from numpy.typing import ArrayLike
 from .._arrays.packages import is_lazy
 from .._checks import flag, one_of, real_number
 from .._engine.lazy import derive
+from .._engine.single import evaluate_single
 from .._engine.tasks import Estimates
 from .._inference import moments
 from .._inference.applying import apply_function, rvs
@@ -27,6 +29,8 @@ if TYPE_CHECKING:
 
 Groups: TypeAlias = "ArrayLike | None"
 Result: TypeAlias = "Numbers | pd.Series | pd.DataFrame | xr.DataArray"
+
+_NUMBERS = {float, int, np.float64}
 
 
 def presented(values: Numbers) -> Any:
@@ -63,8 +67,12 @@ class Distribution:
         return Estimates(table[:-1], table[-1, ...].astype(np.int8))
 
     def _apply(self, name: str, argument: ArrayLike, groups: Groups, keep_labels: bool) -> Result:
-        model, origin, keep_labels = self._model, self._origin, flag(keep_labels, "keep_labels")
-        table = self._estimates.table
+        model, table = self._model, self._estimates.table
+        if type(argument) in _NUMBERS and groups is None and keep_labels is False:
+            if type(table) is np.ndarray and table.ndim == 1 and table.flags.aligned:
+                if math.isfinite(found := evaluate_single(name, model, table, argument)):  # type: ignore[arg-type]
+                    return found  # any other may need a warning
+        origin, keep_labels = self._origin, flag(keep_labels, "keep_labels")
         pairing = pair(argument, groups, keep_labels, table, origin, model.options.given)
         values = apply_function(name, model, pairing)
         result = with_labels(values, argument, pairing.added) if keep_labels else values

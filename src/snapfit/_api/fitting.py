@@ -118,7 +118,9 @@ def fit(
     >>> round(fit.params["shape"], 6)
     2.319045
     """
-    companions = given_companions(truncated, weights=weights, censored=censored, upper=upper)
+    companions: Mapping[str, object] = {}
+    if not (weights is censored is upper is truncated is None):
+        companions = given_companions(truncated, weights=weights, censored=censored, upper=upper)
     model = fit_model(
         family, fixed, method, prior, nan_policy, zeros, bias_correction, location, local_peak,
         tuple(companions),

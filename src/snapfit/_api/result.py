@@ -145,7 +145,7 @@ class Fit(Distribution):
     def params(self) -> dict[str, Numbers]:
         """Every parameter of the family by name, fixed ones too."""
         model, table = self._model, self._estimates.table
-        if table.ndim > 1 or is_lazy(table):
+        if table.ndim > 1 or type(table) is not np.ndarray:
             return dict(self._params)
         found = parameters(model, table.tolist(), model.parameters)  # floats are far quicker
         for name, value in found.items():

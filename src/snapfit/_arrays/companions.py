@@ -62,8 +62,4 @@ def given_companions(truncated: object, **others: object) -> Mapping[str, object
         if not isinstance(truncated, tuple | list) or len(truncated) != 2:
             raise TypeError("truncated must be a pair (low, high), with None for an open end")
         others["low"], others["high"] = truncated
-    given = {}
-    for name in others:  # a comprehension would add 1% to the fit of one small sample
-        if others[name] is not None:
-            given[name] = others[name]
-    return given
+    return {name: each for name, each in others.items() if each is not None}

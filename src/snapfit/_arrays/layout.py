@@ -36,6 +36,9 @@ def padded(count: int) -> int:
     return -(-count // WIDTH) * WIDTH
 
 
+broadcast_shape = functools.lru_cache(maxsize=256)(np.broadcast_shapes)
+
+
 class Batch(NamedTuple):
     """Samples in NumPy arrays, all of one shape."""
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._arrays.groups import Grouping
-from .._arrays.layout import Batch, workload_of
+from .._arrays.layout import Batch, broadcast_shape, workload_of
 from .._checks import require_memory
 from .._header.evaluation_structs import Evaluation, Function
 from .._header.kinds import WIDTH
@@ -151,7 +151,7 @@ def evaluate(
     groups on its second axis, and then every axis of the values.
     """
     lead = 1 if grouped is None else 2
-    shape = np.broadcast_shapes(table.shape[lead:], values.shape)
+    shape = broadcast_shape(table.shape[lead:], values.shape)
     size = math.prod(shape)
     require_memory(8 * size, "this evaluation", "take a part of the batch at a time")
     if not size:
@@ -165,7 +165,8 @@ def evaluate(
     if values.size <= TILE_SIZE:  # too few to be worth compiling a reader for their dtype
         values = values.astype(np.float64, copy=False)
     masks = {} if mask is None else {"mask": np.broadcast_to(mask, shape)}
-    samples = Batch(np.broadcast_to(values, shape), axes, masks, grouped and grouped.grouping)
+    values = values if values.shape == shape else np.broadcast_to(values, shape)
+    samples = Batch(values, axes, masks, grouped and grouped.grouping)
     workload, layout = workload_of(samples, presort=False)
 
     period, length = layout.samples, layout.length
@@ -184,4 +185,5 @@ def evaluate(
     cost = _QUANTILE_COST if name in ("ppf", "isf") else _VALUE_COST
     launch(address(evaluate_worker), job, tasks, cost * size)
     in_memory = layout.across + layout.within if along else layout.within + layout.across
-    return out.reshape([shape[axis] for axis in in_memory]).transpose(np.argsort(in_memory))
+    as_given = sorted(range(len(shape)), key=in_memory.__getitem__)
+    return out.reshape([shape[axis] for axis in in_memory]).transpose(as_given)

@@ -1,57 +1,81 @@
-"""A short cut for one small sample, where describing the job would cost more than doing it.
+"""Short cuts for one small sample or one number, whose job would cost more to describe than to do.
 
-It runs the very job that `estimate` would, described once for each model and layout.
+They run the very stages that the whole engine would, described once for each model and layout.
 """
 
+import ctypes
 import functools
 from collections.abc import Callable
 
 import numpy as np
 
 from .._arrays.layout import Batch, workload_of
+from .._header.evaluation_structs import Function, Laws
+from .._header.fit_structs import Job
 from .._header.kinds import WIDTH
+from .._header.search_structs import Shortcut
 from .._header.source_structs import TILE_ROWS
-from .._header.stages import fit_worker
-from .._header.structs import bytes_address, data_address
-from .._header.tables import MU, SOLVE_ROWS
+from .._header.stages import evaluate_number, fit_worker, take_shortcut
+from .._header.structs import ARRAY_DATA
+from .._header.tables import MU
 from .._loader.addresses import address
 from .._loader.launch import entry
 from .._model.model import Model
+from .._types import FloatArray
+from .columns import laws_of
+from .evaluation import function_of
+from .search.run import tuned_search
 from .tasks import Estimates, whole_samples_job
 
-_TABLE_SIZE = SOLVE_ROWS * WIDTH
-_READABLE = "fd" + np.typecodes["AllInteger"]
+_READABLE, _NUMBERS = "fd" + np.typecodes["AllInteger"], {float, int}
 _OK = np.zeros((), np.int8)
 _OK.flags.writeable = False
 
 
 @functools.lru_cache(maxsize=1024)
-def _prepare(
-    model: Model, length: int, stride: int, dtype: np.dtype
-) -> Callable[[np.ndarray], Estimates | None]:
-    if model.needs_search or model.options.location or dtype.char not in _READABLE:
-        return lambda x: None
-    like = np.lib.stride_tricks.as_strided(np.empty(1, dtype), (length,), (stride,))
+def _shortcut(
+    model: Model, length: int, strides: tuple[int], dtype: np.dtype
+) -> tuple[Callable[..., None], Shortcut] | None:
+    is_searched = model.needs_search and not model.is_weibull_search
+    if is_searched or model.options.location or length > TILE_ROWS or dtype.char not in _READABLE:
+        return None
+    like = np.lib.stride_tricks.as_strided(np.empty(1, dtype), (length,), strides)
     source = workload_of(Batch(like, (0,)))[0].source.replace(in_place=False)
-    source_with = source.template("values")
-    job_with = whole_samples_job(source, (model,), WIDTH).template("source", "results", "statuses")
-    run = entry(address(fit_worker))
-
-    def estimate(x: np.ndarray) -> Estimates | None:
-        out = np.empty(_TABLE_SIZE + WIDTH // 8)  # the results, and then the statuses
-        start, this_source = data_address(out), source_with(data_address(x))
-        job = job_with(bytes_address(this_source), start, start + 8 * _TABLE_SIZE)
-        run(bytes_address(job), 0, 1)
-        ok = out[MU * WIDTH] > 0  # mu is NaN otherwise
-        return Estimates(out[:_TABLE_SIZE:WIDTH], _OK) if ok else None
-
-    return estimate
+    if model.is_weibull_search:
+        worker, search = tuned_search(Job(source=source, share=WIDTH, stride=WIDTH), model)
+        shortcut = Shortcut(worker=worker, job=search.job, search=search)
+    else:
+        shortcut = Shortcut(
+            worker=address(fit_worker), job=whole_samples_job(source, (model,), WIDTH)
+        )
+    return entry(address(take_shortcut)), shortcut.replace(rows=model.rows.total)
 
 
 def estimate_single(x: object, axis: object, model: Model) -> Estimates | None:
     """Return the estimates of one short array, or None if it needs the whole engine or fails."""
-    if type(x) is not np.ndarray or x.ndim != 1 or len(x) > TILE_ROWS:
+    if type(x) is list and len(x) <= TILE_ROWS and set(map(type, x)) <= _NUMBERS:
+        x = np.array(x)
+    if type(x) is not np.ndarray or x.ndim != 1 or type(axis) is not int or axis not in (0, -1):
         return None
-    if type(axis) is not int or axis not in (0, -1):
+    if (prepared := _shortcut(model, len(x), x.strides, x.dtype)) is None:
         return None
-    return _prepare(model, len(x), x.strides[0], x.dtype)(x)
+    run, shortcut = prepared
+    column = np.empty(shortcut.rows)
+    run(shortcut.address, id(x) + ARRAY_DATA, id(column) + ARRAY_DATA)
+    return Estimates(column, _OK) if column.item(MU) > 0 else None  # mu is NaN otherwise
+
+
+@functools.lru_cache(maxsize=1024)
+def _evaluator(
+    name: str, model: Model, strides: tuple[int]
+) -> tuple[Callable[..., None], Function, Laws]:
+    like = np.lib.stride_tricks.as_strided(np.empty(1), (model.rows.total,), strides)
+    return entry(address(evaluate_number), 4), function_of(name, model), laws_of(model, like, ())
+
+
+def evaluate_single(name: str, model: Model, column: FloatArray, value: float) -> float:
+    """Return a function of one distribution at one number."""
+    run, function, laws = _evaluator(name, model, column.strides)
+    number = ctypes.c_double(value)
+    run(function.address, laws.address, id(column) + ARRAY_DATA, ctypes.addressof(number))
+    return number.value

@@ -132,9 +132,9 @@ class Evaluation(Struct):
 
 
 class EvaluateNumber(Signature):
-    """Replaces a number by a function of it. The table takes the place of that of the laws."""
+    """Replaces a number by a function of it. `table` holds the address of the laws' own."""
 
-    def __call__(self, function: Function, laws: Laws, table: Floats, number: Floats) -> None: ...
+    def __call__(self, function: Function, laws: Laws, table: Ints, number: Floats) -> None: ...
 
 
 class Integrate(Signature):

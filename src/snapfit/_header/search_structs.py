@@ -9,7 +9,7 @@ import numpy as np
 from .evaluation_structs import Function, Laws
 from .fit_structs import BUNDLE_SIZE, Job, Rule, Stages
 from .forms import MOST_FIELDS
-from .kinds import WIDTH, Floats, Ints, Lanes, shared
+from .kinds import WIDTH, Address, Floats, Ints, Lanes, shared
 from .source_structs import TILE_ROWS, Scratch, Source
 from .structs import Inside, Signature, Struct
 from .tables import MOST_COORDINATES, MOST_SEARCHED, row_count
@@ -261,6 +261,21 @@ class TunedSearch(Struct):
     made: int
     parts: Floats
     waiting: Ints  # whether the search wants the parts to be added up
+
+
+class Shortcut(Struct):
+    """The job of one short sample, ready but for where its values and its results lie."""
+
+    worker: Address
+    job: Job
+    search: TunedSearch  # if that is what the worker takes
+    rows: int  # of results
+
+
+class TakeShortcut(Signature):
+    """Runs that job. Each array is given by the place that holds the address of its data."""
+
+    def __call__(self, shortcut: Shortcut, values: Ints, column: Ints) -> None: ...
 
 
 class Extent(NamedTuple):

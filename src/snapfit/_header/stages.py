@@ -40,6 +40,7 @@ from .search_structs import (
     Search,
     SumIntervals,
     SumValues,
+    TakeShortcut,
     TunedSearch,
     Weibull,
 )
@@ -119,6 +120,7 @@ reduce_worker = Stage("drivers.pipeline.reduce_worker", Job)
 finish_worker = Stage("drivers.pipeline.finish_worker", Job)
 share_tasks = Stage("drivers.sharing.share_tasks", Sharing)
 serve_fit = Stage("drivers.one_sample.serve_fit", Serve)
+take_shortcut = Stage("drivers.shortcut.take_shortcut", TakeShortcut)
 sample_worker = Stage("drivers.storing.sample_worker", Job)
 
 criterion_worker = Stage("evaluate.criteria.criterion_worker", Criterion)

@@ -8,7 +8,7 @@ import ctypes
 import inspect
 import struct
 from collections.abc import Callable
-from typing import NamedTuple, Self, TypeAlias, get_args
+from typing import Any, NamedTuple, Self, TypeAlias, get_args
 
 import numpy as np
 
@@ -16,18 +16,13 @@ from .kinds import WIDTH, Address
 
 _WORD, _VECTOR = 8, 8 * WIDTH  # in bytes
 _read_word = ctypes.c_size_t.from_address
-_ARRAY_DATA = object.__basicsize__  # where NumPy's C API keeps PyArray_DATA
+ARRAY_DATA = object.__basicsize__  # where NumPy's C API keeps PyArray_DATA
 _BYTES_DATA = bytes.__basicsize__ - 1
 
 
 def data_address(array: np.ndarray) -> Address:
     """Return `array.ctypes.data`, which alone would cost as much as fitting a small sample."""
-    return _read_word(id(array) + _ARRAY_DATA).value
-
-
-def bytes_address(content: bytes) -> Address:
-    """Return where the content of a bytes object lies."""
-    return id(content) + _BYTES_DATA
+    return _read_word(id(array) + ARRAY_DATA).value
 
 
 class Inside(NamedTuple):
@@ -66,6 +61,8 @@ class Declaration(type):
             cls._size += size
         fields = cls._layout.items()
         cls._defaults = {name: getattr(cls, name, 0) for name, each in fields if not each.inside}
+        for name, default in cls._defaults.items():
+            setattr(cls, name, default)
         codes = ("d" if each.annotation is float else "q" for _, each in fields)
         cls._pack = struct.Struct("".join(codes)).pack
 
@@ -84,39 +81,33 @@ class Struct(metaclass=Declaration):
     """
 
     address: Address
+    _words: dict[str, Any]
 
     def __init__(self, **fields: "Value") -> None:
-        declared = type(self)._defaults
-        self._fields = declared | {name: each for name, each in fields.items() if each is not None}
-        if len(self._fields) > len(declared):
-            raise TypeError(f"{type(self).__name__} has no field {fields.keys() - declared.keys()}")
-        self.__dict__.update(self._fields)
-        words = [
-            data_address(each) if type(each) is np.ndarray
-            else each.address if isinstance(each, Struct)
-            else each
-            for each in self._fields.values()
-        ]  # fmt: skip
-        self._memory = type(self)._pack(*words)
-        self.address = bytes_address(self._memory)
+        self._set(type(self)._defaults.copy(), fields)
+
+    def _set(self, words: dict[str, Any], fields: dict[str, "Value"]) -> None:
+        """Lay the struct out. Only the fields that change cost any time."""
+        declaration, state = type(self), self.__dict__
+        for name, value in fields.items():
+            if name not in words:
+                raise TypeError(f"{declaration.__name__} has no field {name!r}")
+            state[name] = words[name] = value = (
+                declaration._defaults[name] if value is None else value
+            )
+            if type(value) is np.ndarray:
+                words[name] = data_address(value)
+            elif type(type(value)) is Declaration:
+                words[name] = value.address  # type: ignore[union-attr]
+        self._words, self._memory = words, declaration._pack(*words.values())
+        self.address = id(self._memory) + _BYTES_DATA
 
     def replace(self, **fields: "Value") -> Self:
         """Return a copy with some fields changed."""
-        return type(self)(**(self._fields | fields))
-
-    def template(self, *names: str) -> Callable[..., bytes]:
-        """Return a quick `replace` of adjacent pointers, which gives the memory of the copy."""
-        first = list(self._fields).index(names[0])
-        if tuple(self._fields)[first : first + len(names)] != names:
-            raise TypeError(f"{names} are not adjacent fields of {type(self).__name__}")
-        before, after = self._memory[: first * _WORD], self._memory[(first + len(names)) * _WORD :]
-        pack = struct.Struct(f"={len(before)}s{len(names)}q").pack
-
-        def replace(*addresses: int) -> bytes:
-            return pack(before, *addresses) + after
-
-        vars(replace)["original"] = self  # which keeps alive all that the other fields point to
-        return replace
+        copy = object.__new__(type(self))
+        copy.__dict__.update(self.__dict__)
+        copy._set(self._words.copy(), fields)
+        return copy
 
 
 Value: TypeAlias = float | np.ndarray | Struct | Signature | None

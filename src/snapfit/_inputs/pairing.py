@@ -12,6 +12,7 @@ import numpy as np
 
 from .._arrays.conversion import real_or_lazy_array, values_of
 from .._arrays.groups import GroupLabels, in_order_of
+from .._arrays.layout import broadcast_shape
 from .._arrays.packages import is_instance, is_lazy
 from .._labels.axes import Labels, labels_of, unlabelled
 from .._labels.matching import AS_A_SERIES, AS_IT_LIES, BY_LABEL, find_axis, match
@@ -34,7 +35,7 @@ class Pairing(NamedTuple):
 
 def _require_broadcast(values: np.ndarray, shape: tuple[int, ...], layout: str) -> None:
     try:
-        np.broadcast_shapes(values.shape, shape)
+        broadcast_shape(values.shape, shape)
     except ValueError:
         raise ValueError(
             f"an argument of shape {values.shape} does not broadcast against {layout}"

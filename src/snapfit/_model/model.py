@@ -18,6 +18,7 @@ from .._header.fit_structs import (
 )
 from .._header.forms import LogPower, Power, rows_of
 from .._header.stages import solve_table
+from .._header.tables import searched_row
 from .._loader.addresses import address
 from .._types import FloatArray
 from .family import Family
@@ -59,6 +60,11 @@ class Model:
             n: self.fixed[n] for n in family.generator_parameters if n in self.fixed
         }
         self.generator = family._generator_with(self.known_generator)
+        self.known_coupled = self.fixed.get(family._coupled or "", 1.0)
+        rows = {name: searched_row(index) for index, name in enumerate(self.searched)}
+        # Where the table has the power and the coupled parameter, or 0 if they are not searched
+        self.power_row = sum(row for name, row in rows.items() if family._field_of(name) == "power")
+        self.coupled_row = rows.get(family._coupled or "", 0)
         self.free = unknowns(self.known.case) + len(self.searched) + self.finds_location
         self.is_power = isinstance(self.generator, Power)
         self.flat = prior is None or prior == FLAT

@@ -1,8 +1,9 @@
 """A family's own parameters, from a table of results."""
 
+import functools
 import sys
-from collections.abc import Iterable
-from typing import TypeAlias
+from collections.abc import Callable
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from .._header.tables import BEYOND_RANGE, LOG_SIGMA, MU, T_SCALE, is_estimate, 
 from .._types import FloatArray, Numbers
 from .family import Family
 from .model import Model
-from .roles import InGenerator, Point, Role, Shape, Sigma
+from .roles import Point, Role, Shape, Sigma
 
 Table: TypeAlias = FloatArray | list[float]  # a table of results, or one column of it
 
@@ -31,26 +32,37 @@ def generator_values(model: Model, table: Table) -> dict[str, Numbers]:
 
 def point_of(model: Model, table: Table) -> Point:
     """Return the estimates in the paper's terms."""
-    values = generator_values(model, table) if model.searched else model.known_generator
-    power = (model.family._generator_with(values) if model.searched else model.generator).power
-    coupled = values.get(model.family._coupled or "", 1.0)
-    return Point(table[MU], table[T_SCALE], table[LOG_SIGMA], power, coupled, model.mu_is_one)
+    power: Numbers = model.generator.power
+    coupled: Numbers = model.known_coupled
+    if model.power_row:
+        power = table[model.power_row] * power  # whose size is 1
+    if model.coupled_row:
+        coupled = table[model.coupled_row]
+    fields = table[MU], table[T_SCALE], table[LOG_SIGMA], power, coupled, model.mu_is_one
+    return tuple.__new__(Point, fields)  # which is three times as quick as Point(...)
 
 
-def parameters(model: Model, table: Table, names: Iterable[str]) -> dict[str, Numbers]:
+@functools.lru_cache(maxsize=2048)
+def _sources(
+    model: Model, names: tuple[str, ...]
+) -> list[tuple[str, int, Callable[[Point], Numbers]]]:
+    """Return for each parameter its row of the table, or else 0 and its formula."""
+    rows = {name: searched_row(index) for index, name in enumerate(model.searched)}
+    rows |= {"loc": model.rows.location, **model.rows.as_given}
+
+    def source(name: str) -> tuple[int, Any]:
+        if name in model.fixed:
+            return 0, lambda point: point.mu * 0.0 + model.fixed[name]
+        return (rows[name], None) if name in rows else (0, role_of(model.family, name).value)  # type: ignore[union-attr]
+
+    return [(name, *source(name)) for name in names]
+
+
+def parameters(model: Model, table: Table, names: tuple[str, ...]) -> dict[str, Numbers]:
     """Return some parameters for every sample, NaN where the fit failed."""
     point, found = point_of(model, table), {}
-    for name in names:
-        if name in model.fixed:
-            found[name] = point.mu * 0.0 + model.fixed[name]
-        elif name == "loc":
-            found[name] = table[model.rows.location]
-        elif name in model.rows.as_given:
-            found[name] = table[model.rows.as_given[name]]
-        elif isinstance(role := role_of(model.family, name), InGenerator):
-            found[name] = generator_values(model, table)[name]
-        else:
-            found[name] = role.value(point)
+    for name, row, formula in _sources(model, names):
+        found[name] = table[row] if row else formula(point)
     return found
 
 

@@ -14,7 +14,12 @@ import numpy as np
 
 from .._types import Numbers
 
-_exp = np.errstate(all="ignore")(np.exp)  # beyond a double's range, 0 or infinity is the answer
+_quiet_exp = np.errstate(all="ignore")(np.exp)
+
+
+def _exp(y: Numbers) -> Numbers:
+    """Beyond a double's range, 0 or infinity is the answer. For one number, saying so is slow."""
+    return np.exp(y) if isinstance(y, float) and abs(y) < 700.0 else _quiet_exp(y)
 
 
 class LogForm(NamedTuple):

@@ -7,7 +7,7 @@ import numpy as np
 from ..._arrays.layout import Workload, padded
 from ..._header.fit_structs import Job
 from ..._header.forms import ExpPower, LogPower
-from ..._header.kinds import WIDTH
+from ..._header.kinds import WIDTH, Address
 from ..._header.search_structs import (
     ANSWERED,
     ASKED,
@@ -168,13 +168,15 @@ def _make_passes(worker: int, search: TunedSearch, length: int, cost: float) -> 
         journal = np.concatenate([journal, journal[-1:]])
 
 
-def _search_tuned(job: Job, model: Model, cost: float) -> None:
-    source, worker = (
-        job.source,
-        address(tuned_worker, Weibull if model.is_weibull_search else Logistic),
-    )
+def tuned_search(job: Job, model: Model) -> tuple[Address, TunedSearch]:
+    """Return the worker of a model's tuned search, and what it takes."""
     job = job.replace(stages=stages_of(model, (model,), False, None))
-    search = TunedSearch(job=job, rows=model.rows.total)
+    worker = address(tuned_worker, Weibull if model.is_weibull_search else Logistic)
+    return worker, TunedSearch(job=job, rows=model.rows.total)
+
+
+def _search_tuned(job: Job, model: Model, cost: float) -> None:
+    source, (worker, search) = job.source, tuned_search(job, model)
     launch(worker, search, -(-source.samples // job.share), cost)
     if source.length > LONG and source.samples:
         step = 1 if source.along else WIDTH

@@ -4,14 +4,14 @@ import math
 
 from ..._header.evaluation_structs import BLOCK_ROWS, Block, Function, Law, Laws
 from ..._header.forms import MOST_FIELDS
-from ..._header.kinds import WIDTH, Address, Floats, Selector
+from ..._header.kinds import WIDTH, Address, Floats, Ints, Selector
 from ..._header.request_structs import EvaluationRequest
 from ..generators import is_valid, load_generator, log_generator
 from ..maths.elementary import INF, NAN
 from ..runtime.jit import kernel, stage
 from ..simd.calls import call
 from ..simd.lanes import any_lane, lane_numbers, lanes, load, store, where
-from ..simd.pointers import address_of, stack_floats
+from ..simd.pointers import address_of, floats_at, stack_floats
 from ..simd.struct_access import copy_struct, on_stack, struct_at
 from ..sources.lookahead import block_at
 from .block import note_addresses, run_steps
@@ -34,12 +34,12 @@ def _replace_values(block: Block, values: Floats, count: int) -> None:
 
 
 @stage
-def evaluate_number(function: Function, laws: Laws, table: Floats, number: Floats) -> None:
+def evaluate_number(function: Function, laws: Laws, table: Ints, number: Floats) -> None:
     """Evaluate as `EvaluateNumber` describes."""
     block, row = on_stack(Block), stack_floats(WIDTH)
     block.function, block.laws, block.law = function, on_stack(Laws), on_stack(Law)
     copy_struct(block.laws, laws)
-    block.laws.table = table
+    block.laws.table = floats_at(table[0])
     call(laws.prepare, block.laws, 0, 1, block.law)
     store(row, 0, lanes(number[0]))
     _replace_values(block, row, 1)

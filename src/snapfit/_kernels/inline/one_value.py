@@ -12,7 +12,7 @@ from ..._header.source_structs import TILE_SIZE
 from ..generators import in_every_lane, is_power, store_fields
 from ..maths.elementary import NAN
 from ..maths.gamma import log_normaliser_of_one
-from ..runtime.jit import ONLY_COMPILED, chosen_by_type, kernel
+from ..runtime.jit import ONLY_COMPILED, chosen_by_type, kernel, subroutine
 from ..simd.calls import call
 from ..simd.lanes import lanes, store
 from ..simd.pointers import address_of, stack_floats
@@ -57,7 +57,7 @@ def _at_each(
     return out
 
 
-@chosen_by_type(lambda *kinds: _at_one if isinstance(kinds[-1], types.NoneType) else _at_each)
+@chosen_by_type(lambda *kinds: _at_each if kinds[-1] != types.none else _at_one)
 def evaluate_at(
     kit: Kit,
     generator: Generator,
@@ -71,7 +71,7 @@ def evaluate_at(
 
 
 @kernel
-def quick_log_density(generator: Generator, mu: float, sigma: float, x: float) -> float:
+def _quick_log_density(generator: Generator, mu: float, sigma: float, x: float) -> float:
     """Return the log density of a power at an ordinary x, or else NaN.
 
     With v = sigma x^power it is log_normaliser(mu) - mu (v - 1 - log v) + log |power / x|. For one
@@ -91,3 +91,22 @@ def quick_log_density(generator: Generator, mu: float, sigma: float, x: float) -
         is_power(in_every_lane(generator)) & (abs(log_v) < 600.0) & (abs(value) < _MODERATE)
     )
     return value if is_ordinary else NAN
+
+
+def _log_density_at_one(
+    kit: Kit, generator: Generator, mu: float, sigma: float, value: float, out: None
+) -> float:
+    quick = _quick_log_density(generator, float(mu), float(sigma), float(value))
+    return _evaluate_one(kit, generator, mu, sigma, value, out) if math.isnan(quick) else quick
+
+
+_evaluate_one = subroutine(_at_one)
+
+
+@chosen_by_type(lambda *kinds: _at_each if kinds[-1] != types.none else _log_density_at_one)
+def log_density_at(
+    kit: Kit, generator: Generator, mu: float, sigma: float, value: float | np.ndarray,
+    out: np.ndarray | None,
+) -> float | np.ndarray:  # fmt: skip
+    """As `evaluate_at`, for the kit of the log density."""
+    raise TypeError(ONLY_COMPILED)
