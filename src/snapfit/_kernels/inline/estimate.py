@@ -91,6 +91,8 @@ def fit_arrays(
     describe(x, request.values)
     describe(weights, request.weights)
     describe(censored, request.censored)
+    if not address_of(kit):
+        return Found(NAN, NAN, int(NO_SOLUTION), 0.0)
     call(kit.serve, address_of(request))
     if any_lane(is_valid(in_every_lane(generator))) & can_pair(x, weights) & can_pair(x, censored):
         return Found(request.shape, request.log_sigma, request.status, request.weight)

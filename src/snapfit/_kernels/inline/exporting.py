@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping
 from typing import Any, cast
 
 import numba
+import numpy as np
 from numba import TypingError, types
 
 from ..._header.kinds import AnyFunction
@@ -69,6 +70,18 @@ def _rule_for(name: str, given: Mapping[str, types.Type]) -> _Rule:
 
 class Exported(_Dispatcher):
     """Numba's dispatcher, with a check of the types before each compile."""
+
+    def __call__(self, *arguments: object, **named: object) -> Any:
+        for each in (*arguments, *named.values()):  # Numba may drop a mask without a word
+            if (
+                type(each) is not np.ndarray
+                and isinstance(each, np.ndarray)
+                and np.ma.is_masked(each)
+            ):
+                raise TypingError(
+                    f"compiled.{self.__name__} cannot take a MaskedArray: use snapfit.fit"
+                )
+        return super().__call__(*arguments, **named)
 
     def compile(self, signature: Any) -> Any:
         parameters, given = inspect.signature(self.py_func).parameters, {}

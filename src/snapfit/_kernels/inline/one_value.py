@@ -24,13 +24,23 @@ _MODERATE, _CONCENTRATED = 1e100, 100.0
 
 @kernel
 def _replace(
-    kit: Kit, generator: Generator, mu: float, sigma: float, values: Floats, count: int
+    kit: Kit,
+    generator: Generator,
+    mu: float,
+    sigma: float,
+    values: Floats,
+    count: int,
+    is_paired: bool,
 ) -> None:
     request = on_stack(EvaluationRequest)
     request.kit, request.mu, request.sigma = kit, mu, sigma
     request.values, request.count = values, count
     store_fields(request.generator, generator)
-    call(kit.serve, address_of(request))
+    if address_of(kit) and is_paired:
+        call(kit.serve, address_of(request))
+    else:
+        for index in range(count):
+            values[index] = NAN
 
 
 def _at_one(
@@ -38,7 +48,7 @@ def _at_one(
 ) -> float:
     row = stack_floats(WIDTH)
     store(row, 0, lanes(float(value)))
-    _replace(kit, generator, float(mu), float(sigma), row, 1)
+    _replace(kit, generator, float(mu), float(sigma), row, 1, True)
     return row[0]
 
 
@@ -50,9 +60,7 @@ def _at_each(
         count = min(TILE_SIZE, out.size - start)
         if is_paired:
             copy_to_tile(value, start, (count + WIDTH - 1) // WIDTH, lanes(1.0), tile)
-            _replace(kit, generator, float(mu), float(sigma), tile, count)
-        for index in range(0 if is_paired else count):
-            tile[index] = NAN
+        _replace(kit, generator, float(mu), float(sigma), tile, count, is_paired)
         copy_from_tile(out, start, count, tile)
     return out
 
