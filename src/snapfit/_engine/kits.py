@@ -1,6 +1,9 @@
 """The stages that serve each function of `snapfit.compiled`."""
 
+import numpy as np
+
 from .._header.fit_structs import ClosedForm, Exact
+from .._header.forms import Power
 from .._header.kinds import Address
 from .._header.request_structs import LAYOUT, Kit
 from .._header.search_structs import Weibull
@@ -9,6 +12,7 @@ from .._header.stages import (
     gather,
     merge_tables,
     reduce_pooled,
+    reduce_weighted_run,
     serve_evaluation,
     serve_fit,
     solve_table,
@@ -26,11 +30,13 @@ def _kit(name: str, form: type, *dtypes: str | None) -> Kit:
             serve=address(serve_evaluation, form), function=steps_of(name, Kind(form)),
             exponential_function=steps_of(name, Kind(form, mu_is_one=True)),
         )  # fmt: skip
+    has_run = name != "weibull" and form is Power and dtypes[0] == dtypes[1] == np.dtype(float).str
     values, weights, censored = (address(gather, each) if each else None for each in dtypes)
     return Kit(
         serve=address(serve_fit), fill=address(fill_from_arrays), gather_values=values,
         gather_weights=weights, gather_censored=censored, merge=address(merge_tables),
         reduce=None if name == "weibull" else address(reduce_pooled, form),
+        reduce_run=address(reduce_weighted_run) if has_run else None,
         tuned=address(tuned_worker, Weibull) if name == "weibull" else None,
         solve=address(solve_table, ClosedForm if name == "closed_form" else Exact),
     )  # fmt: skip

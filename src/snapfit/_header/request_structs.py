@@ -27,6 +27,12 @@ class ReducePooled(Signature):
     ) -> None: ...  # fmt: skip
 
 
+class ReduceWeightedRun(Signature):
+    """Turns adjacent doubles and their weights into sums for T = x. Any odd one gives NaN."""
+
+    def __call__(self, x: Floats, weights: Floats, count: int, sums: Floats) -> None: ...
+
+
 class Kit(Struct):
     """The stages that one call of `snapfit.compiled` needs. Python makes each kit once."""
 
@@ -36,6 +42,7 @@ class Kit(Struct):
     gather_weights: Gather
     gather_censored: Gather
     reduce: ReducePooled
+    reduce_run: ReduceWeightedRun  # null unless the generator is a power, on weighted doubles
     merge: Merge
     solve: Solve
     tuned: Address  # the Weibull's search, in place of `reduce`

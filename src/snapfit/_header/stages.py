@@ -32,7 +32,7 @@ from .fit_structs import (
 )
 from .forms import ExpDifference, ExpPower, LogPower, Power
 from .kinds import Address, Ints, Variant
-from .request_structs import ReducePooled, Serve
+from .request_structs import ReducePooled, ReduceWeightedRun, Serve
 from .search_structs import (
     Inquiry,
     Logistic,
@@ -110,6 +110,7 @@ sweep_logs = Stage("reduce.logs.sweep_logs", SweepPowers)
 sweep_pending = Stage("reduce.step.sweep_pending", SweepPending, FORMS)
 reduce_tiles = Stage("reduce.step.reduce_tiles", Reduce, FORMS)
 reduce_pooled = Stage("reduce.pooled.reduce_pooled", ReducePooled, FORMS)
+reduce_weighted_run = Stage("reduce.pooled.reduce_weighted_run", ReduceWeightedRun)
 merge_tables = Stage("reduce.sums.merge_tables", Merge)
 
 screen_table = Stage("solve.screen.screen_table", Screen)

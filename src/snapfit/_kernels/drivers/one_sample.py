@@ -3,11 +3,11 @@
 import math
 from typing import Annotated
 
-from ..._header.fit_structs import BUNDLE_SIZE, Job, Rule, Stages, case_of, unknowns
+from ..._header.fit_structs import BUNDLE_SIZE, Job, Rule, Stages, Sums, case_of, unknowns
 from ..._header.forms import MOST_FIELDS
-from ..._header.kinds import WIDTH, Address, Ints
-from ..._header.request_structs import FitRequest, Strided
-from ..._header.search_structs import TunedSearch
+from ..._header.kinds import WIDTH, Address, Floats, Ints
+from ..._header.request_structs import FitRequest, Kit, Strided
+from ..._header.search_structs import SEGMENT, TunedSearch
 from ..._header.source_structs import TILE_SIZE, ArrayPlan, Axes, Gather, Operand, Scratch, Source
 from ..._header.stages import Worker
 from ..._header.structs import Inside, Struct
@@ -16,8 +16,9 @@ from ..maths.elementary import INF, NAN
 from ..runtime.jit import kernel, stage, subroutine
 from ..simd.calls import call
 from ..simd.lanes import any_lane, everywhere, lane_numbers, lanes, load, store
-from ..simd.pointers import address_of, stack_bytes, stack_floats, stack_ints
+from ..simd.pointers import address_of, floats_at, stack_bytes, stack_floats, stack_ints
 from ..simd.struct_access import copy_struct, on_stack, struct_at
+from ..simd.tuples import load_tuple
 from ..sources.tiles import rows_along
 
 _RESULTS_SIZE, _GENERATOR_SIZE = row_count(1, 1) * WIDTH, MOST_FIELDS * WIDTH
@@ -81,17 +82,30 @@ def _set_rule(rule: Rule, request: FitRequest) -> bool:
 
 
 @kernel
-def _fit_by_sums(request: FitRequest, job: Job, rule: Rule, scratch: Scratch) -> None:
-    kit, source, generator = request.kit, job.source, job.stages.generator
-    total, part = stack_floats(BUNDLE_SIZE), stack_floats(BUNDLE_SIZE)
+def _reduce_quickly(request: FitRequest, total: Floats) -> bool:
+    """Reduce a weighted gamma sample where it lies, and tell whether that could be done."""
+    x, weights, reduce = request.values, request.weights, request.kit.reduce_run
+    if (
+        not address_of(reduce)
+        or request.generator[0] != 1.0
+        or not 0 < x.size == weights.size <= SEGMENT
+    ):
+        return False
+    if x.rank != 1 or weights.rank != 1 or x.strides[0] != 8 or weights.strides[0] != 8:
+        return False
+    call(reduce, floats_at(x.data), floats_at(weights.data), x.size, total)
+    return any_lane(load_tuple(Sums, total, WIDTH).weight > 0.0)
+
+
+@kernel
+def _reduce(kit: Kit, job: Job, scratch: Scratch, total: Floats) -> None:
+    source, generator, part = job.source, job.stages.generator, stack_floats(BUNDLE_SIZE)
     for position in range(0, max(source.length, 1), TILE_SIZE):
         rows = rows_along(source.length - position)
         call(source.fill, source, 0, 1, position, rows, scratch)
         call(kit.reduce, generator, scratch, rows, source.weighted, part if position else total)
         if position:
             call(kit.merge, total, WIDTH, part, WIDTH, WIDTH)
-    call(rule.solve, rule, generator, total, WIDTH, WIDTH, job.results, WIDTH, job.statuses)
-    request.shape = job.results[MU * WIDTH]
 
 
 @kernel
@@ -117,8 +131,11 @@ def serve_fit(request: Address) -> None:
     plan.censored = _operand_of(asked.censored, kit.gather_censored, on_stack(_Reading))
     source.weights, source.censored = asked.weights.data, asked.censored.data
     asked.status, asked.weight, asked.shape, asked.log_sigma = int(NO_SOLUTION), 0.0, NAN, NAN
-    if asked.weights.rank and not _is_sound(source, asked.weights, plan.weights, False, scratch):
-        return
+    sums = stack_floats(BUNDLE_SIZE)
+    has_sums = _reduce_quickly(asked, sums)
+    if asked.weights.rank and not has_sums:
+        if not _is_sound(source, asked.weights, plan.weights, False, scratch):
+            return
     if asked.censored.rank and not _is_sound(source, asked.censored, plan.censored, True, scratch):
         return
 
@@ -131,7 +148,10 @@ def serve_fit(request: Address) -> None:
     if kit.tuned:
         _fit_weibull(asked, job, rule)
     else:
-        _fit_by_sums(asked, job, rule, scratch)
+        if not has_sums:
+            _reduce(kit, job, scratch, sums)
+        call(rule.solve, rule, generator, sums, WIDTH, WIDTH, job.results, WIDTH, job.statuses)
+        asked.shape = job.results[MU * WIDTH]
     asked.weight, asked.shape = job.results[WEIGHT * WIDTH], asked.shape if makes_sense else NAN
     if makes_sense:
         asked.status, asked.log_sigma = job.statuses[0], job.results[LOG_SIGMA * WIDTH]

@@ -23,11 +23,12 @@ def _replace_values(block: Block, values: Floats, count: int) -> None:
     """Take some values through a block's function. Their array has room for whole rows."""
     note_addresses(block.later_arguments, block_at(address_of(block), 0))  # nothing to prefetch
     note_addresses(block.later_results, block_at(address_of(block), 0))
+    last = (count - 1) & -WIDTH
+    store(values, last, where(lane_numbers() < count - last, load(values, last), values[0]))
     for first in range(0, count, BLOCK_ROWS * WIDTH):
         block.rows = min(BLOCK_ROWS, (count - first + WIDTH - 1) // WIDTH)
         for at in range(0, block.rows * WIDTH, WIDTH):
-            is_value = lane_numbers() < count - first - at
-            store(block.arguments, at, where(is_value, load(values, first + at), values[first]))
+            store(block.arguments, at, load(values, first + at))
         run_steps(block)
         for at in range(0, block.rows * WIDTH, WIDTH):
             store(values, first + at, load(block.results, at))

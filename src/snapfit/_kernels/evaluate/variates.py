@@ -16,7 +16,18 @@ from ..generators import (
 from ..maths.elementary import INF, NAN, exp, is_normal, is_positive, log, quick_log_of_normal
 from ..maths.incomplete_gamma import variate_of_log
 from ..runtime.jit import kernel, stage
-from ..simd.lanes import any_lane, everywhere, fma, lanes, load, maximum, rarely, store, where
+from ..simd.lanes import (
+    any_lane,
+    everywhere,
+    fma,
+    lanes,
+    load,
+    maximum,
+    minimum,
+    rarely,
+    store,
+    where,
+)
 from ..simd.pointers import stack_floats
 from ..simd.tuples import where_tuple
 from .block import load_variate, look_ahead, store_variate
@@ -104,6 +115,27 @@ def _by_product(block: Block, power: float) -> tuple[Mask, bool]:
 
 
 @kernel
+def _only_log_density(block: Block) -> bool:
+    """As `_by_product` for T = x, if no later step needs the variates. Tell whether x was ordinary.
+
+    Without their stores and checks it takes little more than half the time.
+    """
+    law, log_sigma = block.law, load(block.law.log_sigma, 0)
+    shape, least, total = load_law_shape(law), lanes(1.0), lanes(0.0)
+    for row in range(block.rows):
+        look_ahead(block, row)
+        scaled = load(block.arguments, row * WIDTH) * load(law.sigma, 0)
+        least, total, log_scaled = (
+            minimum(least, scaled),
+            total + scaled,
+            quick_log_of_normal(scaled),
+        )
+        value = fma(-shape.a, (scaled - 1.0) - log_scaled, shape.log_peak + shape.log_a)
+        store(block.results, row * WIDTH, value + (log_sigma - log_scaled))
+    return not any_lane(~(is_normal(least) & (total < INF)))
+
+
+@kernel
 def _at_an_end(block: Block, x: Lanes) -> Variate:
     """Return the variate of an x that is not positive and finite."""
     # The log of T as x grows without bound, or NaN for a failed sample
@@ -137,6 +169,9 @@ def to_variates(block: Block, form: Selector) -> None:
     """Turn each argument x into its variate. An x outside (0, inf) goes to an end of the range."""
     law, generator = block.law, load_generator(form, block.law.generator)
     simple = is_power(generator) and block.laws.simple_power != 0
+    is_last = block.function.step_count == 1 and block.function.in_logs != 0
+    if simple and is_last and block.laws.generator[0] == 1.0 and _only_log_density(block):
+        return
     strayed, needs_logs = everywhere(False), True
     if simple:
         strayed, needs_logs = _by_product(block, block.laws.generator[0])
