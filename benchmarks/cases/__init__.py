@@ -2,10 +2,12 @@
 
 import functools
 
-from . import backend, fitting, searches, studies, using
+from . import backend, fitting, searches, small_calls, studies, using
 from .definition import Case
 
-CASES = using.CASES | studies.CASES | backend.CASES | searches.CASES | fitting.CASES
+CASES = (
+    using.CASES | studies.CASES | small_calls.CASES | backend.CASES | searches.CASES | fitting.CASES
+)
 
 # One case or more for each hot path. These are followed from commit to commit.
 TRACKED = [
@@ -25,7 +27,7 @@ TRACKED = [
     # Simulation, a user's own kernel, and small calls
     "study grid", "study with coverage", "study of 500 cells", "fast study with coverage",
     "fast study of 500 cells", "fast study of life tests", "compiled.closed_form n=30",
-    "one sample of 30", "one sample of 30, ML",
+    *small_calls.CASES,
 ]  # fmt: skip
 
 

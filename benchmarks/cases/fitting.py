@@ -79,20 +79,6 @@ def _long(shrink):
     return Case(_fitter(x, "gamma"), x.size, peers.copy)
 
 
-def _single(method, shrink):
-    x = _draws("gamma", 30, 30)[0]
-
-    def peers():
-        from scipy import stats
-
-        def check(_, found):  # SciPy gives ML, whichever method is timed
-            agree(1e-8)(_fitter(x, "gamma", method="ml")(), found[::2])
-
-        return {"scipy.stats": Peer(lambda: stats.gamma.fit(x, floc=0), check)}
-
-    return Case(_fitter(x, "gamma", method=method), 30, peers)
-
-
 def _by_method(method, shrink):
     x, prior = _draws("gamma", 30, GAMMA_VALUES // shrink), PAPER_PRIOR if method == "map" else None
     mode = functools.partial(by_scipy.scipy_mode, prior=prior or (1, 0, 1, 0))
@@ -227,8 +213,6 @@ FEATURES = {
     "gamma closed form n=30": _partial(_by_method, "closed_form"),
     "gamma ML n=30": _partial(_by_method, "ml"),
     "gamma MAP n=30": _partial(_by_method, "map"),
-    "one sample of 30": _partial(_single, "auto"),
-    "one sample of 30, ML": _partial(_single, "ml"),
     "grid with zeros and NaNs": _grid,
     "unsorted groups": _groups,
     "weibull n=30": _partial(_weibull, 30),

@@ -59,3 +59,83 @@ def prange_simulation(n, replicates):
             total, logs, products = total + value, logs + log, products + value * log
         shapes[replicate] = total / (products - total * logs / n)
     return shapes
+
+
+@numba.njit
+def log_densities_by_hand(shapes, rates, x):
+    """The sum of the gamma's log density, with other parameters at each value."""
+    total = 0.0
+    for index in range(len(x)):
+        shape, rate = shapes[index], rates[index]
+        total += shape * math.log(rate) - math.lgamma(shape)
+        total += (shape - 1) * math.log(x[index]) - rate * x[index]
+    return total
+
+
+@numba.njit
+def _ml_shape(gap):
+    """Solve log k - digamma(k) = gap by Newton's method, with the asymptotic series."""
+    shape = (3 - gap + math.sqrt((gap - 3) ** 2 + 24 * gap)) / (12 * gap)
+    for _ in range(3):
+        z, digamma, trigamma = shape, 0.0, 0.0
+        while z < 8:
+            z, digamma, trigamma = z + 1, digamma - 1 / z, trigamma + 1 / (z * z)
+        u = 1 / (z * z)
+        digamma += math.log(z) - 0.5 / z - u * (1 / 12 - u * (1 / 120 - u * (1 / 252 - u / 240)))
+        trigamma += (1 + 0.5 / z + u * (1 / 6 - u * (1 / 30 - u / 42))) / z
+        shape -= (math.log(shape) - digamma - gap) / (1 / shape - trigamma)
+    return shape
+
+
+@numba.njit
+def _log_densities(shape, rate, x, out):
+    constant = shape * math.log(rate) - math.lgamma(shape)
+    for index in range(len(x)):
+        out[index] = constant + (shape - 1) * math.log(x[index]) - rate * x[index]
+
+
+@numba.njit
+def _weighted_ml(x, weights):
+    weight = total = logs = 0.0
+    for index in range(len(x)):
+        w = weights[index]
+        weight, total, logs = weight + w, total + w * x[index], logs + w * math.log(x[index])
+    shape = _ml_shape(math.log(total / weight) - logs / weight)
+    return shape, shape * weight / total, weight
+
+
+@numba.njit
+def mixture_step_for_step(x, steps):
+    """The manual's EM, with each call of snapfit written out as a loop."""
+    first, second = (x < x.mean()) * 1.0, (x >= x.mean()) * 1.0
+    for _ in range(steps):
+        (a, p, m), (b, q, n) = _weighted_ml(x, first), _weighted_ml(x, second)
+        _log_densities(a, p, x, first)
+        _log_densities(b, q, x, second)
+        for i in range(len(x)):
+            first[i] = 1 / (1 + n / m * math.exp(second[i] - first[i]))
+            second[i] = 1 - first[i]
+    return a, b, m / len(x)
+
+
+@numba.njit(fastmath=True)
+def mixture_fused(x, steps):
+    """The same EM as one loop. It takes the logs once, and then one exponential for a value."""
+    logs, m, total, log_total = np.log(x), 0.0, 0.0, 0.0
+    whole, whole_logs = x.sum(), logs.sum()
+    for i in range(len(x)):
+        if x[i] < whole / len(x):
+            m, total, log_total = m + 1, total + x[i], log_total + logs[i]
+    for _ in range(steps):
+        n, share = len(x) - m, m / len(x)
+        a = _ml_shape(math.log(total / m) - log_total / m)
+        b = _ml_shape(math.log((whole - total) / n) - (whole_logs - log_total) / n)
+        p, q = a * m / total, b * n / (whole - total)
+        level = (
+            b * math.log(q) - math.lgamma(b) - a * math.log(p) + math.lgamma(a) + math.log(n / m)
+        )
+        m = total = log_total = 0.0
+        for i in range(len(x)):
+            w = 1 / (1 + math.exp(level + (b - a) * logs[i] - (q - p) * x[i]))
+            m, total, log_total = m + w, total + w * x[i], log_total + w * logs[i]
+    return a, b, share
