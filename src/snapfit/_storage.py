@@ -29,6 +29,7 @@ from ._header.tables import (
     WEIGHT,
     ZEROS,
 )
+from ._inputs.kept import Kept
 from ._labels.axes import Axis, Labels
 from ._labels.origin import Origin
 from ._model.families import ALL_FAMILIES
@@ -43,7 +44,8 @@ from ._simulation.study_result import Simulation
 # Format 2 added fits from given parameters, the keys of groups, the names of fitted dimensions,
 # incomplete data, locations and a simulation's level, all with defaults. It also added two measures
 # to each record of a simulation. Format 3 keeps the whole log-likelihood of incomplete data,
-# the labels of a part of a batch, a simulation's sampler, and three more keys in its records.
+# the labels of a part of a batch, a fit's own data, a simulation's sampler, and three more keys in
+# its records.
 FORMAT = 3
 
 State = dict[str, Any]
@@ -113,12 +115,13 @@ def _store_fit(fit: Fit) -> Reduced:
         rows={name: table[row] for name, row in _row_numbers(model).items()},
         status=status,
         origin=origin._asdict() | {"labels": _store_labels(origin.labels)},
+        data=fit._kept and fit._kept._asdict(),
     )
 
 
 def _restore_fit(
     family: Family, fixed: State, method: str, prior: tuple[float, ...] | None, options: State,
-    rows: State, status: np.ndarray, origin: State,
+    rows: State, status: np.ndarray, origin: State, data: State | None = None,
 ) -> Fit:  # fmt: skip
     known = tuple(sorted(fixed.items()))
     model = cached_model(
@@ -133,7 +136,9 @@ def _restore_fit(
     estimates = Estimates(stacked.rechunk({0: -1}) if is_lazy(stacked) else stacked, status)
     origin = {"may_have_groups": model.options.given and not origin.get("dims")} | origin
     labels = _restore_labels(origin["labels"], status.shape)
-    return Fit(model, estimates, Origin(**origin)._replace(labels=labels))
+    return Fit(
+        model, estimates, Origin(**origin)._replace(labels=labels), Kept(**data) if data else None
+    )
 
 
 def _store_accumulator(accumulator: Accumulator) -> Reduced:

@@ -17,6 +17,7 @@ from .._engine.single import evaluate_single
 from .._engine.tasks import Estimates
 from .._inference import moments
 from .._inference.applying import apply_function, rvs
+from .._inputs.kept import Kept
 from .._inputs.pairing import pair
 from .._labels.origin import Origin
 from .._labels.results import with_labels
@@ -51,10 +52,15 @@ class Distribution:
     _model: Model
     _estimates: Estimates
     _origin: Origin
+    _kept: Kept | None = None
 
-    def __init__(self, model: Model, estimates: Estimates, origin: Origin) -> None:
+    def __init__(
+        self, model: Model, estimates: Estimates, origin: Origin, kept: Kept | None = None
+    ) -> None:
         state = self.__dict__
         state["_model"], state["_estimates"], state["_origin"] = model, estimates, origin
+        if kept is not None:
+            state["_kept"] = kept
 
     def _derived(self, function: Callable[..., Numbers], **options: object) -> Numbers:
         return presented(derive(partial(function, self._model, **options), self._estimates.table))

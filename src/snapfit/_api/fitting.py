@@ -8,12 +8,14 @@ from numpy.typing import ArrayLike
 
 from .._arrays.companions import given_companions
 from .._arrays.groups import keys_of
+from .._checks import flag, real_number
 from .._engine.estimation import estimate_batch
-from .._engine.failures import check_on_error, report
+from .._engine.failures import check_on_error, report, report_chunk, require_events
 from .._engine.lazy import estimate_lazily
 from .._engine.single import estimate_single
 from .._engine.windows import estimate_windows
 from .._inputs.data import read
+from .._inputs.kept import keep
 from .._inputs.widths import check_window, window_labels
 from .._labels.origin import Origin
 from .._model.family import Family
@@ -23,6 +25,13 @@ from .._types import AxisArgument, Method, NanPolicy, OnError, Zeros
 from .result import Fit
 
 _PLAIN = Origin()
+
+
+def _check_min_count(min_count: float | None) -> float:
+    count = 0.0 if min_count is None else real_number(min_count, "min_count")
+    if count < 0:
+        raise ValueError(f"min_count must not be negative, but is {min_count}")
+    return count
 
 
 def fit(
@@ -46,6 +55,8 @@ def fit(
     truncated: tuple[ArrayLike | None, ArrayLike | None] | None = None,
     location: bool = False,
     local_peak: bool = False,
+    keep_data: bool = False,
+    min_count: float | None = None,
 ) -> Fit:
     """Fit a family to one sample, or to each sample of a batch.
 
@@ -100,6 +111,12 @@ def fit(
         For an exponential it is the least value.
     local_peak : bool
         Take the highest peak even where the likelihood is higher towards a limit of the family.
+    keep_data : bool
+        Let the result keep a copy of the data, or their graph if they are lazy. The intervals of
+        ``method="profile"`` and ``"r_star"`` need it.
+    min_count : float, optional
+        Give ``TOO_FEW`` to a sample with fewer events: positive values that are not
+        right-censored, counted by their weights.
 
     Returns
     -------
@@ -126,20 +143,26 @@ def fit(
         tuple(companions),
     )  # fmt: skip
     check_on_error(on_error)
-    if not companions and groups is dim is window is None:
+    if not companions and groups is dim is window is min_count is None and keep_data is False:
         single = estimate_single(x, axis, model)
         if single is not None:
             return Fit(model, single, _PLAIN)
+    keep_data, least_events = flag(keep_data, "keep_data"), _check_min_count(min_count)
     data = read(x, axis, dim, companions, groups)
     widths = {} if window is None else check_window(window, data, axis, dim)
     refuse_nan, batch = nan_policy == "raise", None
     if type(data.values) is np.ndarray:
         batch = data.batch()
         found = estimate_windows(batch, widths, model) if widths else estimate_batch(batch, model)
+        found = require_events(found, model, least_events)
         distinct = None if batch.grouping is None else batch.grouping.labels
     else:
         on_chunk = partial(
-            report, model=model, on_error=on_error or "ignore", refuse_nan=refuse_nan, located=False
+            report_chunk,
+            model=model,
+            on_error=on_error or "ignore",
+            refuse_nan=refuse_nan,
+            min_count=least_events,
         )
         found, distinct = estimate_lazily(data, widths, model, on_chunk)
     name = None if keys_of(groups) else getattr(groups, "name", None)
@@ -147,4 +170,5 @@ def fit(
     if batch:
         report(found, model, on_error, refuse_nan, batch, labels, widths=widths)
     weighted, sizes = weights is not None, tuple(widths.values())
-    return Fit(model, found, Origin(data.axes, weighted, distinct, labels, data.dims, sizes))
+    origin = Origin(data.axes, weighted, distinct, labels, data.dims, sizes)
+    return Fit(model, found, origin, keep(data, widths, found.status.shape) if keep_data else None)

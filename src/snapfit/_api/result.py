@@ -2,32 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from functools import cached_property, partial
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .._arrays.companions import COMPANIONS, given_companions
-from .._arrays.conversion import with_nan_for_masked
 from .._arrays.packages import is_lazy
-from .._checks import one_of, whole_number
+from .._checks import whole_number
 from .._engine.columns import log_likelihood
-from .._engine.lazy import derive, select_lazily
+from .._engine.lazy import as_lazy, derive, select_lazily
 from .._engine.tasks import Estimates
 from .._errors import warn
 from .._header.tables import Status
-from .._inference import intervals, likelihood, uncertainty
-from .._inference.bootstrap import bootstrap_intervals
-from .._inference.cautions import (
-    checked_parameter,
-    warn_if_beyond_range,
-    warn_if_weights_are_shares,
-)
+from .._inference import likelihood
+from .._inference.cautions import checked_parameter, warn_if_beyond_range
 from .._inference.goodness import GoodnessOfFit, assess
 from .._inputs.data import read
-from .._inputs.pairing import pair
 from .._inputs.samples import read_like
 from .._labels.axes import Labels, labels_of
 from .._labels.matching import AS_IT_LIES, match
@@ -38,7 +31,8 @@ from .._model.family import Family
 from .._model.model import Model
 from .._model.parameters import parameter, parameters
 from .._types import FloatArray, Numbers
-from .distribution import Distribution, presented
+from .distribution import presented
+from .errors_and_intervals import Estimation
 from .figures import title_of
 from .from_parameters import parts_from_dataset, parts_from_params
 from .plots import plot_fit
@@ -51,8 +45,8 @@ if TYPE_CHECKING:
     from scipy.stats.distributions import rv_frozen
 
 
-class Fit(Distribution):
-    """The result of a fit: immutable, picklable, and independent of the data it came from.
+class Fit(Estimation):
+    """The result of a fit: immutable, picklable, and independent of the array it came from.
 
     Values are scalars for one sample, and else read-only arrays of the batch's shape, which are
     lazy if the data were. Estimates are NaN where the fit failed. ``fit[index]`` is part of a
@@ -112,24 +106,6 @@ class Fit(Distribution):
             Lazy if the Dataset is.
         """
         return Fit(*parts_from_dataset(dataset))
-
-    def _require_data(self, who: str) -> None:
-        if self._model.options.given:
-            raise ValueError(
-                f"{who} needs the data, and this fit was made from parameters alone: take it from "
-                "the original fit, which a pickle keeps whole"
-            )
-
-    def _inferred(
-        self, who: str, function: Callable[..., Numbers], *arrays: np.ndarray,
-        table: FloatArray | None = None, new_axes: tuple[int, ...] = (), **options: object,
-    ) -> FloatArray:  # fmt: skip
-        """Work out something that depends on the size of the sample."""
-        self._require_data(who)
-        if self._origin.weighted:
-            function = partial(_for_counts, function)
-        table = self._estimates.table if table is None else table
-        return derive(partial(function, self._model, **options), table, *arrays, new_axes=new_axes)
 
     @property
     def family(self) -> Family:
@@ -213,110 +189,6 @@ class Fit(Distribution):
     def bic(self) -> Numbers:
         """The Bayesian information criterion."""
         return presented(self._inferred("bic", likelihood.bic))
-
-    @property
-    def stderr(self) -> dict[str, Numbers]:
-        """The standard error of each of `params`, 0 for a fixed one.
-
-        Raises `ValueError` for a closed form whose variance has no formula.
-        """
-        self._require_formula("stderr")
-        error = partial(self._inferred, "stderr", uncertainty.standard_error)
-        return {name: presented(error(name=name)) for name in self._model.parameters}
-
-    @cached_property
-    def cov(self) -> FloatArray:
-        """The covariance of `params`, in their order, on two last axes."""
-        self._require_formula("cov")
-        count = len(self._model.parameters)
-        found = self._inferred("cov", uncertainty.covariance, new_axes=(count, count))
-        return presented(np.moveaxis(found, (0, 1), (-2, -1)))
-
-    def _require_formula(self, who: str) -> None:
-        self._require_data(who)
-        uncertainty.require_formula(self._model)
-
-    def conf_int(
-        self,
-        level: float = 0.95,
-        *,
-        method: Literal["wald", "bootstrap"] = "wald",
-        resamples: int = 1999,
-        seed: int | None = None,
-    ) -> dict[str, tuple[Numbers, Numbers]]:
-        """Return a confidence interval, taken on the log scale, for each of `params`.
-
-        Parameters
-        ----------
-        level : float
-            Between 0 and 1.
-        method : {"wald", "bootstrap"}
-            From `stderr`, or by a parametric bootstrap, which needs no formula.
-        resamples : int
-            For the bootstrap.
-        seed : int, optional
-            For the bootstrap.
-
-        Returns
-        -------
-        dict
-            Each name to ``(low, high)``.
-        """
-        level = uncertainty.check_level(level)
-        if one_of(method, "method", ("wald", "bootstrap")) == "bootstrap":
-            self._require_data("conf_int")
-            table = self._computed().table
-            if self._origin.weighted:
-                warn_if_weights_are_shares(self._model, table)
-            found = bootstrap_intervals(self._model, table, level, resamples, seed)
-            return {name: _ends(ends) for name, ends in found.items()}
-        self._require_formula("conf_int")
-        wald = partial(self._inferred, "conf_int", uncertainty.wald_interval, new_axes=(2,))
-        return {name: _ends(wald(name=name, level=level)) for name in self._model.parameters}
-
-    def _interval(
-        self, who: str, function: Callable[..., Numbers], argument: ArrayLike, level: float
-    ) -> tuple[Numbers, Numbers]:
-        level = uncertainty.check_level(level)
-        self._require_formula(who)
-        pairing = pair(argument, None, False, self._estimates.table, self._origin)
-        values = with_nan_for_masked(pairing.values, "the argument")
-        values = values if pairing.mask is None else np.where(pairing.mask, np.nan, values)
-        return _ends(
-            self._inferred(who, function, values, table=pairing.table, new_axes=(2,), level=level)
-        )
-
-    def ppf_interval(self, q: ArrayLike, level: float = 0.95) -> tuple[Numbers, Numbers]:
-        """Return a confidence interval for a quantile, by the delta method on its log.
-
-        Parameters
-        ----------
-        q : array_like
-            It broadcasts against the batch's shape.
-        level : float
-
-        Returns
-        -------
-        low, high
-            A quantile that lies within the mass at zero has no upper end, and gets NaN for it.
-        """
-        return self._interval("ppf_interval", intervals.ppf_interval, q, level)
-
-    def sf_interval(self, x: ArrayLike, level: float = 0.95) -> tuple[Numbers, Numbers]:
-        """Return a confidence interval for `sf`, by the delta method on log(-log sf).
-
-        Parameters
-        ----------
-        x : array_like
-            It broadcasts against the batch's shape.
-        level : float
-
-        Returns
-        -------
-        low, high
-            NaN, with a warning, just below an estimated location.
-        """
-        return self._interval("sf_interval", intervals.sf_interval, x, level)
 
     def goodness_of_fit(
         self,
@@ -410,7 +282,7 @@ class Fit(Distribution):
     def compute(self) -> Fit:
         """Return a lazy fit with all its values computed in one pass, or any other as it is."""
         lazy = is_lazy(self._estimates.table)
-        return Fit(self._model, self._computed(), self._origin) if lazy else self
+        return Fit(self._model, self._computed(), self._origin, self._kept) if lazy else self
 
     def to_scipy(self) -> rv_frozen:
         """Return the frozen `scipy.stats` distribution. It has no mass at zero.
@@ -466,7 +338,13 @@ class Fit(Distribution):
             part = Estimates(np.stack([row[index] for row in table]), np.asarray(status[index]))
         labels = None if labels is None or is_lazy(index) else labels.indexed(index)
         origin = Origin(weighted=self._origin.weighted, labels=labels, is_part=True)
-        return Fit(self._model, part, origin)
+        kept = self._kept
+        if kept is not None:
+            places = kept.flat_places
+            kept = kept.part(
+                select_lazily(as_lazy(places[None]), index)[0] if is_lazy(index) else places[index]
+            )
+        return Fit(self._model, part, origin, kept)
 
     __iter__ = None
 
@@ -497,18 +375,6 @@ class Fit(Distribution):
                 )
             )
         return "\n".join(lines) + ">"
-
-
-def _ends(both: FloatArray) -> tuple[Numbers, Numbers]:
-    return presented(both[0]), presented(both[1])
-
-
-def _for_counts(
-    function: Callable[..., Numbers], model: Model, table: FloatArray, *arrays: np.ndarray,
-    **options: object,
-) -> Numbers:  # fmt: skip
-    warn_if_weights_are_shares(model, table)
-    return function(model, table, *arrays, **options)
 
 
 def _zero_share(model: Model, table: FloatArray, status: np.ndarray) -> FloatArray:

@@ -13,6 +13,7 @@ from .._header.tables import (
     SHARED_POINT,
     TO_A_LIMIT,
     TOO_FEW_BINS,
+    TOO_FEW_EVENTS,
     WEIGHT,
     Status,
 )
@@ -228,12 +229,21 @@ def _particular_cause(
 ) -> str | None:
     """Return what the results of a sample with usable values tell of its failure."""
     column = np.moveaxis(estimates.table, 0, -1)[index]
+    detail = 0 if estimates.detail is None else int(estimates.detail[index])
+    if detail == TOO_FEW_EVENTS:
+        events = column[EVENT_WEIGHT if model.is_incomplete else WEIGHT]
+        return f"the count of its events is {events:.6g}, which is below min_count"
     if model.is_incomplete and column[EVENT_WEIGHT] == 0 < column[WEIGHT]:
-        return (
+        cause = (
             "every value is censored, so the sample has no failures to fit; check that censored "
             "is true, or upper infinite, only for the units that did not fail"
         )
-    detail = 0 if estimates.detail is None else int(estimates.detail[index])
+        if model.free == 1 and model.method == "ml" and not model.finds_location:
+            cause += (
+                ". For a bound, fit with on_error='ignore' and keep_data=True, and ask for an "
+                "interval with method='profile'"
+            )
+        return cause
     if detail >= TO_A_LIMIT:
         return _limit_that_won(detail, model, sample)
     if detail in (LOCATION_AT_DATA, LOCATION_FAR_OFF):

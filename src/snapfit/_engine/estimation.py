@@ -12,7 +12,10 @@ from .tasks import Estimates, estimate_by_sums, measured_from_location
 def estimate(workload: Workload, models: tuple[Model, ...]) -> list[Estimates]:
     """Fit the same samples by several estimators, which share their fixed parameters."""
     if models[0].finds_location:
-        return [estimate_location(workload, each, partial(_at_zero, model=each)) for each in models]
+        return [
+            estimate_location(workload, each, partial(estimate_at_zero, model=each))
+            for each in models
+        ]
     if models[0].options.location:
         workload = measured_from_location(workload, models[0])
         models = tuple(each.without_location() for each in models)
@@ -21,7 +24,8 @@ def estimate(workload: Workload, models: tuple[Model, ...]) -> list[Estimates]:
     return estimate_by_sums(workload, models)
 
 
-def _at_zero(workload: Workload, model: Model) -> Estimates:
+def estimate_at_zero(workload: Workload, model: Model) -> Estimates:
+    """Fit a model as if its location were zero."""
     return estimate(workload, (model.without_location(),))[0]
 
 

@@ -5,7 +5,7 @@ import numpy as np
 from .._arrays.layout import Batch
 from .._checks import one_of
 from .._errors import FitError, warn
-from .._header.tables import Status
+from .._header.tables import EVENT_WEIGHT, TOO_FEW_EVENTS, WEIGHT, Status, is_estimate
 from .._inputs.widths import Widths
 from .._labels.axes import Labels
 from .._model.model import Model
@@ -61,6 +61,30 @@ def report(
     error = FitError(message)
     error.status = first
     raise error
+
+
+def require_events(estimates: Estimates, model: Model, min_count: float) -> Estimates:
+    """Fail the samples that have fewer events, unless an earlier status applies."""
+    if not min_count:
+        return estimates
+    table, status, detail = estimates
+    events = table[EVENT_WEIGHT if model.is_incomplete else WEIGHT]
+    too_few = (events < min_count * (1 - 1e-12)) & (
+        (status == Status.OK) | (status >= Status.TOO_FEW)
+    )
+    for row in filter(is_estimate, range(len(table))):
+        np.copyto(table[row, ...], np.nan, where=too_few)
+    detail = np.where(too_few, np.int8(TOO_FEW_EVENTS), status if detail is None else detail)
+    return Estimates(table, np.where(too_few, np.int8(Status.TOO_FEW), status), detail)
+
+
+def report_chunk(
+    estimates: Estimates, model: Model, on_error: str, refuse_nan: bool, min_count: float
+) -> Estimates:
+    """Return the estimates of a chunk under `require_events`, and report them."""
+    estimates = require_events(estimates, model, min_count)
+    report(estimates, model, on_error, refuse_nan, located=False)
+    return estimates
 
 
 def report_unusable(

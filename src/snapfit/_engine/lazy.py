@@ -27,7 +27,7 @@ from .windows import estimate_windows
 if TYPE_CHECKING:
     import dask.array as da
 
-Report: TypeAlias = Callable[[Estimates], None]
+Report: TypeAlias = Callable[[Estimates], Estimates]  # it may fail more samples
 
 # The sums of a sample outweigh a chunk that holds fewer of its values than about this.
 _THINNEST_CHUNK = 32
@@ -48,7 +48,7 @@ def _batch(names: tuple[str, ...], chunks: Sequence[np.ndarray], axes: tuple[int
 
 
 def _with_status(estimates: Estimates, report: Report) -> np.ndarray:
-    report(estimates)
+    estimates = report(estimates)
     return np.concatenate([estimates.table, estimates.status[None]])
 
 
@@ -89,7 +89,8 @@ def _solve_chunk(sums: np.ndarray, model: Model, report: Report) -> np.ndarray:
     return _with_status(solve_sums(sums, model), report)
 
 
-def _rechunked(x: da.Array, axes: tuple[int, ...], whole: bool) -> da.Array:
+def rechunked(x: da.Array, axes: tuple[int, ...], whole: bool) -> da.Array:
+    """Join the chunks along some axes: wholly, or until they are not too thin."""
     if all(x.numblocks[axis] == 1 for axis in axes):
         return x
     if not whole and np.prod([x.chunksize[axis] for axis in axes]) >= _THINNEST_CHUNK:
@@ -98,7 +99,7 @@ def _rechunked(x: da.Array, axes: tuple[int, ...], whole: bool) -> da.Array:
     return x.rechunk({axis: joined if axis in axes else "auto" for axis in range(x.ndim)})
 
 
-def _chunked_like(x: da.Array, data: Data) -> dict[str, da.Array]:
+def chunked_like(x: da.Array, data: Data) -> dict[str, da.Array]:
     """Return x and its companions by name, all in the same chunks."""
     import dask.array as da
 
@@ -129,7 +130,7 @@ def _windows_lazily(data: Data, widths: Widths, model: Model, report: Report) ->
     x: da.Array = data.values
     x = x.rechunk({a: ensure_minimum_chunksize(w, x.chunks[a]) for a, w in widths.items()})
     depth, index = {a: (0, widths.get(a, 1) - 1) for a in range(x.ndim)}, tuple(range(x.ndim))
-    arrays = {k: overlap(v, depth, "none") for k, v in _chunked_like(x, data).items()}
+    arrays = {k: overlap(v, depth, "none") for k, v in chunked_like(x, data).items()}
     options = {"names": tuple(arrays), "widths": widths, "model": model, "report": report}
     shorter = {a: tuple(c - w + 1 for c in arrays["x"].chunks[a]) for a, w in widths.items()}
     return da.blockwise(
@@ -149,9 +150,9 @@ def estimate_lazily(
     if widths:
         table = _windows_lazily(data, widths, model, report)
         return Estimates(table, table[-1].astype(np.int8)), None
-    axes, x = data.axes, _rechunked(data.values, data.axes, whole=model.needs_search)
+    axes, x = data.axes, rechunked(data.values, data.axes, whole=model.needs_search)
     index = tuple(range(x.ndim))
-    operands = {name: (array, index) for name, array in _chunked_like(x, data).items()}
+    operands = {name: (array, index) for name, array in chunked_like(x, data).items()}
     labels = None
     if data.groups is not None:
         labels, codes = encode(data.groups)
@@ -197,7 +198,8 @@ def select_lazily(table: da.Array, index: Any) -> da.Array:
     return table.reshape(len(table), -1)[:, flat.ravel()].reshape(len(table), *flat.shape)
 
 
-def _lazy(array: np.ndarray) -> da.Array:
+def as_lazy(array: np.ndarray) -> da.Array:
+    """Return an array as a lazy one."""
     import dask.array as da
 
     # With no name, as hashing an array takes longer than evaluating a function of it.
@@ -206,7 +208,7 @@ def _lazy(array: np.ndarray) -> da.Array:
 
 def _broadcast_indices(arrays: Sequence[np.ndarray], ndim: int) -> list[da.Array | tuple[int, ...]]:
     """Return the arguments by which `blockwise` broadcasts some arrays."""
-    return [each for a in arrays for each in (_lazy(a), tuple(range(ndim - a.ndim, ndim)))]
+    return [each for a in arrays for each in (as_lazy(a), tuple(range(ndim - a.ndim, ndim)))]
 
 
 def derive(
@@ -225,7 +227,7 @@ def derive(
     index, new = tuple(range(ndim)), {ndim + axis: size for axis, size in enumerate(new_axes)}
     of_table = (*range(-whole_axes, 0), *index[ndim - table.ndim + whole_axes :])
     return da.blockwise(
-        function, (*new, *index), _lazy(table), of_table, *_broadcast_indices(arrays, ndim),
+        function, (*new, *index), as_lazy(table), of_table, *_broadcast_indices(arrays, ndim),
         new_axes=new, concatenate=True, meta=np.empty((0,) * (len(new) + ndim)), token="snapfit",
     )  # fmt: skip
 

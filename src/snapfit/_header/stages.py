@@ -4,6 +4,7 @@ from typing import get_type_hints
 
 import numpy as np
 
+from .bound_structs import Bounding
 from .evaluation_structs import (
     Assessment,
     Criterion,
@@ -165,6 +166,8 @@ read_complete = Stage("likelihood.terms.read_complete", Read)
 extent_worker = Stage("search.extent.extent_worker", Job)
 search_worker = Stage("search.general.search_worker", Search)
 tuned_worker = Stage("search.tuned.tuned_worker", TunedSearch, (Weibull, Logistic))
+
+bounds_worker = Stage("bounds.cases.bounds_worker", Bounding)
 
 image_worker = Stage("windows.image.image_worker", Image, (Power,))
 slide_worker = Stage("windows.sliding.slide_worker", Sliding, FORMS)

@@ -125,23 +125,27 @@ def log_error_at_fixed_variate(model: Model, table: FloatArray, x: Numbers) -> F
 
 
 @np.errstate(all="ignore")
-def _interval_below_least_value(model: Model, table: FloatArray, level: float) -> FloatArray:
-    """Return the exact interval of an exponential's location, which ends at the estimate.
+def interval_below_least_value(
+    model: Model, table: FloatArray, level: float, side: str
+) -> FloatArray:
+    """Return the exact interval of an exponential's location, or its exact upper bound.
 
     The estimate's excess, in standard errors, is exponential if the scale is known. If that comes
     from r failures, it exceeds c with the probability (1 + c / r)^-(r - 1).
     """
-    least, errors = table[model.rows.location], -np.log1p(-level)
+    least, errors = (
+        table[model.rows.location],
+        -np.log1p(-(1 - level if side == "upper" else level)),
+    )
     if model.free > 1:
         failures = table[EVENT_WEIGHT if model.options.censored else WEIGHT]
         errors = failures * np.expm1(errors / np.maximum(failures - 1, 0.0))
-    return np.stack([least - errors * standard_error(model, table, "loc"), least])
+    bound = least - errors * standard_error(model, table, "loc")
+    return np.stack([bound, bound if side == "upper" else least])
 
 
 def wald_interval(model: Model, table: FloatArray, name: str, level: float) -> FloatArray:
     """Return the lower and the upper end of a parameter's interval, on a first axis."""
-    if name == "loc" and model.starts_at_least_value:
-        return _interval_below_least_value(model, table, level)
     if name == "loc":  # which has no log
         margin = errors_to_reach(level) * standard_error(model, table, name)
         return parameter(model, table, name) + np.stack([-margin, margin])

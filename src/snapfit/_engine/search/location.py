@@ -45,7 +45,7 @@ from .run import with_details
 
 _SPACING = 1.0
 _GRID = np.arange(-7, 4) * _SPACING  # from a thousandth of the range to twenty ranges
-_FARTHEST = 8.0  # three thousand ranges
+FARTHEST = 8.0  # three thousand ranges
 _FINE = np.arange(-4, 5) * (_SPACING / 4)  # about the most promising point of that
 _FIVE = np.arange(-2, 3)
 _QUARTIC = np.linalg.inv(np.vander(_FIVE, increasing=True))  # heights to coefficients
@@ -61,7 +61,9 @@ _Samples: TypeAlias = np.ndarray | slice
 _ALL = slice(None)
 
 
-class _Profile:
+class LocationProfile:
+    """The fits of a batch at trial locations. `fit` is its estimator for a location of zero."""
+
     def __init__(
         self, workload: Workload, model: Model, fit: Callable[[Workload], Estimates]
     ) -> None:
@@ -86,13 +88,16 @@ class _Profile:
         self.range = np.where(self.status == 0, self.range, np.nan)  # which skips those that failed
         self._workload, self._model, self._fit = workload, model.without_location(), fit
 
-    def table_at(self, gap: FloatArray, samples: _Samples = _ALL) -> FloatArray:
-        """Fit some samples, with the location this far below the least value. A NaN skips one."""
+    def workload_at(self, gap: FloatArray, samples: _Samples = _ALL) -> Workload:
+        """Return some samples, less a location this far below the least value. A NaN skips one."""
         locations, gaps = np.full((2, padded(len(self.least))), np.nan)
         locations[: len(self.least)][samples] = self.least[samples] + 0 * gap
         gaps[: len(self.least)][samples] = gap
-        table = self._fit(shifted(self._workload, locations=locations, gaps=gaps)).table
-        return table[:, samples]
+        return shifted(self._workload, locations=locations, gaps=gaps)
+
+    def table_at(self, gap: FloatArray, samples: _Samples = _ALL) -> FloatArray:
+        """Fit those."""
+        return self._fit(self.workload_at(gap, samples)).table[:, samples]
 
     def gap(self, t: Numbers, samples: _Samples = _ALL) -> FloatArray:
         """Return how far below the least value a t lies."""
@@ -157,7 +162,7 @@ def _flattest(heights: FloatArray) -> np.ndarray:
     return 2 + np.where(is_shoulder, slopes[1:-1], np.inf).argmin(axis=0)
 
 
-def _scan(profile: _Profile) -> tuple[FloatArray, FloatArray]:
+def _scan(profile: LocationProfile) -> tuple[FloatArray, FloatArray]:
     """Return a grid of t, and the heights on it.
 
     The grid goes on at either end for a sample whose profile still rises there. In a long or
@@ -165,7 +170,7 @@ def _scan(profile: _Profile) -> tuple[FloatArray, FloatArray]:
     grid goes on down until only that value matters, and the rise has steadied.
     """
     grid, heights = list(_GRID), [profile.height(t) for t in _GRID]
-    while grid[-1] < _FARTHEST and (going_on := heights[-1] > heights[-2]).any():
+    while grid[-1] < FARTHEST and (going_on := heights[-1] > heights[-2]).any():
         grid.append(grid[-1] + _SPACING)
         heights.append(profile.height(grid[-1], np.flatnonzero(going_on)))
     while True:
@@ -179,7 +184,7 @@ def _scan(profile: _Profile) -> tuple[FloatArray, FloatArray]:
         heights.insert(0, profile.height(grid[0], np.flatnonzero(going_on)))
 
 
-def _start(profile: _Profile) -> tuple[FloatArray, FloatArray, np.ndarray]:
+def _start(profile: LocationProfile) -> tuple[FloatArray, FloatArray, np.ndarray]:
     """Return a t near the highest peak or NaN, the curvature, and the status if there is none."""
     columns, (grid, coarse) = np.arange(len(profile.least)), _scan(profile)
     row, found = _highest_peak(coarse)
@@ -214,7 +219,7 @@ def _logs(model: Model, table: FloatArray) -> FloatArray:
 
 
 def _climb(
-    profile: _Profile, model: Model, t: FloatArray, curvature: FloatArray
+    profile: LocationProfile, model: Model, t: FloatArray, curvature: FloatArray
 ) -> tuple[FloatArray, FloatArray, np.ndarray]:
     """Return the t of each peak or NaN, the changes over its error, and who is still climbing.
 
@@ -244,7 +249,7 @@ def _climb(
     return peaks, changes, samples
 
 
-def _at_the_peak(profile: _Profile, model: Model) -> tuple[list[FloatArray], np.ndarray]:
+def _at_the_peak(profile: LocationProfile, model: Model) -> tuple[list[FloatArray], np.ndarray]:
     """Return the parts of the table, and the statuses that apply if it has no estimate."""
     t, curvature, cause = _start(profile)
     t, (*of_logs, of_sigma, of_t), climbing = _climb(profile, model, t, curvature)
@@ -260,7 +265,7 @@ def _at_the_peak(profile: _Profile, model: Model) -> tuple[list[FloatArray], np.
     return parts, cause
 
 
-def _at_the_least_value(profile: _Profile) -> tuple[list[FloatArray], Numbers]:
+def _at_the_least_value(profile: LocationProfile) -> tuple[list[FloatArray], Numbers]:
     """As `_at_the_peak`, for an exponential.
 
     The least value lies above the location by an exponential amount, whose mean and standard
@@ -276,7 +281,7 @@ def estimate_location(
     workload: Workload, model: Model, fit: Callable[[Workload], Estimates]
 ) -> Estimates:
     """Fit a model whose location is unknown. `fit` is its estimator for a location of zero."""
-    profile = _Profile(workload, model, fit)
+    profile = LocationProfile(workload, model, fit)
     parts, cause = (
         _at_the_least_value(profile)
         if model.starts_at_least_value

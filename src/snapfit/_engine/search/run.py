@@ -1,6 +1,7 @@
 """Running the searches for generator parameters, and those for incomplete data."""
 
 import functools
+from collections.abc import Callable
 
 import numpy as np
 
@@ -56,9 +57,9 @@ from ..tasks import Estimates, allocate, cost_of, stages_of
 from .starts import search_plan
 
 _TASK_COST = 50_000  # rough nanoseconds on one core
-_LONG = 1 << 14  # from this length on a sample has all the cores, and can be interrupted
+SHARED_LENGTH = 1 << 14  # from here on a sample has all the cores, and can be interrupted
 _SEGMENT = 1 << 11
-_PASS_COST, _LOGISTIC_COST, _ANSWER_COST, _INTERVAL_COST = 5.0, 15.0, 25.0, 300.0  # for a value
+_PASS_COST, _LOGISTIC_COST, _ANSWER_COST, INTERVAL_COST = 5.0, 15.0, 25.0, 300.0  # for a value
 
 
 def _sweep_for(model: Model) -> Stage:
@@ -74,7 +75,8 @@ def _sweep_for(model: Model) -> Stage:
 
 
 @functools.lru_cache(maxsize=512)
-def _plan_for(model: Model) -> SearchPlan:
+def plan_for(model: Model) -> SearchPlan:
+    """Return all that the general search of a model needs."""
     sweep, integration = _sweep_for(model), None
     if model.has_intervals:
         integration = Integration(
@@ -99,58 +101,71 @@ def _room_for(kind: type[Struct], count: int = 1) -> np.ndarray:
     return np.zeros((count, kind._size), np.uint8)
 
 
-def _lengths(source: Source) -> np.ndarray:
+def lengths_of(source: Source) -> np.ndarray:
+    """Return the length of each sample."""
     if source.per_group:
         return np.repeat(np.diff(source.bounds), source.per_group)  # type: ignore[call-overload]
     return np.broadcast_to(source.length, source.samples)
 
 
-def _search_long_sample(search: Search, sample: int, length: int, cost: float) -> None:
-    """Answer each question of the search on every core, until it has no more."""
-    segments = max(-(-length // _SEGMENT), 1)
-    question, answers, counters = (
+def answer_on_every_core(
+    run: Callable[[Journal], None], source: Source, plan: SearchPlan, sample: int, cost: float
+) -> None:
+    """Run a search of one long sample again and again, with one more question answered each time.
+
+    `cost` is that of an answer for one value.
+    """
+    length = int(lengths_of(source)[sample])
+    segments, counters = max(-(-length // _SEGMENT), 1), np.zeros(2, np.int64)
+    question, answers, known = (
         _room_for(Question),
         _room_for(Answer, segments),
-        np.zeros(2, np.int64),
+        _room_for(Answer, 0),
     )
     inquiry = Inquiry(
-        source=search.job.source, likelihood=search.plan.likelihood, sample=sample,
-        question=question, answers=answers, segment_length=_SEGMENT,
+        source=source, likelihood=plan.likelihood, sample=sample, question=question,
+        answers=answers, segment_length=_SEGMENT,
     )  # fmt: skip
-    journal = _room_for(Answer, 0)
     while True:
-        if counters[ANSWERED] == len(journal):
-            journal = np.concatenate([journal, _room_for(Answer, len(journal) + 64)])
-            job = search.replace(
-                journal=Journal(answers=journal, counters=counters, question=question)
-            )
+        if counters[ANSWERED] == len(known):
+            known = np.concatenate([known, _room_for(Answer, len(known) + 64)])
+            journal = Journal(answers=known, counters=counters, question=question)
         counters[ASKED] = 0
-        call_stage(address(search_worker), job.address, sample, sample + 1)
+        run(journal)
         if counters[ASKED] <= counters[ANSWERED]:
             return
         launch(address(answer_worker), inquiry, segments, cost * length)
         call_stage(address(join_answers), inquiry.address, 1, segments)
-        journal[counters[ANSWERED]] = answers[0]
+        known[counters[ANSWERED]] = answers[0]
         counters[ANSWERED] += 1
 
 
+def run_one_task(worker: Stage, job: Struct, task: int, journal: Journal | None = None) -> None:
+    """Run a task of a job that has a journal, on this thread."""
+    job = job if journal is None else job.replace(journal=journal)
+    call_stage(address(worker), job.address, task, task + 1)
+
+
 def _search_generally(job: Job, model: Model, cost: float) -> None:
-    plan, source = _plan_for(model), job.source.replace(along=True)
+    plan, source = plan_for(model), job.source.replace(along=True)
     job = job.replace(source=source, stages=plan.likelihood.stages)
-    if source.length < _LONG:
+    if source.length < SHARED_LENGTH:
         tasks = -(-source.samples // job.share)
         launch(address(search_worker), Search(job=job, plan=plan), tasks, cost)
         return
     search = Search(job=job.replace(share=1), plan=plan)
-    for sample, length in enumerate(_lengths(source).tolist()):
-        if length < _LONG:
-            call_stage(address(search_worker), search.address, sample, sample + 1)
+    for sample, length in enumerate(lengths_of(source).tolist()):
+        if length < SHARED_LENGTH:
+            run_one_task(search_worker, search, sample)
         else:
-            value_cost = _INTERVAL_COST if model.has_intervals else _ANSWER_COST
+            value_cost = INTERVAL_COST if model.has_intervals else _ANSWER_COST
             # A part can stand for the whole only if all values count alike.
             evenly = not (source.weighted or model.has_intervals or model.options.local_peak)
             rough = _room_for(Peak) if evenly else None
-            _search_long_sample(search.replace(rough=rough), sample, length, value_cost)
+            run = functools.partial(
+                run_one_task, search_worker, search.replace(rough=rough), sample
+            )
+            answer_on_every_core(run, source, plan, sample, value_cost)
 
 
 def _make_passes(worker: int, search: TunedSearch, length: int, cost: float) -> None:
@@ -180,7 +195,7 @@ def _search_tuned(job: Job, model: Model, cost: float) -> None:
     launch(worker, search, -(-source.samples // job.share), cost)
     if source.length > LONG and source.samples:
         step = 1 if source.along else WIDTH
-        lengths = np.maximum.reduceat(_lengths(source), range(0, source.samples, step))
+        lengths = np.maximum.reduceat(lengths_of(source), range(0, source.samples, step))
         for index in np.flatnonzero(lengths > LONG).tolist():
             length = int(lengths[index])
             pass_cost = _PASS_COST * step * length

@@ -83,6 +83,15 @@ def _add_sums(
             call(how.stages.merge, total, WIDTH, part, WIDTH, WIDTH)
 
 
+@kernel
+def read_part(reader: Reader, position: int, stop: int) -> None:
+    """Leave the terms of the part at a position in the reader, unless they are there."""
+    if position != reader.position:
+        count, reader.position = min(PART, stop - position), position
+        source, sample, read = reader.source, reader.sample, reader.likelihood.read
+        call(read, source, sample, position, count, reader.scratch, reader.terms)
+
+
 @subroutine
 def _answer(reader: Reader, question: Question, start: int, stop: int, answer: Answer) -> None:
     """Answer for some positions of the sample."""
@@ -93,9 +102,7 @@ def _answer(reader: Reader, question: Question, start: int, stop: int, answer: A
         question.greatest_stand_in,
     )
     for position in range(start, stop, PART * reader.thinning):
-        if position != reader.position:
-            count, reader.position = min(PART, stop - position), position
-            call(how.read, reader.source, reader.sample, position, count, reader.scratch, terms)
+        read_part(reader, position, stop)
         if question.wanted == CENSUS:
             _add_census(answer.census, terms.census)
         elif question.wanted == SUMS:

@@ -9,7 +9,7 @@ the two tails outside it.
 import math
 from typing import NamedTuple
 
-from ..._header.evaluation_structs import BLOCK_ROWS, Block, Law
+from ..._header.evaluation_structs import BLOCK_ROWS, Block, Law, Laws
 from ..._header.forms import MOST_FIELDS
 from ..._header.kinds import WIDTH, Floats, Lanes
 from ..._header.search_structs import Integration, Question, Terms
@@ -97,19 +97,27 @@ def _sum_block(
     return _Running(total, size, log_inside, odds)
 
 
-@stage
-def sum_intervals(how: Integration, question: Question, terms: Terms, totals: Floats) -> None:
-    """Add the terms of the intervals to one row of totals, and their sizes to the next."""
-    block, law, log_sigma = on_stack(Block), on_stack(Law), load(question.log_sigma, 0)
-    block.laws, block.law = how.laws, law
+@kernel
+def set_up_block(block: Block, laws: Laws, law: Law, question: Question) -> None:
+    """Make a block ready for the distributions of a question, but for `log_power`."""
+    block.laws, block.law, log_sigma = laws, law, load(question.log_sigma, 0)
     note_addresses(block.later_arguments, block_at(address_of(block), 0))  # nothing to prefetch
     note_addresses(block.later_results, block_at(address_of(block), 0))
-    set_variate(how.laws, law, load(question.mu, 0), log_sigma)
-    if how.laws.simple_power:
+    set_variate(laws, law, load(question.mu, 0), log_sigma)
+    if laws.simple_power:
         store(law.sigma, 0, where(abs(log_sigma) < 600.0, exp(log_sigma), NAN))
     for at in range(0, MOST_FIELDS * WIDTH, WIDTH):
         store(law.generator, at, load(question.generator, at))
     store(law.log_power, 0, lanes(0.0))
+
+
+@stage
+def sum_intervals(how: Integration, question: Question, terms: Terms, totals: Floats) -> None:
+    """Add the terms of the intervals to one row of totals, and their sizes to the next."""
+    if not terms.intervals:
+        return
+    block, law = on_stack(Block), on_stack(Law)
+    set_up_block(block, how.laws, law, question)
     first = last = 0
     running = _Running(load(totals, 0), load(totals, WIDTH), lanes(0.0), lanes(0.0))
     while first < terms.intervals:

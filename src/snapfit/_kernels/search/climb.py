@@ -61,21 +61,28 @@ def move_to_vertex(profile: Profile, peak: Peak) -> None:
 
 
 @kernel
-def _line_search(profile: Profile, step: Floats, peak: Peak) -> None:
-    """Move the peak to the best of several multiples of the step, if that is higher."""
-    length = _LONGEST_STEP
+def place_line(profile: Profile, step: Floats, peak: Peak, longest: float) -> None:
+    """Make the profile's points several multiples of a step from the peak, cut to `longest`."""
+    length = longest
     for row in range(profile.plan.coordinates):
         length = max(length, abs(step[row]))
     for row in range(profile.plan.coordinates):
-        move = step[row] * (_LONGEST_STEP / length)
+        move = step[row] * (longest / length)
         for point in range(WIDTH):
             profile.points[row * WIDTH + point] = peak.point[row] + _STEP_FACTORS[point] * move
+
+
+@kernel
+def _line_search(profile: Profile, step: Floats, peak: Peak) -> None:
+    """Move the peak to the best of those, if that is higher."""
+    place_line(profile, step, peak, _LONGEST_STEP)
     evaluate_profile(profile)
     keep_highest(profile, peak)
 
 
 @kernel
-def _has_escaped(profile: Profile, peak: Peak) -> bool:
+def has_escaped(profile: Profile, peak: Peak) -> bool:
+    """Tell whether a point is on its way to a limit of the family."""
     for row in range(profile.plan.coordinates):
         u, kind = peak.point[row], profile.plan.kinds[row]
         lowest, highest = _LOWEST_U, _HIGHEST_U
@@ -149,7 +156,7 @@ def distance(free: int, peak: Peak, other: Peak) -> float:
 @kernel
 def rises_steadily(profile: Profile, start: Peak, known: Peak) -> bool:
     """Tell whether a profile in one coordinate only rises from a start to a known peak."""
-    if _has_escaped(profile, start):
+    if has_escaped(profile, start):
         return False
     step = (known.point[0] - start.point[0]) / WIDTH
     for point in range(WIDTH):
@@ -187,7 +194,7 @@ def climb(profile: Profile, peak: Peak, known: Peak) -> float:
     step, failures, polishes, unfinished = stencil.newton_step, 0, 0, NOT_CONVERGED
     trusted = _TRUSTED_ON_ONE_PEAK if profile.plan.one_peak else _TRUSTED_STEP
     for _ in range(_MOST_ITERATIONS):
-        if _has_escaped(profile, peak):
+        if has_escaped(profile, peak):
             _settle_mu_and_sigma(profile, peak)
             return NO_SOLUTION
         if distance(free, peak, known) < _SAME_PEAK and peak.height < known.height:

@@ -93,7 +93,7 @@ def _measure(profile: Profile) -> None:
 
 
 @kernel
-def _prepare(profile: Profile) -> None:
+def prepare_profile(profile: Profile) -> None:
     """Take the census of a sample, and measure it for the coordinates."""
     plan, question = profile.plan, profile.question
     profile.has_sums, profile.log_t_spread = False, 0.0
@@ -226,7 +226,7 @@ def search_worker(search: Search, first_task: int, last_task: int) -> None:
     reader.source, reader.likelihood, reader.journal = job.source, plan.likelihood, search.journal
     for sample in range(first_task * job.share, min(last_task * job.share, job.source.samples)):
         reader.sample, reader.thinning = sample, 1
-        _prepare(profile)
+        prepare_profile(profile)
         status = _status_of_census(plan, struct_at(Rule, job.stages.rules[0]), census)
         if status == OK:
             status = _search(profile, search.rough, best)

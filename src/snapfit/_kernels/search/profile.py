@@ -51,9 +51,22 @@ from ..maths.elementary import INF, deviance_of_log, exp, exp_and_expm1, log, lo
 from ..maths.gamma import log_normaliser
 from ..runtime.jit import kernel, subroutine
 from ..simd.calls import call
-from ..simd.lanes import any_lane, fma, lane, lanes, load, sqrt, store, where
+from ..simd.lanes import (
+    any_lane,
+    fma,
+    lane,
+    lane_floats,
+    lanes,
+    load,
+    sqrt,
+    store,
+    sum_of_lanes,
+    where,
+)
 from ..simd.pointers import address_of, stack_bytes
 from ..simd.tuples import load_tuple, store_tuple
+
+_FARTHEST_U, _SCANS = 32.0, 9
 
 
 class Profile(Struct):
@@ -134,6 +147,42 @@ def _log_variate_at(u: Lanes, mu: Lanes) -> Lanes:
     larger = abs(half_eta) + sqrt(fma(half_eta, half_eta, 1.0))
     over, times = half_eta / larger, half_eta * larger
     return where(u > 0.0, over, times) + log1p(where(u > 0.0, times, over))
+
+
+@kernel
+def _score_of(log_variate: float, mu: Lanes) -> float:
+    """Invert `_log_variate_at`, by scanning ever more finely."""
+    low, step = -_FARTHEST_U, 2.0 * _FARTHEST_U / WIDTH
+    for _ in range(_SCANS):
+        is_below = _log_variate_at(fma(lane_floats(), step, low), mu) <= log_variate
+        low, step = low + step * (sum_of_lanes(where(is_below, 1.0, 0.0)) - 1.0), step / WIDTH
+    return low
+
+
+@subroutine
+def find_coordinates(profile: Profile, column: Floats, stride: int, point: Floats) -> None:
+    """Write the point u of some estimates, where mu and sigma are coordinates too."""
+    plan, points, solution = profile.plan, profile.points, profile.solution
+    for index in range(plan.searched):
+        store(points, index * WIDTH, lanes(0.0))
+    for turn in range(2 * plan.searched):  # twice, as one coordinate may depend on another
+        index = turn % plan.searched
+        store(points, index * WIDTH, lane_floats())
+        _set_generator(profile)
+        logs = log(load(profile.results, searched_row(index) * WIDTH))  # which are linear in u
+        rise = math.log(column[searched_row(index) * stride]) - lane(logs, 0)
+        point[index] = rise / (lane(logs, 1) - lane(logs, 0))
+        store(points, index * WIDTH, lanes(point[index]))
+    _set_generator(profile)
+    _solve(profile, plan.rule, solution)
+    profile.has_sums, mu = True, column[MU * stride]
+    for index in range(plan.searched, plan.coordinates):
+        if plan.kinds[index] == OF_SIGMA:
+            change = column[LOG_SIGMA * stride] - solution[LOG_SIGMA * WIDTH]
+            point[index] = _score_of(change, lanes(mu))
+        else:
+            widening = 1.0 if plan.rule.case == RATE_KNOWN else profile.widening
+            point[index] = math.log(mu / solution[MU * WIDTH] * widening * widening)
 
 
 @subroutine

@@ -45,6 +45,7 @@ class Stencil(Struct):
     eigenvectors: Annotated[Floats, Inside(_MATRIX)]  # in columns
     newton_step: Annotated[Floats, Inside(_K)]  # in u
     distances: Annotated[Floats, Inside(_K)]  # the same, in steps along each eigenvector
+    growth: Annotated[Floats, Inside(_K)]  # each new axis, over the step along its eigenvector
     heights: Annotated[Floats, Inside(2 * WIDTH)]
     height: float  # at the centre
     noise: float  # the rounding error of a height
@@ -74,16 +75,29 @@ def _ahead(line: int) -> int:
 
 
 @kernel
+def last_bundle(profile: Profile) -> int:
+    """Return the number of the stencil's last bundle of points."""
+    return profile.plan.coordinates * (profile.plan.coordinates + 1) // WIDTH
+
+
+@kernel
+def place_stencil(profile: Profile, centre: Floats, stencil: Stencil, bundle: int) -> None:
+    """Make one bundle of the stencil the profile's points."""
+    free = profile.plan.coordinates
+    steps = advance(profile.plan.stencil, bundle * free * WIDTH)
+    for row in range(free):
+        u = lanes(centre[row])
+        for axis in range(free):
+            u = fma(load(steps, axis * WIDTH), stencil.axes[row * _K + axis], u)
+        store(profile.points, row * WIDTH, u)
+
+
+@kernel
 def evaluate_stencil(profile: Profile, centre: Floats, stencil: Stencil) -> bool:
     """Evaluate the profile on the stencil, and tell whether it is finite throughout."""
-    free, finite = profile.plan.coordinates, True
-    for bundle in range(free * (free + 1) // WIDTH, -1, -1):  # the results of the first are kept
-        steps = advance(profile.plan.stencil, bundle * free * WIDTH)
-        for row in range(free):
-            u = lanes(centre[row])
-            for axis in range(free):
-                u = fma(load(steps, axis * WIDTH), stencil.axes[row * _K + axis], u)
-            store(profile.points, row * WIDTH, u)
+    finite = True
+    for bundle in range(last_bundle(profile), -1, -1):  # the results of the first are kept
+        place_stencil(profile, centre, stencil, bundle)
         evaluate_profile(profile)
         store(stencil.heights, bundle * WIDTH, load(profile.heights, 0))
         finite &= not any_lane(load(profile.heights, 0) == -INF)
@@ -115,6 +129,27 @@ def _slope(heights: Floats, free: int, axis: int) -> float:
     if _has_far_behind(free):
         return (8.0 * across - (heights[far] - heights[far + free])) / 12.0
     return (2.0 * across + 4.0 * (ahead - heights[0]) - (heights[far] - heights[0])) / 6.0
+
+
+@kernel
+def central_difference(values: Floats, axis: int) -> float:
+    """Return the change in some values at the stencil's points, for a step along an axis."""
+    return 0.5 * (values[_ahead(axis)] - values[_ahead(axis) + 1])
+
+
+@kernel
+def slope_along(stencil: Stencil, values: Floats, free: int, direction: int) -> float:
+    """Return the slope of some values at the stencil's points, along an eigenvector."""
+    slope = 0.0
+    for row in range(free):
+        slope += _slope(values, free, row) * stencil.eigenvectors[row * _K + direction]
+    return slope
+
+
+@kernel
+def fall_along(stencil: Stencil, direction: int) -> float:
+    """Return the size of the curvature along an eigenvector, which rounding cannot make 0."""
+    return max(abs(stencil.hessian[direction * (_K + 1)]), 0.1 * stencil.noise)
 
 
 @kernel
@@ -178,15 +213,15 @@ def plan_step(profile: Profile, stencil: Stencil) -> None:
     for row in range(free):
         stencil.newton_step[row] = 0.0
     for direction in range(free):
-        curvature, slope, width = stencil.hessian[direction * _K + direction], 0.0, 0.0
+        curvature, width = stencil.hessian[direction * _K + direction], 0.0
+        slope = slope_along(stencil, heights, free, direction)
         for row in range(free):
-            slope += _slope(heights, free, row) * vectors[row * _K + direction]
             component = 0.0
             for axis in range(free):
                 component += stencil.axes[row * _K + axis] * vectors[axis * _K + direction]
             axes[row * _K + direction], width = component, max(width, abs(component))
         # Where the profile is not concave this still goes uphill.
-        distance = slope / max(abs(curvature), 0.1 * stencil.noise)
+        distance = slope / fall_along(stencil, direction)
         stencil.distances[direction] = distance
         concave &= curvature < -4.0 * stencil.noise
         levels += abs(slope) + abs(curvature) < _LEVEL * stencil.noise
@@ -196,6 +231,7 @@ def plan_step(profile: Profile, stencil: Stencil) -> None:
         for row in range(free):
             stencil.newton_step[row] += distance * axes[row * _K + direction]
             axes[row * _K + direction] *= resize
+        stencil.growth[direction] = resize
     for index in range(_MATRIX):
         stencil.axes[index] = axes[index]
     stencil.concave, stencil.settled = concave, settled

@@ -1,0 +1,1 @@
+"""The ends of likelihood-ratio intervals, and of those of r*."""
