@@ -11,6 +11,7 @@ from .structs import Struct
 PARAMETER = 0  # its log
 QUANTILE = 1  # its log
 SURVIVAL = 2  # log(-log sf)
+COORDINATE = 3  # the u of the search itself
 
 
 class Quantity(Struct):
@@ -24,7 +25,7 @@ class Quantity(Struct):
     by_mu: float  # these three multiply logs
     by_sigma: float
     by_searched: float
-    searched: int  # which parameter that is
+    searched: int  # which parameter that is, or which coordinate
     over_power: bool
     function: Function  # `ppf`, or the tails
     laws: Laws
@@ -39,6 +40,7 @@ class Bounding(Struct):
     journal: Journal  # if the task is one long sample
     quantity: Quantity
     log_density: Function  # only for r*
+    may_branch: bool  # whether the likelihood at one psi may have several peaks
     cases: int
     share: int = 1
     samples: Ints

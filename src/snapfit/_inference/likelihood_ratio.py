@@ -128,6 +128,7 @@ def _in_layers(samples: np.ndarray) -> list[np.ndarray]:
     return [order[ranks == rank] for rank in range(ranks.max(initial=-1) + 1)]
 
 
+@np.errstate(all="ignore")
 def _ends_of_cases(
     workload: Workload, model: Model, name: str, cases: Cases, confidence: Confidence
 ) -> FloatArray:
@@ -158,7 +159,6 @@ def _has_no_failure(model: Model, table: FloatArray, status: np.ndarray) -> np.n
     return (status == Status.NO_SOLUTION) & (table[EVENT_WEIGHT] == 0)
 
 
-@np.errstate(all="ignore")
 def likelihood_ratio_ends(
     model: Model, table: FloatArray, arguments: FloatArray, batch: Batch, *, name: str,
     confidence: Confidence,
@@ -192,8 +192,9 @@ def likelihood_ratio_ends(
             workload, model, name, cases, confidence
         )
         if lost := np.count_nonzero(np.isnan(found)):
+            other = "; try method='profile'" if confidence.method == "r_star" else ""
             warn(
                 f"{lost:,} of {found.size:,} ends could not be found by method="
-                f"{confidence.method!r}, and are NaN"
+                f"{confidence.method!r}, and are NaN{other}"
             )
     return ends.reshape(2, *shape)

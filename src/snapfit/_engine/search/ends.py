@@ -60,19 +60,22 @@ def _log_parameter(model: Model, name: str) -> Quantity:
 
 @functools.lru_cache(maxsize=512)
 def _bounding(model: Model, name: str, is_modified: bool) -> Bounding:
+    model = model.without_location().with_options(zero_mass=False)
+    is_regular = not model.options.truncated and plan_for(model).one_peak
     # As for truncated data, the search takes every free parameter as a coordinate.
-    model = model.without_location().with_options(zero_mass=False, truncated=True)
+    model = model.with_options(truncated=True)
     plan = plan_for(model)
     how = plan.likelihood.integration
     if name == "ppf":
         quantity = Quantity(kind=QUANTILE, function=function_of("ppf", model), **_LOG_RANGE)
     elif name == "sf":
-        quantity = Quantity(kind=SURVIVAL, function=how.tails, lowest=-690.0, highest=7.0)
+        quantity = Quantity(kind=SURVIVAL, function=how.tails, lowest=-690.0, highest=5.5)
     else:
         quantity = _log_parameter(model, name)
     return Bounding(
         stages=plan.likelihood.stages, plan=plan, quantity=quantity.replace(laws=how.laws),
         log_density=function_of("logpdf", model) if is_modified else None,
+        may_branch=plan.coordinates > 1 and not is_regular,
     )  # fmt: skip
 
 

@@ -8,7 +8,7 @@ from ..search.general import prepare_profile
 from ..search.profile import Profile, find_coordinates
 from ..simd.pointers import address_of, advance
 from ..simd.struct_access import on_stack
-from .following import follow
+from .branches import Outposts, find_outposts, follow_branches
 from .modified_root import Canonical, follow_modified, sum_canonical
 from .no_failure import bound_without_failure
 from .trail import Trail, settle_on_estimate
@@ -31,7 +31,7 @@ def bounds_worker(job: Bounding, first_task: int, last_task: int) -> None:
     profile.plan, profile.stages, reader = job.plan, job.stages, profile.reader
     reader.source, reader.likelihood, reader.journal = job.source, job.plan.likelihood, job.journal
     trail.profile, trail.quantity, canonical.log_density = profile, job.quantity, job.log_density
-    is_modified = address_of(job.log_density) != 0
+    is_modified, outposts = address_of(job.log_density) != 0, on_stack(Outposts)
     for case in range(first_task * job.share, min(last_task * job.share, job.cases)):
         reader.sample, reader.thinning, trail.argument = job.samples[case], 1, job.arguments[case]
         column, is_settled = advance(job.table, case), False
@@ -42,6 +42,8 @@ def bounds_worker(job: Bounding, first_task: int, last_task: int) -> None:
             is_settled = settle_on_estimate(trail)
         if is_settled and is_modified:
             sum_canonical(trail, job.log_density, trail.question, canonical.at_estimate)
+        elif is_settled and job.may_branch:
+            find_outposts(trail, job.roots[case], outposts)
         for at in range(case, job.rows * job.cases, job.cases):
             root = job.roots[at]
             if not has_estimate:
@@ -55,4 +57,4 @@ def bounds_worker(job: Bounding, first_task: int, last_task: int) -> None:
             elif is_modified:
                 job.out[at] = follow_modified(trail, canonical, root)
             else:
-                job.out[at] = follow(trail, root, _TOLERANCE, False)
+                job.out[at] = follow_branches(trail, outposts, root, _TOLERANCE)

@@ -8,6 +8,7 @@ whether a step was a good one, and a line search takes over if it was not.
 import math
 from typing import Annotated
 
+from ..._header.bound_structs import COORDINATE
 from ..._header.kinds import WIDTH, Floats
 from ..._header.structs import Inside, Struct
 from ..._header.tables import MOST_COORDINATES
@@ -22,6 +23,7 @@ from .quantity import evaluate_quantity
 from .trail import Outlook, Station, Trail, look, measure, merit_of, place_of, value_of
 
 _MOST_TURNS, _MOST_STALLS, _MOST_HALVINGS = 400, 3, 6
+_HASTY_TURNS = 12  # after these, the goal moves only when its peak has been reached
 _NEAR, _NEGLIGIBLE = 0.3, 1e-3  # gains: the goal may move; a search that has stalled is done
 _LONGEST_STEP = 2.0  # in u, or half the distance from the origin if that is more
 _FIRST_MOVE, _NEAR_ESTIMATE, _STIFFENING = 3.0, 0.1, 20.0
@@ -82,17 +84,26 @@ def _move_to_end(trail: Trail, outlook: Outlook, root: float) -> float:
 
 @kernel
 def _is_unbounded(trail: Trail, outlook: Outlook, shortfall: float, bracket: _Bracket) -> bool:
-    """Tell whether a peak that falls short is out of range, or would not arrive within it."""
+    """Tell whether a peak that falls short would not arrive within the range of psi."""
     value = value_of(trail, outlook.place)
-    if (value > trail.quantity.highest) if trail.side > 0 else (value < trail.quantity.lowest):
-        return True
     per_value = trail.bend / trail.error / (trail.bend + abs(value - trail.centre))
     fall = trail.stiffness * (trail.goal - outlook.place) * per_value
     is_level = outlook.place > 1.0 and fall * _WHOLE_RANGE < shortfall
+    is_level &= trail.quantity.kind != COORDINATE  # an outpost is wanted on level ground too
     bracket.levels = bracket.levels + 1 if is_level else 0
     return is_level and (
         has_escaped(trail.profile, trail.here.peak) or (bracket.levels > 2 and fall > -1e-6)
     )
+
+
+@kernel
+def note_progress(trail: Trail, root: float) -> bool:
+    """Note how far the point here shows the interval to reach. Tell if that is out of range."""
+    here, quantity = trail.here, trail.quantity
+    drop = trail.profile.census.weight * (trail.top - here.heights[0] + here.noise)
+    if drop < 0.5 * root * root and trail.side * here.values[0] > trail.reached:
+        trail.reached = trail.side * here.values[0]
+    return trail.reached > (quantity.highest if trail.side > 0.0 else -quantity.lowest)
 
 
 @kernel
@@ -110,7 +121,7 @@ def _fall_back(trail: Trail, bracket: _Bracket) -> None:
 def follow(trail: Trail, signed_root: float, tolerance: float, resumes: bool) -> float:
     """Return psi at the end, to about the square of the tolerance in standard errors.
 
-    If it `resumes`, it starts from the end that it has just found on the same side.
+    If it `resumes`, it starts from the point here, with the side and the goal that the trail has.
     """
     root, bracket, step = abs(signed_root), on_stack(_Bracket), stack_floats(MOST_COORDINATES)
     here, weight, stalls = trail.here, trail.profile.census.weight, 0
@@ -118,8 +129,11 @@ def follow(trail: Trail, signed_root: float, tolerance: float, resumes: bool) ->
     if not resumes:
         copy_struct(here, trail.estimate)
         trail.side, trail.goal, trail.stiffness = math.copysign(1.0, signed_root), 0.0, 1.0
+        trail.reached = -INF
     before, is_finite = on_stack(Station), True
-    for _ in range(_MOST_TURNS):
+    for turn in range(_MOST_TURNS):
+        if note_progress(trail, root):
+            return trail.side * INF
         if not is_finite:  # it is at the edge of what can be computed
             if weight * (trail.top - here.heights[0]) < 0.5 * root * root:
                 return trail.side * INF
@@ -134,7 +148,8 @@ def follow(trail: Trail, signed_root: float, tolerance: float, resumes: bool) ->
             outlook = Outlook(0.0, trail.places[0], drop, outlook.response, 0.0)
         shortfall, noise = 0.5 * root * root - outlook.drop, weight * here.stencil.noise
         is_peak = here.stencil.concave != 0 or outlook.gain < _NEGLIGIBLE
-        if is_peak and outlook.gain < (_NEAR if bracket.halvings == 0 else _NEGLIGIBLE):
+        is_hasty = turn < _HASTY_TURNS and bracket.halvings == 0
+        if is_peak and outlook.gain < (_NEAR if is_hasty else _NEGLIGIBLE):
             move, stalls = _move_to_end(trail, outlook, root), 0
             is_there = abs(move) < tolerance or abs(shortfall) < noise
             if is_there and outlook.gain < tolerance * tolerance + 10.0 * noise:

@@ -1,6 +1,6 @@
 """The value psi of the quantity that is to be bounded, at the points of a profile."""
 
-from ..._header.bound_structs import PARAMETER, QUANTILE, Quantity
+from ..._header.bound_structs import COORDINATE, PARAMETER, QUANTILE, Quantity
 from ..._header.evaluation_structs import Block, Law
 from ..._header.kinds import WIDTH, Floats, Lanes
 from ..._header.tables import searched_row
@@ -29,6 +29,9 @@ def _log_parameter(quantity: Quantity, profile: Profile) -> Lanes:
 @subroutine
 def evaluate_quantity(quantity: Quantity, profile: Profile, argument: float, out: Floats) -> None:
     """Write psi for each of the points that were evaluated last."""
+    if quantity.kind == COORDINATE:
+        store(out, 0, load(profile.points, quantity.searched * WIDTH))
+        return
     if quantity.kind == PARAMETER:
         store(out, 0, _log_parameter(quantity, profile))
         return

@@ -62,6 +62,7 @@ class Trail(Struct):
     error: float  # the standard error of that
     bend: float  # in psi: the scale of the inverse sinh
     side: float  # 1 if w grows with psi, and else -1
+    reached: float  # the greatest side * psi of the points seen within the interval
     goal: float
     stiffness: float
     log_information: float  # of the determinant at the estimate, on its stencil
