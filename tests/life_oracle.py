@@ -28,7 +28,7 @@ class Fleet(NamedTuple):
     low: float
     high: float
 
-    def fit(self, family, unit=1.0):
+    def fit(self, family, unit=1.0, **more):
         """Fit it with the arguments that a user would pass."""
         options = {"upper": self.upper * unit}
         if np.all((self.upper == self.x) | (self.upper == np.inf)):
@@ -36,7 +36,7 @@ class Fleet(NamedTuple):
         if self.low > 0 or self.high < np.inf:
             options["truncated"] = (self.low * unit, self.high * unit)
         return snapfit.fit(
-            self.x * unit, family, weights=self.weights, on_error="ignore", **options
+            self.x * unit, family, weights=self.weights, on_error="ignore", **options, **more
         )
 
 

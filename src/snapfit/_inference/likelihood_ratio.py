@@ -18,15 +18,20 @@ from .._types import FloatArray
 from .confidence import Confidence
 from .outer_search import farthest
 
-_NEAREST = -32.0  # the log of the least gap below the least value, in ranges
+_LOCATIONS = (-32.0, FARTHEST)  # the logs of the gaps below the least value, in ranges
 _TURNS, _TURNS_TO_AN_EDGE = 24, 44
 _NONE = -1e6  # stands for a psi of minus infinity, with a slope that leads away from it
 _ROUNDING = 1e-8  # of a log-likelihood
 
 
+def is_at_peak(model: Model) -> bool:
+    """Tell whether a model's estimates are the peak of the likelihood."""
+    return model.method == "ml" and not model.options.bias_correction
+
+
 def require_likelihood_ratio(model: Model, method: str, is_parameter: bool) -> None:
     """Refuse a fit that the method does not apply to."""
-    if model.method != "ml" or model.options.bias_correction:
+    if not is_at_peak(model):
         raise ValueError(
             f"method={method!r} needs the peak of the likelihood: fit with method='ml', no prior "
             "and no bias_correction"
@@ -80,45 +85,56 @@ def _over_zero_mass(workload: Workload, model: Model, name: str, cases: Cases) -
 
     start = np.log(np.where(zeros > 0, zeros, 1e-12) / others)
     step = np.sqrt(1 / zeros + 1 / others) * abs(cases.roots[0]) / 2
-    psi = np.copysign(1.0, cases.roots[0]) * farthest(reach, start, step, (-60.0, 60.0), _TURNS)
-    ends = _from_psi(name, psi)
+    found = farthest(reach, start, step, (-60.0, 60.0), _TURNS)
+    ends = _from_psi(name, np.copysign(1.0, cases.roots[0]) * found.reach)
     if name == "sf":
         return np.where(cases.arguments < 0, 1.0, ends)
     return np.where(cases.arguments == 1, np.inf, ends)
 
 
 def _over_location(profile: LocationProfile, model: Model, name: str, cases: Cases) -> FloatArray:
-    """Return one end for cases of distinct samples. Here t is that of `LocationProfile`."""
-    inner, samples, top = (
-        model.without_location(),
-        cases.samples,
-        log_likelihood(model, cases.table),
-    )
-    least, spread = profile.least[samples], profile.range[samples]
+    """Return one end for cases of distinct samples. Here t is that of `LocationProfile`.
+
+    The likelihood can rise without bound as the location nears the least value. The fit ignores
+    that rise, and so does this: t stays on the estimate's side of the valley between the two.
+    """
+    inner, top = model.without_location(), log_likelihood(model, cases.table)
+    least, spread = profile.least[cases.samples], profile.range[cases.samples]
+    gap, error = least - cases.table[model.rows.location], abs(cases.table[model.rows.location + 1])
+    gap = np.where(gap > 0, gap, 1e-10 * error)  # as it is not for an exponential
+    start, step = np.log(gap / spread), error / gap * abs(cases.roots[0]) / 2
+
+    def fitted_at(t: FloatArray, which: np.ndarray) -> tuple[FloatArray, FloatArray]:
+        table = profile.table_at(spread[which] * np.exp(t), cases.samples[which])
+        return table, top[which] - log_likelihood(inner, table)
+
+    def depth(t: FloatArray, which: np.ndarray) -> FloatArray:
+        deep_enough = cases.roots[0, which] ** 2 / 2 + 1
+        return np.where(t > start[which], -np.inf, np.fmin(fitted_at(t, which)[1], deep_enough))
 
     def reach(t: FloatArray, which: np.ndarray) -> FloatArray:
-        some, gap = cases.taken(which), spread[which] * np.exp(t)
-        table = profile.table_at(gap, some.samples)
-        drop = top[which] - log_likelihood(inner, table)
+        some, gap, (table, drop) = (
+            cases.taken(which),
+            spread[which] * np.exp(t),
+            fitted_at(t, which),
+        )
         if name == "loc":
             return _reach(some, -np.exp(t) + 0 * drop, drop)
         at = (some.arguments - least[which]) + gap if name == "sf" else some.arguments
-        workload, some = (
-            profile.workload_at(gap, some.samples),
+        some, drop = (
             some._replace(table=table, arguments=at),
+            np.where(t < valley[which], np.inf, drop),
         )
-        psi = _with_rest_of_drop(workload, inner, name, some, drop)
+        psi = _with_rest_of_drop(profile.workload_at(gap, some.samples), inner, name, some, drop)
         if name == "ppf":
             return _reach(some, (np.exp(psi) - gap) / spread[which], drop)
         return _reach(some, np.where((psi == -np.inf) & (name == "sf"), _NONE + t, psi), drop)
 
-    gap, error = least - cases.table[model.rows.location], abs(cases.table[model.rows.location + 1])
-    gap = np.where(gap > 0, gap, 1e-10 * error)  # as it is not for an exponential
-    turns = _TURNS_TO_AN_EDGE if name == "loc" else _TURNS
-    step = error / gap * abs(cases.roots[0]) / 2
-    found = farthest(reach, np.log(gap / spread), step, (_NEAREST, FARTHEST), turns)
-    found *= np.copysign(1.0, cases.roots[0])
-    return least + spread * found if name in ("loc", "ppf") else _from_psi(name, found)
+    if name != "loc":
+        valley = farthest(depth, start, step, _LOCATIONS, _TURNS).t
+    found = farthest(reach, start, step, _LOCATIONS, _TURNS_TO_AN_EDGE if name == "loc" else _TURNS)
+    end = np.copysign(1.0, cases.roots[0]) * found.reach
+    return least + spread * end if name in ("loc", "ppf") else _from_psi(name, end)
 
 
 def _in_layers(samples: np.ndarray) -> list[np.ndarray]:

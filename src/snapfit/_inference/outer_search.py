@@ -6,7 +6,7 @@ all the cases at once, and no case affects another.
 """
 
 from collections.abc import Callable
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -19,6 +19,13 @@ Reach: TypeAlias = Callable[[FloatArray, np.ndarray], FloatArray]
 _GOLDEN = (3 - 5**0.5) / 2
 _LONGEST_STEP = 1.0
 _CONVERGES = 0.75  # if each unit of t adds less than this share of what the last did
+
+
+class Farthest(NamedTuple):
+    """The peak of each case's reach."""
+
+    t: FloatArray
+    reach: FloatArray
 
 
 def _beyond_edge(
@@ -34,7 +41,7 @@ def _beyond_edge(
 @np.errstate(all="ignore")
 def farthest(
     reach: Reach, start: FloatArray, step: FloatArray, edges: tuple[float, float], turns: int
-) -> FloatArray:
+) -> Farthest:
     """Return the peak of each case's reach, after so many turns of a golden section."""
     every, step = np.arange(len(start)), np.minimum(step, _LONGEST_STEP)
     t = np.stack([start - step, start, start + step])
@@ -60,4 +67,5 @@ def farthest(
         for known, new in ((t, trial), (found, value)):
             known[dropped, cases] = np.where(is_better, known[1, cases], new)
             known[1, cases] = np.where(is_better, new, known[1, cases])
-    return np.where(np.isnan(found).any(axis=0) | (found[1] == -np.inf), np.nan, found[1])
+    is_lost = np.isnan(found).any(axis=0) | (found[1] == -np.inf)
+    return Farthest(t[1], np.where(is_lost, np.nan, found[1]))

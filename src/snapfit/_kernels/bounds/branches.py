@@ -46,8 +46,9 @@ def find_outposts(trail: Trail, root: float, outposts: Outposts) -> None:
             for distance in _DISTANCES:
                 coordinate.lowest, coordinate.highest = centre - distance, centre + distance
                 end = follow(scout, signed_root, _ROUGH, distance > _DISTANCES[0])
+                point = scout.here.peak.point if abs(end) < INF else scout.witness
                 for row in range(free):
-                    outposts.points[outposts.count * free + row] = scout.here.peak.point[row]
+                    outposts.points[outposts.count * free + row] = point[row]
                 outposts.count += 1
                 if abs(end) != INF:
                     break

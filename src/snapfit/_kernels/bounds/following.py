@@ -27,7 +27,7 @@ _HASTY_TURNS = 12  # after these, the goal moves only when its peak has been rea
 _NEAR, _NEGLIGIBLE = 0.3, 1e-3  # gains: the goal may move; a search that has stalled is done
 _LONGEST_STEP = 2.0  # in u, or half the distance from the origin if that is more
 _FIRST_MOVE, _NEAR_ESTIMATE, _STIFFENING = 3.0, 0.1, 20.0
-_WHOLE_RANGE = 1500.0  # of psi
+_WHOLE_RANGE, _RUNAWAY = 1500.0, 10.0  # of psi; from its estimate, to be on its way to a limit
 
 
 class _Bracket(Struct):
@@ -88,21 +88,27 @@ def _is_unbounded(trail: Trail, outlook: Outlook, shortfall: float, bracket: _Br
     value = value_of(trail, outlook.place)
     per_value = trail.bend / trail.error / (trail.bend + abs(value - trail.centre))
     fall = trail.stiffness * (trail.goal - outlook.place) * per_value
-    is_level = outlook.place > 1.0 and fall * _WHOLE_RANGE < shortfall
+    is_level = outlook.place > 1.0 and abs(fall) * _WHOLE_RANGE < shortfall
     is_level &= trail.quantity.kind != COORDINATE  # an outpost is wanted on level ground too
     bracket.levels = bracket.levels + 1 if is_level else 0
-    return is_level and (
-        has_escaped(trail.profile, trail.here.peak) or (bracket.levels > 2 and fall > -1e-6)
-    )
+    return bracket.levels > (1 if has_escaped(trail.profile, trail.here.peak) else 2)
+
+
+@kernel
+def _is_allowed(trail: Trail, root: float) -> bool:
+    """Tell whether the likelihood here is high enough. Above the peak, it has lost its digits."""
+    drop = trail.profile.census.weight * (trail.top - trail.here.heights[0] + trail.here.noise)
+    return -_NEAR < drop < 0.5 * root * root
 
 
 @kernel
 def note_progress(trail: Trail, root: float) -> bool:
     """Note how far the point here shows the interval to reach. Tell if that is out of range."""
     here, quantity = trail.here, trail.quantity
-    drop = trail.profile.census.weight * (trail.top - here.heights[0] + here.noise)
-    if drop < 0.5 * root * root and trail.side * here.values[0] > trail.reached:
+    if _is_allowed(trail, root) and trail.side * here.values[0] > trail.reached:
         trail.reached = trail.side * here.values[0]
+        for row in range(MOST_COORDINATES):
+            trail.witness[row] = here.peak.point[row]
     return trail.reached > (quantity.highest if trail.side > 0.0 else -quantity.lowest)
 
 
@@ -135,7 +141,7 @@ def follow(trail: Trail, signed_root: float, tolerance: float, resumes: bool) ->
         if note_progress(trail, root):
             return trail.side * INF
         if not is_finite:  # it is at the edge of what can be computed
-            if weight * (trail.top - here.heights[0]) < 0.5 * root * root:
+            if trail.reached - trail.side * trail.centre > _RUNAWAY and _is_allowed(trail, root):
                 return trail.side * INF
             bracket.beyond, is_finite = trail.goal, True
             _fall_back(trail, bracket)

@@ -63,6 +63,7 @@ class Trail(Struct):
     bend: float  # in psi: the scale of the inverse sinh
     side: float  # 1 if w grows with psi, and else -1
     reached: float  # the greatest side * psi of the points seen within the interval
+    witness: Annotated[Floats, Inside(MOST_COORDINATES)]  # the point u that reached it
     goal: float
     stiffness: float
     log_information: float  # of the determinant at the estimate, on its stencil
