@@ -64,6 +64,21 @@ def test_what_format_3_added_opens_whole():
         assert_allclose(stored[name].cov, new.cov, rtol=1e-4)
 
 
+def kept_examples():
+    """What format-3-kept.pickle holds."""
+    x = np.array([[*B, *B**2], [*B**0.5, *B]])
+    parts = fit(x, "weibull", axis=1, censored=x > 5, groups=list("ba") * 5, keep_data=True)
+    windows = fit(x[0], "gamma", method="ml", window=6, keep_data=True)
+    return {"groups": parts, "part": parts[:, 1], "windows": windows[-2:]}
+
+
+def test_kept_data_open_whole():
+    stored = pickle.loads((ROOT / "tests" / "data" / "format-3-kept.pickle").read_bytes())
+    for name, new in kept_examples().items():
+        ends = [each.ppf_interval(0.1, method="profile") for each in (stored[name], new)]
+        assert_allclose(*ends, rtol=1e-5, equal_nan=False)
+
+
 def test_what_format_2_added_opens_whole():
     stored = pickle.loads((ROOT / "tests" / "data" / "format-2.pickle").read_bytes())
     fresh = later_examples()
