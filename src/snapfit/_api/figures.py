@@ -51,13 +51,24 @@ def label_plainly(axis: "Axis", ratio: float) -> None:
     ticker = optional_module("matplotlib.ticker", "plot")
     steps = (1, 2, 5) if ratio < 1e3 else (1,)
     axis.set_major_locator(ticker.LogLocator(subs=steps) if ratio > 8 else ticker.MaxNLocator(5))
-    axis.set_major_formatter("{x:g}")
+    axis.set_major_formatter("{x:.10g}")
     axis.set_minor_locator(ticker.NullLocator())
 
 
-def title_of(model: Model, table: FloatArray, size: float) -> str:
+def name_of(x: object) -> str:
+    """Return the name of a Series or a DataArray, as the label of an axis, or else "x"."""
+    name = getattr(x, "name", None) if type(x).__name__ in ("Series", "DataArray") else None
+    return "x" if name is None or name == "" else str(name).replace("$", r"\$")
+
+
+def counted(count: float, noun: str) -> str:
+    """Return such words as "1 failure" and "2,500 suspensions"."""
+    return f"{count:,.12g} {noun}{'' if count == 1 else 's'}"
+
+
+def title_of(model: Model, table: FloatArray, counts: str) -> str:
     """Return the title of the figure of one fit."""
     params, p_zero = parameters(model, table, model.parameters), float(zero_mass(model, table))
     shown = ", ".join(f"{name} = {value:.4g}" for name, value in params.items())
     zeros = f"; {p_zero:.1%} zeros not shown" if p_zero > 0 else ""
-    return f"{model.family.name} by {METHOD_NAMES[model.method]}: {shown} (n = {size:,.10g}{zeros})"
+    return f"{model.family.name} by {METHOD_NAMES[model.method]}: {shown} ({counts}{zeros})"

@@ -34,11 +34,11 @@ def _bin_edges(values: np.ndarray, logarithmic: bool) -> np.ndarray:
     return np.histogram_bin_edges(values, count)
 
 
-def plot_fit(model: Model, table: FloatArray, batch: Batch) -> "Figure":
+def plot_fit(model: Model, table: FloatArray, batch: Batch, name: str) -> "Figure":
     """Draw the density over a histogram, the CDF and a Q-Q plot, of the positive values."""
     floor = float(parameter(model, table, "loc")) if model.options.location else 0.0
     values = np.sort(observations(batch, floor, model.options.zero_mass).x)
-    size, title = len(values), title_of(model, table, len(values))
+    size, title = len(values), title_of(model, table, f"n = {len(values):,}")
     figure, ((density, cumulative, quantiles),) = new_panels(1, 3, (11.0, 3.8), title)
 
     # On a plain scale, one bin would hold all of a very skewed sample.
@@ -52,7 +52,7 @@ def plot_fit(model: Model, table: FloatArray, batch: Batch) -> "Figure":
     curve = of_positive_values("pdf", model, table, grid) * (grid if logarithmic else 1.0)
     density.stairs(heights, edges, fill=True, color=_DATA, alpha=0.35, label="data")
     density.plot(grid, curve, color=_MODEL, label="fit")
-    density.set(xlabel="x", ylabel="Density of log x" if logarithmic else "Density")
+    density.set(xlabel=name, ylabel=f"Density of log {name}" if logarithmic else "Density")
     density.set_ylim(0, 1.08 * max(heights.max(), min(curve.max(), 2 * heights.max())))
     density.legend(frameon=False)
 
@@ -62,7 +62,7 @@ def plot_fit(model: Model, table: FloatArray, batch: Batch) -> "Figure":
     ranks = np.unique(np.concatenate([ends, middle, size - 1 - ends]))
     cumulative.step(values[ranks], (ranks + 1) / size, where="post", color=_DATA)
     cumulative.plot(grid, of_positive_values("cdf", model, table, grid), color=_MODEL)
-    cumulative.set(xlabel="x", ylabel="Cumulative probability")
+    cumulative.set(xlabel=name, ylabel="Cumulative probability")
 
     expected = of_positive_values("ppf", model, table, (ranks + 0.5) / size)
     quantiles.plot(expected, values[ranks], "o", color=_DATA, markersize=3, alpha=0.7)

@@ -20,6 +20,7 @@ from .._header.tables import Status
 from .._inference import likelihood
 from .._inference.cautions import checked_parameter, warn_if_beyond_range
 from .._inference.goodness import GoodnessOfFit, assess
+from .._inference.likelihood_ratio import is_at_peak
 from .._inputs.data import read
 from .._inputs.samples import read_like
 from .._labels.axes import Labels, labels_of
@@ -33,7 +34,7 @@ from .._model.parameters import parameter, parameters
 from .._types import FloatArray, Numbers
 from .distribution import presented
 from .errors_and_intervals import Estimation
-from .figures import title_of
+from .figures import name_of
 from .from_parameters import parts_from_dataset, parts_from_params
 from .plots import plot_fit
 from .survival_plots import plot_survival
@@ -245,8 +246,9 @@ class Fit(Estimation):
         """Draw the fit over the data.
 
         Plain values get the density over a histogram, the CDF and a Q-Q plot. Weighted or
-        incomplete ones get the CDF over its nonparametric estimate, and Weibull probability paper
-        with a 95% confidence band.
+        incomplete ones get the CDF over its nonparametric estimate, and probability paper with a
+        95% confidence band. That is the profile's if the fit is by ML and kept its data, and else
+        Wald's. The name of a Series labels the axes.
 
         Parameters
         ----------
@@ -276,8 +278,10 @@ class Fit(Estimation):
                 raise ValueError(f"this fit had {names}: pass the same to plot")
         batch = read(x, None, None, companions).batch()
         if not companions:
-            return plot_fit(model, table, batch)
-        return plot_survival(model, table, batch, title_of(model, table, table[model.rows.n]))
+            return plot_fit(model, table, batch, name_of(x))
+        has_profile = self._kept is not None and is_at_peak(model) and not options.zero_mass
+        band = partial(self.sf_interval, method="profile") if has_profile else None
+        return plot_survival(model, table, batch, name_of(x), band)
 
     def compute(self) -> Fit:
         """Return a lazy fit with all its values computed in one pass, or any other as it is."""

@@ -1,6 +1,7 @@
 """The figure of a fit to censored, truncated or weighted values."""
 
-from typing import TYPE_CHECKING
+from collections.abc import Callable
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -13,15 +14,25 @@ from .._inference.uncertainty import has_formula
 from .._model.model import Model
 from .._model.parameters import parameter
 from .._types import FloatArray
-from .figures import STYLES, label_plainly, new_panels
+from .figures import STYLES, counted, label_plainly, new_panels, title_of
+from .probability_paper import Paper, marks_on, paper_for
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 _DATA, _MODEL = STYLES[0].colour, STYLES[1].colour
-_PERCENTAGES = (1e-4, 1e-3, 0.01, 0.1, 0.5, 1, 2, 5, 10, 20, 30, 50, 80, 95, 99, 99.9, 99.9999)
-_MOST_POINTS = 2000
+_MOST_POINTS, _POINTS_OF_A_PROFILE = 2000, 41
+_NARROW = 2.0  # data whose greatest value is within this factor of the least are drawn without 0
+SfInterval = Callable[[FloatArray], object]
+
+
+class _Band(NamedTuple):
+    """A confidence band of the CDF."""
+
+    label: str
+    x: FloatArray
+    ends: FloatArray
 
 
 def observations(batch: Batch, floor: float, zero_mass: bool) -> Observations:
@@ -37,33 +48,58 @@ def observations(batch: Batch, floor: float, zero_mass: bool) -> Observations:
     return Observations(np.maximum(x, floor), upper, weights, np.maximum(low, floor), high)
 
 
-def _on_weibull_paper(cdf: FloatArray) -> FloatArray:
-    return np.log(-np.log1p(-cdf))
-
-
 def _draw_paper(
-    panel: "Axes", grid: FloatArray, curves: FloatArray, x: FloatArray, levels: FloatArray
+    panel: "Axes", paper: Paper, points: FloatArray, curve: FloatArray, band: _Band | None
 ) -> None:
-    heights, (fitted, *band) = _on_weibull_paper(levels), _on_weibull_paper(curves)
+    """The points and the curve each have a row of x and a row of probabilities."""
+    x, heights, (grid, fitted) = (
+        points[0],
+        paper.height(points[1]),
+        (curve[0], paper.height(curve[1])),
+    )
     shown = np.isfinite(heights) & (x > 0) & (x < np.inf)
     panel.plot(x[shown], heights[shown], "o", color=_DATA, markersize=3.5, alpha=0.8, zorder=3)
     panel.plot(grid, fitted, color=_MODEL)
+    held = heights[shown] if shown.any() else np.append(fitted[np.isfinite(fitted)], 0.0)
+    margin = max(0.15 * np.ptp(held), 0.5)
+    low, high = held.min() - margin, held.max() + margin
     if band:
-        panel.fill_between(grid, *band, color=_MODEL, alpha=0.18, linewidth=0, label="95% band")
-    low, high = heights[shown].min(initial=0) - 0.7, heights[shown].max(initial=-2) + 0.7
-    marks = {
-        f"{p:g}%": y for p in _PERCENTAGES if low <= (y := np.log(-np.log1p(-p / 100))) <= high
-    }
+        ends = np.nan_to_num(paper.height(band.ends), nan=np.nan, neginf=-1e3, posinf=1e3)
+        panel.fill_between(band.x, *ends, color=_MODEL, alpha=0.18, linewidth=0, label=band.label)
+    marks = marks_on(paper, low, high)
     panel.set(xscale="log", xlim=grid[[0, -1]], ylim=(low, high), ylabel="Cumulative probability")
     panel.set_yticks(list(marks.values()), list(marks))
+    panel.set_title(f"{paper.name} probability paper", fontsize=10)
     label_plainly(panel.xaxis, grid[-1] / grid[0])
 
 
+def _band(
+    model: Model, table: FloatArray, floor: float, grid: FloatArray, by_profile: SfInterval | None
+) -> _Band | None:
+    if by_profile:
+        x = np.geomspace(grid[0], grid[-1], _POINTS_OF_A_PROFILE)
+        return _Band("95% likelihood-ratio band", x, 1 - np.array(by_profile(floor + x)))
+    if has_formula(model) and not model.options.given:
+        return _Band("95% Wald band", grid, 1 - sf_ends(model, table, floor + grid, 0.95))
+    return None
+
+
+def _counts(seen: Observations, is_life_test: bool) -> str:
+    if not is_life_test:
+        return f"n = {seen.weights.sum():,.10g}"
+    failures, suspensions = (seen.weights[(seen.upper == np.inf) == each].sum() for each in (0, 1))
+    return f"{counted(failures, 'failure')}, {counted(suspensions, 'suspension')}"
+
+
 @np.errstate(all="ignore")
-def plot_survival(model: Model, table: FloatArray, batch: Batch, title: str) -> "Figure":
-    """Draw the fitted CDF over the nonparametric estimate, on plain and on Weibull paper."""
+def plot_survival(
+    model: Model, table: FloatArray, batch: Batch, name: str, by_profile: SfInterval | None
+) -> "Figure":
+    """Draw the fitted CDF over the nonparametric estimate, on plain and on probability paper."""
     floor = float(parameter(model, table, "loc")) if model.options.location else 0.0
-    seen, model = observations(batch, floor, model.options.zero_mass), model.without_zero_mass()
+    seen = observations(batch, floor, model.options.zero_mass)
+    is_life_test = not {"censored", "upper"}.isdisjoint(batch.companions)
+    title, model = title_of(model, table, _counts(seen, is_life_test)), model.without_zero_mass()
     starts, ends, levels = nonparametric_cdf(seen)
     # The values tell nothing of what lies outside every range of truncation, but the fit does.
     outer = evaluate("cdf", model, table, np.array([seen.low.min(), seen.high.max()]))
@@ -74,30 +110,31 @@ def plot_survival(model: Model, table: FloatArray, batch: Batch, title: str) -> 
         [each[(each > floor) & (each < np.inf)] for each in (seen.x, seen.upper)]
     )
     least, greatest = finite.min() - floor, finite.max() - floor
-    margin = max(greatest / least, 1.01) ** 0.05
+    margin = (greatest / least if greatest > least else 2.0) ** 0.05
     grid = np.geomspace(least / margin, greatest * margin, 400)
 
     figure, ((plain, paper),) = new_panels(1, 2, (10.0, 4.4), title)
     steps = np.column_stack([starts, np.minimum(ends, floor + grid[-1])])[kept][ends[kept] < np.inf]
     heights = np.column_stack([before, levels])[kept][ends[kept] < np.inf]
-    x = np.concatenate([[seen.low.min()], steps.ravel(), [floor + greatest]])
+    left = max(seen.low.min(), floor + grid[0] * (greatest < _NARROW * least))
+    x = np.concatenate([[min(left, steps.min(initial=left))], steps.ravel(), [floor + greatest]])
     y = np.concatenate([[outer[0]], heights.ravel()])
     plain.plot(x, np.append(y, y[-1]), color=_DATA, label="nonparametric estimate")
-    even = np.linspace(seen.low.min(), floor + grid[-1], 400)
+    even = np.linspace(left, floor + grid[-1], 400)
     plain.plot(even, evaluate("cdf", model, table, even), color=_MODEL, label="fit")
-    plain.set(xlabel="x", ylabel="Cumulative probability")
+    plain.set(xlabel=name, xlim=even[[0, -1]], ylabel="Cumulative probability")
+    plain.ticklabel_format(useOffset=False)
+    plain.locator_params(axis="x", nbins=5)
     plain.set_ylim(bottom=0)
 
-    curves = evaluate("cdf", model, table, floor + grid)[None]
-    if has_formula(model) and not model.options.given:
-        curves = np.vstack([curves, 1 - sf_ends(model, table, floor + grid, 0.95)])
     # An exact value is drawn at the middle of its step, and an interval at its end.
     is_exact = ends - starts <= 2 * np.spacing(abs(ends))
     drawn = np.where(is_exact, 0.5 * (before + levels), np.where(levels < 1 - 1e-9, levels, 1.0))
-    _draw_paper(paper, grid, curves, ends[kept] - floor, drawn[kept])
-    paper.set(
-        xlabel="x − loc" if model.options.location else "x", title="Weibull probability paper"
+    points = np.stack([ends - floor, drawn])[:, kept]
+    curve = np.stack([grid, evaluate("cdf", model, table, floor + grid)])
+    _draw_paper(
+        paper, paper_for(model), points, curve, _band(model, table, floor, grid, by_profile)
     )
-    paper.title.set_fontsize(10)
+    paper.set_xlabel(f"{name} − loc" if model.options.location else name)
     figure.legend(loc="outside lower center", ncols=3, frameon=False)
     return figure
