@@ -23,7 +23,8 @@ TRACKED = [
     "grid with zeros and NaNs", "unsorted groups", "window=1000", "window=(31, 15)",
     # Using a fit. SPI is the case of `normal_score`.
     "SPI", "gamma cdf", "gamma ppf", "gamma logpdf", "weibull cdf", "KS and AD",
-    "fit and conf_int", "bootstrap of a batch", "goodness of fit",
+    "fit and conf_int", "bootstrap of a batch", "goodness of fit", "gamma, profile interval",
+    "weibull, r* interval",
     # Simulation, a user's own kernel, and small calls
     "study grid", "study with coverage", "study of 500 cells", "fast study with coverage",
     "fast study of 500 cells", "fast study of life tests", "compiled.closed_form n=30",

@@ -33,12 +33,17 @@ def _dist(family):
     return frozen(family, typical(family)).dist
 
 
-def _incomplete(family, intervals, shrink):
-    """A fifth of each sample of 30 is censored: from the right, or to within a factor of two."""
+def _censored(family, shrink):
+    """Return samples of 30, and the fifth of each that is known only to exceed its value."""
     random = np.random.default_rng(1)
     life = snapfit.sample(family, typical(family), (SAMPLES // shrink, 30), seed=1)
     hidden = random.permuted(np.broadcast_to(np.arange(30) < 6, life.shape), axis=1)
-    x = np.where(hidden, life * random.uniform(0.5, 1, life.shape), life)
+    return np.where(hidden, life * random.uniform(0.5, 1, life.shape), life), hidden
+
+
+def _incomplete(family, intervals, shrink):
+    """The fifth is censored from the right, or to within a factor of two."""
+    x, hidden = _censored(family, shrink)
     upper = np.where(hidden, 2 * x if intervals else np.inf, x)
     options = {"upper": upper} if intervals else {"censored": hidden}
 
@@ -55,6 +60,58 @@ def _incomplete(family, intervals, shrink):
 
     run = partial(snapfit.fit, x, family, axis=1, **options)
     return _against_scipy(family, run, theirs, loglik, x.size, PART / len(x))
+
+
+def _profile_by_scipy(x, running, shape, scale):
+    """Return the 90% interval of the gamma's 0.1 quantile: a root search around a search."""
+    from scipy import optimize, special
+
+    failed, suspended = x[~running], x[running]
+    count, total, of_logs = len(failed), failed.sum(), np.log(failed).sum()
+
+    def loglik(shape, scale):
+        exact = (shape - 1) * of_logs - total / scale
+        exact -= count * (special.gammaln(shape) + shape * np.log(scale))
+        return exact + np.log(special.gammaincc(shape, suspended / scale)).sum()
+
+    least, estimate = loglik(shape, scale) - 1.352772, special.gammaincinv(shape, 0.1) * scale
+
+    def excess(life):
+        found = optimize.minimize_scalar(
+            lambda a: -loglik(a, life / special.gammaincinv(a, 0.1)),
+            bounds=(shape / 4, shape * 4), options={"xatol": 1e-4},
+        )  # fmt: skip
+        return -found.fun - least
+
+    return [optimize.brentq(excess, estimate, estimate * far, rtol=1e-6) for far in (0.1, 3)]
+
+
+def _profile_interval(shrink):
+    x, running = _censored("gamma", shrink)
+    fit = snapfit.fit(x, "gamma", axis=1, censored=running, keep_data=True)
+    rows = list(zip(x[:PART], running, *fit.params.values(), strict=False))
+
+    def check(ours, theirs):
+        np.testing.assert_allclose(np.transpose(ours)[:PART], theirs, rtol=1e-5)
+
+    peers = {
+        "the fit itself": Peer(
+            lambda: snapfit.fit(x, "gamma", axis=1, censored=running).params,
+            lambda ends, params: np.testing.assert_array_less(ends[0], ends[1]),
+        ),
+        "a SciPy loop": Peer(
+            lambda: [_profile_by_scipy(*row) for row in rows], check, PART / len(x)
+        ),
+    }
+    return Case(partial(fit.ppf_interval, 0.1, 0.9, method="profile"), x.size, peers.copy)
+
+
+def _r_star_interval(shrink):
+    x = snapfit.sample("weibull", typical("weibull"), (SAMPLES // shrink, 10), seed=1)
+    interval = partial(snapfit.fit(x, "weibull", axis=1, keep_data=True).ppf_interval, 0.1)
+    close = partial(np.testing.assert_allclose, atol=0.2 * np.median(x))
+    peers = {"our profile": Peer(partial(interval, method="profile"), close)}
+    return Case(partial(interval, method="r_star"), x.size, peers.copy)
 
 
 def _location(family, shrink):
@@ -113,6 +170,8 @@ CASES = {
     "gamma, right-censored": partial(_incomplete, "gamma", False),
     "weibull, interval-censored": partial(_incomplete, "weibull", True),
     "lognormal, interval-censored": partial(_incomplete, "lognormal", True),
+    "gamma, profile interval": _profile_interval,
+    "weibull, r* interval": _r_star_interval,
     "lognormal n=30": _lognormal,
     "gamma, known location": _known_location,
     **{
