@@ -40,6 +40,7 @@ nav:
   - Guides:
       - data.md
       - censoring.md
+      - intervals.md
       - location.md
       - simulation.md
       - backend.md
