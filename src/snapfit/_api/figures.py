@@ -50,7 +50,9 @@ def label_plainly(axis: "Axis", ratio: float) -> None:
     """Give a logarithmic axis, whose ends have this ratio, a few ticks that are plain numbers."""
     ticker = optional_module("matplotlib.ticker", "plot")
     steps = (1, 2, 5) if ratio < 1e3 else (1,)
-    axis.set_major_locator(ticker.LogLocator(subs=steps) if ratio > 8 else ticker.MaxNLocator(5))
+    axis.set_major_locator(
+        ticker.LogLocator(subs=steps) if ratio > 8 else ticker.MaxNLocator(5, steps=[1, 2, 5, 10])
+    )
     axis.set_major_formatter("{x:.10g}")
     axis.set_minor_locator(ticker.NullLocator())
 
