@@ -108,6 +108,30 @@ def test_a_third_parameter_is_profiled_out():
     assert_crosses(through, found.ppf_interval(0.1, 0.9, **PROFILE), found.loglik)
 
 
+@pytest.mark.parametrize("row", [0, 1, 2, 4, 8, 10, 23, 26, 29, 34])
+def test_a_small_sample_with_a_third_parameter_has_its_end_at_a_peak_or_a_limit(row):
+    x = stats.gengamma.rvs(2, 1.5, size=(40, 30), random_state=1)[row]
+    found = kept(x, "generalized_gamma")
+    low, _ = found.ppf_interval(0.1, **PROFILE)
+
+    def height(log_a, log_spread):
+        a = np.exp(np.clip(log_a, -3, 9))
+        c = np.sqrt(special.polygamma(1, a)) / np.exp(log_spread)
+        return stats.gengamma.logpdf(x, a, c, 0, low / stats.gengamma.ppf(0.1, a, c)).sum()
+
+    power = np.log(0.1) / np.log(low / x.max())  # one limit is a power law up to the greatest value
+    of_limit = stats.powerlaw.logpdf(x, power, 0, x.max()).sum()
+    drop = found.loglik - max(of_limit, highest(height, [0.5, -0.5]))
+    assert drop == pytest.approx(stats.chi2.ppf(0.95, 1) / 2, abs=1e-3)
+
+
+def test_a_users_generator_has_the_ends_of_the_family_that_it_equals():
+    own = snapfit.Family.from_generator("square", lambda x: x * x, lambda x: 2 * x, lambda x: 2.0)
+    for method in ("profile", "r_star"):
+        ends = [kept(B, each).ppf_interval(0.1, method=method) for each in (own, "nakagami")]
+        assert_allclose(*ends, rtol=1e-4)
+
+
 @pytest.mark.parametrize("family", ["gamma", "weibull"])
 @pytest.mark.parametrize("is_censored", [False, True])
 def test_a_location_is_profiled_out(family, is_censored):

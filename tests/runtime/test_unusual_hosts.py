@@ -77,6 +77,9 @@ def test_every_kind_of_job_runs_on_a_small_stack():
             snapfit.Accumulator("gamma").update(few).update(few).fit()
             snapfit.fit(few, "gamma").goodness_of_fit(few, resamples=9, seed=1)
             snapfit.fit(few, "weibull").conf_int(method="bootstrap", resamples=9, seed=1)
+            for family, method in (("gompertz", "profile"), ("gamma", "r_star")):
+                snapfit.fit(flat[:99], family, method="ml", keep_data=True).conf_int(method=method)
+            snapfit.compiled.weibull(flat, weights=flat)
             truth = {"alpha": 0.5, "delta": 1}
             snapfit.sample("gompertz", truth, 9000)
             for n in (20, 5000):

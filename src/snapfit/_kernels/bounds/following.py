@@ -102,13 +102,18 @@ def _is_allowed(trail: Trail, root: float) -> bool:
 
 
 @kernel
+def _note_witness(trail: Trail) -> None:
+    for row in range(trail.profile.plan.coordinates):
+        trail.witness[row] = trail.here.peak.point[row]
+
+
+@kernel
 def note_progress(trail: Trail, root: float) -> bool:
     """Note how far the point here shows the interval to reach. Tell if that is out of range."""
     here, quantity = trail.here, trail.quantity
     if _is_allowed(trail, root) and trail.side * here.values[0] > trail.reached:
         trail.reached = trail.side * here.values[0]
-        for row in range(MOST_COORDINATES):
-            trail.witness[row] = here.peak.point[row]
+        _note_witness(trail)
     return trail.reached > (quantity.highest if trail.side > 0.0 else -quantity.lowest)
 
 
@@ -136,6 +141,7 @@ def follow(trail: Trail, signed_root: float, tolerance: float, resumes: bool) ->
         copy_struct(here, trail.estimate)
         trail.side, trail.goal, trail.stiffness = math.copysign(1.0, signed_root), 0.0, 1.0
         trail.reached = -INF
+        _note_witness(trail)
     before, is_finite = on_stack(Station), True
     for turn in range(_MOST_TURNS):
         if note_progress(trail, root):

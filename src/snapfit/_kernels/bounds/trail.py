@@ -37,6 +37,7 @@ from .quantity import evaluate_quantity
 
 _LEAST_BEND = 3.0  # in standard errors: where the compression sets in
 _MOST_POLISHES, _MOST_SHRINKS = 8, 3
+_MOST_NOISE = 1e-4  # of a log-likelihood
 _ROUNDING = 3e-15  # of psi, for each unit of its size
 
 
@@ -66,6 +67,7 @@ class Trail(Struct):
     witness: Annotated[Floats, Inside(MOST_COORDINATES)]  # the point u that reached it
     goal: float
     stiffness: float
+    most_noise: float  # of a height that is still worth having
     log_information: float  # of the determinant at the estimate, on its stencil
     estimate: Annotated[Station, Inside()]
     here: Annotated[Station, Inside()]
@@ -109,7 +111,7 @@ def merit_of(trail: Trail, height: Lanes, place: Lanes) -> Lanes:
 
 @subroutine
 def measure(trail: Trail) -> bool:
-    """Evaluate the stencil here, and tell whether all is finite. It shrinks at an edge."""
+    """Evaluate the stencil here, and tell whether all is finite and has some digits left."""
     profile, here = trail.profile, trail.here
     for _ in range(_MOST_SHRINKS + 1):
         is_finite = True
@@ -124,7 +126,7 @@ def measure(trail: Trail) -> bool:
         if is_finite or not abs(here.heights[0] + here.values[0]) < INF:
             break
         shrink_stencil(here.stencil)
-    return is_finite
+    return is_finite and here.noise < trail.most_noise
 
 
 @subroutine
@@ -162,6 +164,7 @@ def settle_on_estimate(trail: Trail) -> bool:
     """Measure the peak of the likelihood, which is at the point here. Tell whether it is one."""
     here, stencil, profile = trail.here, trail.here.stencil, trail.profile
     reset_stencil(stencil)
+    trail.most_noise = INF
     for _ in range(_MOST_POLISHES):
         is_finite, trail.centre = measure(trail), here.values[0]
         if not is_finite:
@@ -177,6 +180,7 @@ def settle_on_estimate(trail: Trail) -> bool:
         for row in range(profile.plan.coordinates if stencil.concave else 0):
             here.peak.point[row] += stencil.newton_step[row]
     trail.top += outlook.gain / profile.census.weight
+    trail.most_noise = max(_MOST_NOISE / profile.census.weight, 100.0 * here.noise)
     trail.error, trail.log_information = math.sqrt(outlook.response), outlook.log_information
     trail.bend = trail.error * max(_LEAST_BEND, math.sqrt(profile.census.weight * here.share))
     return stencil.concave != 0
