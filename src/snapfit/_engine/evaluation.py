@@ -165,7 +165,7 @@ def evaluate(
     if values.size <= TILE_SIZE:  # too few to be worth compiling a reader for their dtype
         values = values.astype(np.float64, copy=False)
     masks = {} if mask is None else {"mask": np.broadcast_to(mask, shape)}
-    values = values if values.shape == shape else np.broadcast_to(values, shape)
+    values = np.asarray(values) if values.shape == shape else np.broadcast_to(values, shape)
     samples = Batch(values, axes, masks, grouped and grouped.grouping)
     workload, layout = workload_of(samples, presort=False)
 
