@@ -10,13 +10,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._arrays.conversion import with_nan_for_masked
-from .._engine.kept_data import derive_with_data, with_places
 from .._engine.lazy import derive
 from .._inference import intervals, uncertainty
 from .._inference.bootstrap import bootstrap_intervals
 from .._inference.cautions import warn_if_weights_are_shares
 from .._inference.confidence import LIKELIHOOD_METHODS, Confidence, check_confidence, with_open_end
-from .._inference.likelihood_ratio import likelihood_ratio_ends, require_likelihood_ratio
 from .._inputs.pairing import pair
 from .._model.model import Model
 from .._types import FloatArray, Numbers
@@ -79,6 +77,10 @@ class Estimation(Distribution):
     def _by_likelihood(
         self, who: str, name: str, argument: ArrayLike, confidence: Confidence
     ) -> FloatArray:
+        # These are imported on use, which keeps the start quick.
+        from .._engine.kept_data import derive_with_data, with_places
+        from .._inference.likelihood_ratio import likelihood_ratio_ends, require_likelihood_ratio
+
         self._require_data(who)
         require_likelihood_ratio(self._model, confidence.method, who == "conf_int")
         if self._kept is None:

@@ -20,7 +20,6 @@ from .._header.tables import Status
 from .._inference import likelihood
 from .._inference.cautions import checked_parameter, warn_if_beyond_range
 from .._inference.goodness import GoodnessOfFit, assess
-from .._inference.likelihood_ratio import is_at_peak
 from .._inputs.data import read
 from .._inputs.samples import read_like
 from .._labels.axes import Labels, labels_of
@@ -34,10 +33,7 @@ from .._model.parameters import parameter, parameters
 from .._types import FloatArray, Numbers
 from .distribution import presented
 from .errors_and_intervals import Estimation
-from .figures import name_of
 from .from_parameters import parts_from_dataset, parts_from_params
-from .plots import plot_fit
-from .survival_plots import plot_survival
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -261,6 +257,10 @@ class Fit(Estimation):
         -------
         matplotlib.figure.Figure
         """
+        from .figures import name_of  # these are imported on use, which keeps the start quick
+        from .plots import plot_fit
+        from .survival_plots import plot_survival
+
         model, (table, status, _) = self._model, self._computed()
         if status.ndim:
             raise ValueError("plot shows one sample: choose it with fit[index].plot(sample)")
@@ -279,7 +279,7 @@ class Fit(Estimation):
         batch = read(x, None, None, companions).batch()
         if not companions:
             return plot_fit(model, table, batch, name_of(x))
-        has_profile = self._kept is not None and is_at_peak(model) and not options.zero_mass
+        has_profile = self._kept is not None and model.is_at_peak and not options.zero_mass
         band = partial(self.sf_interval, method="profile") if has_profile else None
         return plot_survival(model, table, batch, name_of(x), band)
 

@@ -24,14 +24,9 @@ _NONE = -1e6  # stands for a psi of minus infinity, with a slope that leads away
 _ROUNDING = 1e-8  # of a log-likelihood
 
 
-def is_at_peak(model: Model) -> bool:
-    """Tell whether a model's estimates are the peak of the likelihood."""
-    return model.method == "ml" and not model.options.bias_correction
-
-
 def require_likelihood_ratio(model: Model, method: str, is_parameter: bool) -> None:
     """Refuse a fit that the method does not apply to."""
-    if not is_at_peak(model):
+    if not model.is_at_peak:
         raise ValueError(
             f"method={method!r} needs the peak of the likelihood: fit with method='ml', no prior "
             "and no bias_correction"

@@ -125,6 +125,11 @@ class Model:
                 f"{' and '.join(map(repr, self.searched))}: pass fixed={{{example}}}{alternative}"
             )
 
+    @property
+    def is_at_peak(self) -> bool:
+        """Whether its estimates are the peak of the likelihood."""
+        return self.method == "ml" and not self.options.bias_correction
+
     def _check_options(self) -> None:
         options = self.options
         if options.given:

@@ -9,7 +9,6 @@ from .._checks import optional_module, suggestion
 from .._model.model import METHODS
 from .measures import Record, grid_of, schemes_in
 from .schemes import Scheme, SchemeArgument, check_scheme
-from .study_plots import plot_records
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -62,6 +61,8 @@ class Simulation:
 
     def plot(self) -> Figure:
         """Draw the errors and any coverage, with Monte Carlo error bars, and return the figure."""
+        from .study_plots import plot_records  # on use, which keeps the start quick
+
         return plot_records(self._records, "method", self._title, self._level)
 
     def fit(
