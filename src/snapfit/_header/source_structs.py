@@ -133,6 +133,7 @@ class Ziggurat(Struct):
     edges: Annotated[Floats, Inside(2 * LAYERS)]  # each rectangle's right edge, and its width
     heights: Annotated[Floats, Inside(LAYERS)]  # of each layer's top, where the peak is 1
     areas: Annotated[Floats, Inside(LAYERS)]  # of the envelope, up to the top of each layer
+    milestones: Annotated[Floats, Inside(LAYERS // WIDTH)]  # the last of every `WIDTH` areas
     rectangles: int  # the layer above these is the cap, which has none
     mu: float
     left_decay: float  # over this distance, the envelope of a tail falls by a factor of e

@@ -95,16 +95,22 @@ def _write_words_along(stream: StreamPart, rows: int, out: Floats) -> None:
 
 
 @kernel
+def _layer_at(ziggurat: Ziggurat, area: float) -> int:
+    """Count the layers whose envelope ends below an area. A bisection waits for ten loads."""
+    layer = 0
+    for at in range(0, LAYERS // WIDTH, WIDTH):
+        layer += WIDTH * trailing_zeros(~bitmask(load(ziggurat.milestones, at) < area))
+    return layer + trailing_zeros(~bitmask(load(ziggurat.areas, layer) < area))
+
+
+@kernel
 def _choose_boxes(ziggurat: Ziggurat, uniforms: Lanes, pending: Mask, boxes: _Boxes) -> None:
     """Choose a layer for each pending lane, with a chance in proportion to its envelope."""
     areas, edges, lanes_left = stack_floats(WIDTH), ziggurat.edges, bitmask(pending)
     store(areas, 0, uniforms * ziggurat.areas[LAYERS - 1])
     while lanes_left:
         index, lanes_left = trailing_zeros(lanes_left), lanes_left & (lanes_left - 1)
-        layer, half = 0, LAYERS // 2
-        while half:
-            layer += half * (ziggurat.areas[layer + half - 1] < areas[index])
-            half >>= 1
+        layer = _layer_at(ziggurat, areas[index])
         right, left = edges[2 * layer], edges[2 * layer] - edges[2 * layer + 1]
         boxes.left[index], boxes.right[index] = left, right
         boxes.top[index] = ziggurat.heights[layer]

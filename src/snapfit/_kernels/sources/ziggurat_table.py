@@ -93,7 +93,7 @@ def _note_layer(job: Stacking, first: int, layer: int, top: _Top, area: Lanes, f
         ziggurat.edges[2 * layer] = fields[index]
         ziggurat.edges[2 * layer + 1] = fields[WIDTH + index]
         ziggurat.heights[layer] = fields[2 * WIDTH + index]
-        ziggurat.areas[layer] = fields[3 * WIDTH + index]
+        ziggurat.areas[layer] = ziggurat.milestones[layer // WIDTH] = fields[3 * WIDTH + index]
         if fields[4 * WIDTH + index]:
             ziggurat.rectangles = layer + 1
 
