@@ -35,7 +35,7 @@ def point_of(model: Model, table: Table) -> Point:
     power: Numbers = model.generator.power
     coupled: Numbers = model.known_coupled
     if model.power_row:
-        power = table[model.power_row] * power  # whose size is 1
+        power = table[model.power_row] if power == 1.0 else -table[model.power_row]
     if model.coupled_row:
         coupled = table[model.coupled_row]
     fields = table[MU], table[T_SCALE], table[LOG_SIGMA], power, coupled, model.mu_is_one
