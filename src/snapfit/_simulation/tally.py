@@ -112,20 +112,30 @@ class Tally:
         truths = np.array([cell.truths for cell in plan.cells])[:, None, None]
         truths = np.broadcast_to(truths, sums.shape[:-1])
         found = measures(sums, truths, plan.replicates, design.level is not None)
-        rows = zip(*(each.ravel().tolist() for each in found.values()), strict=True)
-        keys = (
-            "n", "method", "parameter", *(f"true_{name}" for name in plan.grid), *found,
-            "known", "censoring", "censored_share",
-        )  # fmt: skip
-        records, names, labels = [], design.names, list(map(name_of, design.methods))
-        for place, cell in enumerate(plan.cells):
-            form, in_grid = self.forms[place], [cell.params[name] for name in plan.grid]
+        labels = list(map(name_of, design.methods))
+        cases = itertools.product(plan.cells, plan.sizes, labels, design.names)
+        cells, sizes, methods, names = zip(*cases, strict=True)
+        is_told, has_estimates = self._told_and_estimated()
+        columns = {
+            "n": sizes, "method": methods, "parameter": names,
+            **{f"true_{name}": [cell.params[name] for cell in cells] for name in plan.grid},
+            **{name: each.ravel().tolist() for name, each in found.items()},
+            "known": is_told,
+            "censoring": [cell.scheme.kind for cell in cells],
+            "censored_share": [cell.scheme.share for cell in cells],
+        }  # fmt: skip
+        rows = itertools.compress(zip(*columns.values(), strict=True), has_estimates)
+        return [dict(zip(columns, row, strict=True)) for row in rows]
+
+    def _told_and_estimated(self) -> tuple[list[bool], list[bool]]:
+        """Tell for each cell, size, method and name if it was given, and if it has estimates."""
+        plan, design, is_told, has_estimates = self.plan, self.plan.design, [], []
+        for form, alike in itertools.groupby(self.forms[place] for place in range(len(plan.cells))):
+            cases = len(list(alike)) * len(plan.sizes)
             told = [self._told(form, method) for method in design.methods]
-            for n, index, name in itertools.product(plan.sizes, range(len(labels)), names):
-                row = (n, labels[index], name, *in_grid, *next(rows), name in told[index])
-                if name in form.estimated[index]:
-                    records.append(dict(zip(keys, (*row, *cell.scheme), strict=True)))
-        return records
+            is_told += [name in each for each in told for name in design.names] * cases
+            has_estimates += [name in e for e in form.estimated for name in design.names] * cases
+        return is_told, has_estimates
 
     def fits(self) -> dict[FitKey, Fit]:
         """Return the fits that were kept."""
