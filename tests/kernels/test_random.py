@@ -10,6 +10,7 @@ from scipy import special, stats
 
 import snapfit
 from snapfit._engine.sampling import _stack
+from snapfit._header.kinds import WIDTH
 from snapfit._header.source_structs import LAYERS
 from snapfit._kernels.maths.random import philox, xoroshiro
 from snapfit._kernels.simd.lanes import lane, words
@@ -149,7 +150,9 @@ def test_the_ziggurat_against_mpmath(shape):
     numbers = _stack((shape,)).view(np.float64)[0]
     right, width = numbers[: 2 * LAYERS].reshape(LAYERS, 2).T
     heights, areas = numbers[2 * LAYERS : 4 * LAYERS].reshape(2, LAYERS)
-    count, decays = numbers.view(np.int64)[4 * LAYERS], numbers[4 * LAYERS + 2 : 4 * LAYERS + 4]
+    milestones, scalars = np.split(numbers[4 * LAYERS :], [LAYERS // WIDTH])
+    count, decays = scalars.view(np.int64)[0], scalars[2:4]
+    assert np.all(np.diff(areas) >= 0) and np.array_equal(milestones, areas[WIDTH - 1 :: WIDTH])
     mu, left = mpmath.mpf(shape), right - width
     peak = float(mpmath.exp(mu * mpmath.log(mu) - mu - mpmath.loggamma(mu)))
     assert 1015 < count < LAYERS and np.all(heights[count:] == 1) and not width[count:].any()
