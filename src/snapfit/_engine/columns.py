@@ -76,6 +76,12 @@ class Columns:
         return shaped.transpose((*range(lead), *(lead + np.argsort(self._order))))
 
 
+def broadcast_columns(table: FloatArray, shape: tuple[int, ...]) -> FloatArray:
+    """Return a table with a column for each place of a shape that its samples broadcast to."""
+    aligned = table.reshape(len(table), *[1] * (len(shape) + 1 - table.ndim), *table.shape[1:])
+    return np.broadcast_to(aligned, (len(table), *shape)).reshape(len(table), -1)
+
+
 def criterion(model: Model, table: FloatArray, **terms: float) -> FloatArray:
     """Return a `Criterion` of each sample."""
     columns = Columns(table)

@@ -5,10 +5,11 @@ import numpy as np
 from .._arrays.layout import Batch
 from .._checks import one_of
 from .._errors import FitError, warn
-from .._header.tables import EVENT_WEIGHT, TOO_FEW_EVENTS, WEIGHT, Status, is_estimate
+from .._header.tables import EVENT_WEIGHT, TOO_FEW_EVENTS, WEIGHT, Status
 from .._inputs.widths import Widths
 from .._labels.axes import Labels
 from .._model.model import Model
+from .._model.parameters import erase_estimates
 from .._types import OnError
 from .causes import explain
 from .tasks import Estimates
@@ -72,8 +73,7 @@ def require_events(estimates: Estimates, model: Model, min_count: float) -> Esti
     too_few = (events < min_count * (1 - 1e-12)) & (
         (status == Status.OK) | (status >= Status.TOO_FEW)
     )
-    for row in filter(is_estimate, range(len(table))):
-        np.copyto(table[row, ...], np.nan, where=too_few)
+    erase_estimates(table, too_few)
     detail = np.where(too_few, np.int8(TOO_FEW_EVENTS), status if detail is None else detail)
     return Estimates(table, np.where(too_few, np.int8(Status.TOO_FEW), status), detail)
 

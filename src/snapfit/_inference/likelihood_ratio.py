@@ -6,7 +6,7 @@ import numpy as np
 
 from .._arrays.layout import Batch, Workload, workload_of
 from .._checks import require_memory
-from .._engine.columns import log_likelihood
+from .._engine.columns import broadcast_columns, log_likelihood
 from .._engine.estimation import estimate_at_zero
 from .._engine.search.ends import Cases, find_ends
 from .._engine.search.location import FARTHEST, LocationProfile
@@ -180,8 +180,7 @@ def likelihood_ratio_ends(
     """
     shape = np.broadcast_shapes(table.shape[1:], np.shape(arguments))
     require_memory(24 * len(table) * int(np.prod(shape)), "these intervals", "take fewer at a time")
-    aligned = table.reshape(len(table), *[1] * (len(shape) + 1 - table.ndim), *table.shape[1:])
-    table = np.broadcast_to(aligned, (len(table), *shape)).reshape(len(table), -1)
+    table = broadcast_columns(table, shape)
     arguments = np.broadcast_to(np.asarray(arguments, float), shape).ravel()
     (workload, layout), (status, places) = workload_of(batch), table[-2:]
     numbers = layout.arrange(np.arange(workload.source.samples), batch.grouping).ravel()

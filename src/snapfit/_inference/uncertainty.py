@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._checks import real_number
-from .._engine.columns import Columns
+from .._engine.columns import Columns, broadcast_columns
 from .._header.evaluation_structs import KNOWN_GENERATOR_DIRECTIONS, PerSample, Propagation
 from .._header.stages import propagate_worker
 from .._header.tables import EVENT_WEIGHT, MU, WEIGHT
@@ -113,15 +113,13 @@ def log_error_at_fixed_variate(model: Model, table: FloatArray, x: Numbers) -> F
 
     That log moves by -(d log sigma) / power - log x (d log power).
     """
-    shape, rows = np.shape(x), len(table)
-    aligned = table.reshape(rows, *[1] * (len(shape) + 1 - table.ndim), *table.shape[1:])
-    columns = Columns(np.broadcast_to(aligned, (rows, *shape)).reshape(rows, -1))
+    columns = Columns(broadcast_columns(table, np.shape(x)))
     error, power = columns.empty(), point_of(model, columns.table).power
     gradient = LogGradient(0.0, 1.0 / power, np.log(np.ravel(x)))  # its sign does not matter
     _propagate_gradient(
         model, columns, gradient, next(iter(model.searched), None), 1.0, error=error
     )
-    return error[: columns.samples].reshape(shape)
+    return error[: columns.samples].reshape(np.shape(x))
 
 
 @np.errstate(all="ignore")

@@ -71,11 +71,16 @@ def parameter(model: Model, table: Table, name: str) -> Numbers:
     return parameters(model, table, (name,))[name]
 
 
+def erase_estimates(table: FloatArray, failed: np.ndarray) -> None:
+    """Make the estimates of some samples NaN, and leave their counts."""
+    for row in filter(is_estimate, range(len(table))):
+        np.copyto(table[row, ...], np.nan, where=failed)
+
+
 def reject_unrepresentable(model: Model, table: np.ndarray, status: np.ndarray) -> None:
     """Fail the fits whose maximum has a parameter that no double holds."""
     beyond = np.zeros(status.shape, bool)
     for value in parameters(model, table, model.family.parameters).values():
         beyond |= (value < sys.float_info.min) | (value == np.inf)
     status[beyond] = BEYOND_RANGE
-    for row in filter(is_estimate, range(len(table))):
-        table[row, beyond] = np.nan
+    erase_estimates(table, beyond)

@@ -31,13 +31,12 @@ from ..._header.tables import (
     T_SCALE,
     WEIGHT,
     Status,
-    is_estimate,
     searched_row,
 )
 from ..._loader.addresses import address
 from ..._loader.launch import launch
 from ..._model.model import Model
-from ..._model.parameters import point_of
+from ..._model.parameters import erase_estimates, point_of
 from ..._types import FloatArray, Numbers
 from ..columns import log_likelihood
 from ..tasks import Estimates
@@ -293,6 +292,5 @@ def estimate_location(
     if model.options.censored:  # a unit that was suspended below the location counts too
         table[WEIGHT] = profile.weight
     table[WEIGHT] = np.where(profile.status == 0, table[WEIGHT], profile.size)
-    for row in filter(is_estimate, range(len(table))):
-        table[row, ~ok] = np.nan
+    erase_estimates(table, ~ok)
     return with_details(table, detail.astype(np.int8))
