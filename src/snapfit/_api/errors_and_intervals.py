@@ -34,16 +34,20 @@ class Estimation(Distribution):
                 "the original fit, which a pickle keeps whole"
             )
 
+    def _of_table(self, function: Callable[..., Numbers], **options: object) -> partial[Numbers]:
+        """Give a function this model, and have it warn of weights that do not look like counts."""
+        if self._origin.weighted:
+            function = partial(_for_counts, function)
+        return partial(function, self._model, **options)
+
     def _inferred(
         self, who: str, function: Callable[..., Numbers], *arrays: np.ndarray,
         table: FloatArray | None = None, new_axes: tuple[int, ...] = (), **options: object,
     ) -> FloatArray:  # fmt: skip
         """Work out something that depends on the size of the sample."""
         self._require_data(who)
-        if self._origin.weighted:
-            function = partial(_for_counts, function)
         table = self._estimates.table if table is None else table
-        return derive(partial(function, self._model, **options), table, *arrays, new_axes=new_axes)
+        return derive(self._of_table(function, **options), table, *arrays, new_axes=new_axes)
 
     @property
     def stderr(self) -> dict[str, Numbers]:
@@ -89,12 +93,7 @@ class Estimation(Distribution):
             )
         whole = with_places(self._estimates, self._kept)
         table, values = self._paired(argument, whole)
-        counting = (
-            partial(_for_counts, likelihood_ratio_ends)
-            if self._origin.weighted
-            else likelihood_ratio_ends
-        )
-        function = partial(counting, self._model, name=name, confidence=confidence)
+        function = self._of_table(likelihood_ratio_ends, name=name, confidence=confidence)
         return derive_with_data(function, table, values, self._kept, table is whole)
 
     def _presented_ends(self, ends: FloatArray, name: str, side: str) -> tuple[Numbers, Numbers]:

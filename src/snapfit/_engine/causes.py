@@ -231,14 +231,14 @@ def _particular_cause(
     column = np.moveaxis(estimates.table, 0, -1)[index]
     detail = 0 if estimates.detail is None else int(estimates.detail[index])
     if detail == TOO_FEW_EVENTS:
-        events = column[EVENT_WEIGHT if model.is_incomplete else WEIGHT]
+        events = column[model.events_row]
         return f"the count of its events is {events:.6g}, which is below min_count"
     if model.is_incomplete and column[EVENT_WEIGHT] == 0 < column[WEIGHT]:
         cause = (
             "every value is censored, so the sample has no failures to fit; check that censored "
             "is true, or upper infinite, only for the units that did not fail"
         )
-        if model.free == 1 and model.method == "ml" and not model.finds_location:
+        if model.has_bound_without_failure:
             cause += (
                 ". For a bound, fit with on_error='ignore' and keep_data=True, and ask for an "
                 "interval with method='profile'"

@@ -5,7 +5,7 @@ import numpy as np
 from .._arrays.layout import Batch
 from .._checks import one_of
 from .._errors import FitError, warn
-from .._header.tables import EVENT_WEIGHT, TOO_FEW_EVENTS, WEIGHT, Status
+from .._header.tables import TOO_FEW_EVENTS, Status
 from .._inputs.widths import Widths
 from .._labels.axes import Labels
 from .._model.model import Model
@@ -69,7 +69,7 @@ def require_events(estimates: Estimates, model: Model, min_count: float) -> Esti
     if not min_count:
         return estimates
     table, status, detail = estimates
-    events = table[EVENT_WEIGHT if model.is_incomplete else WEIGHT]
+    events = table[model.events_row]
     too_few = (events < min_count * (1 - 1e-12)) & (
         (status == Status.OK) | (status >= Status.TOO_FEW)
     )

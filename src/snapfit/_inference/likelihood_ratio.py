@@ -165,7 +165,7 @@ def _ends_of_cases(
 
 def _has_no_failure(model: Model, table: FloatArray, status: np.ndarray) -> np.ndarray:
     """Tell where there is no estimate, but an exact bound."""
-    if not (model.is_incomplete and model.free == 1) or model.finds_location:
+    if not model.has_bound_without_failure:
         return np.zeros(status.shape, bool)
     return (status == Status.NO_SOLUTION) & (table[EVENT_WEIGHT] == 0)
 

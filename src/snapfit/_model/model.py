@@ -18,7 +18,7 @@ from .._header.fit_structs import (
 )
 from .._header.forms import LogPower, Power, rows_of
 from .._header.stages import solve_table
-from .._header.tables import searched_row
+from .._header.tables import EVENT_WEIGHT, WEIGHT, searched_row
 from .._loader.addresses import address
 from .._types import FloatArray
 from .family import Family
@@ -129,6 +129,16 @@ class Model:
     def is_at_peak(self) -> bool:
         """Whether its estimates are the peak of the likelihood."""
         return self.method == "ml" and not self.options.bias_correction
+
+    @property
+    def events_row(self) -> int:
+        """Where the table has the weight of the values that are not right-censored."""
+        return EVENT_WEIGHT if self.is_incomplete else WEIGHT
+
+    @property
+    def has_bound_without_failure(self) -> bool:
+        """Whether a sample with no failure has an exact bound, though it has no estimate."""
+        return self.is_at_peak and self.is_incomplete and self.free == 1 and not self.finds_location
 
     def _check_options(self) -> None:
         options = self.options
