@@ -17,7 +17,7 @@ from .._header.kinds import WIDTH, Floats, Lanes, Mask, Selector
 from .maths.elementary import HUGE, INF, exp, exp_and_expm1, expm1, log, log1p, log_of_parameter
 from .runtime.jit import ONLY_COMPILED, chosen_by_type, kernel
 from .simd.instructions import DOUBLE, INT64, Emitter, instruction
-from .simd.lanes import any_lane, everywhere, fma, lanes, maximum, minimum, sqrt, where
+from .simd.lanes import any_lane, everywhere, fma, lanes, maximum, minimum, sqrt, store, where
 from .simd.numba_types import LANES
 from .simd.tuples import emit_rows, tuple_of_lanes
 
@@ -195,6 +195,13 @@ def in_every_lane(emit: Emitter, generator: Generator) -> GeneratorLanes:
     """Repeat each field of a generator across the lanes."""
     fields = zip(emit.unpack(generator), emit.given["generator"], strict=True)
     return emit.pack([emit.widen(*each, LANES) for each in fields])
+
+
+@kernel
+def spread_fields(fields: Floats, rows: Floats) -> None:
+    """Write each number of a generator across a row of lanes, as `load_generator` reads them."""
+    for field in range(MOST_FIELDS):
+        store(rows, field * WIDTH, lanes(fields[field]))
 
 
 @instruction()

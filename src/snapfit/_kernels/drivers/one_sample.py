@@ -12,10 +12,11 @@ from ..._header.source_structs import TILE_SIZE, ArrayPlan, Axes, Gather, Operan
 from ..._header.stages import Worker
 from ..._header.structs import Inside, Struct
 from ..._header.tables import LOG_SIGMA, MU, NO_SOLUTION, WEIGHT, row_count, searched_row
+from ..generators import spread_fields
 from ..maths.elementary import INF, NAN
 from ..runtime.jit import kernel, stage, subroutine
 from ..simd.calls import call
-from ..simd.lanes import any_lane, everywhere, lane_numbers, lanes, load, store
+from ..simd.lanes import any_lane, everywhere, lane_numbers, load
 from ..simd.pointers import address_of, floats_at, stack_bytes, stack_floats, stack_ints
 from ..simd.struct_access import copy_struct, on_stack, struct_at
 from ..simd.tuples import load_tuple
@@ -142,8 +143,7 @@ def serve_fit(request: Address) -> None:
     job.source, job.stages, job.stride = source, on_stack(Stages), WIDTH
     job.results, job.statuses = stack_floats(_RESULTS_SIZE), stack_bytes(WIDTH)
     job.stages.generator = generator = stack_floats(_GENERATOR_SIZE)
-    for field in range(MOST_FIELDS):
-        store(generator, field * WIDTH, lanes(asked.generator[field]))
+    spread_fields(asked.generator, generator)
     makes_sense = _set_rule(rule, asked)
     if kit.tuned:
         _fit_weibull(asked, job, rule)

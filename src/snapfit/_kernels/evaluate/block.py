@@ -9,10 +9,10 @@ from ..._header.kinds import WIDTH, Ints, Lanes
 from ..runtime.jit import kernel
 from ..simd.calls import call
 from ..simd.lanes import lane_numbers, store
-from ..simd.pointers import advance
+from ..simd.pointers import address_of, advance
 from ..simd.struct_access import struct_at
 from ..simd.tuples import load_tuple, store_tuple
-from ..sources.lookahead import Lookahead, prefetch_vector
+from ..sources.lookahead import Lookahead, block_at, prefetch_vector
 
 
 @kernel
@@ -25,6 +25,13 @@ def note_addresses(addresses: Ints, ahead: Lookahead) -> None:
         0,
         (piece >> ahead.run_bits) * ahead.run_step + place * ahead.piece_step + ahead.address,
     )
+
+
+@kernel
+def prefetch_nothing(block: Block) -> None:
+    """Have `look_ahead` fetch only the block itself, as no later one is known."""
+    note_addresses(block.later_arguments, block_at(address_of(block), 0))
+    note_addresses(block.later_results, block_at(address_of(block), 0))
 
 
 @kernel

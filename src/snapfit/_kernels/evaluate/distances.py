@@ -13,12 +13,12 @@ from ..maths.incomplete_gamma import log_tail
 from ..runtime.jit import kernel, stage
 from ..simd.calls import call
 from ..simd.lanes import everywhere, fma, lane_numbers, lanes, load, maximum, minimum, store, where
-from ..simd.pointers import address_of, advance
+from ..simd.pointers import advance
 from ..simd.struct_access import on_stack
 from ..simd.tuples import store_tuple
-from ..sources.lookahead import block_at, first_piece, prefetch_piece
+from ..sources.lookahead import first_piece, prefetch_piece
 from ..sources.tiles import longest, row_of, tile_of
-from .block import below_and_above, load_tails, note_addresses, run_steps
+from .block import below_and_above, load_tails, prefetch_nothing, run_steps
 
 
 @kernel
@@ -108,8 +108,7 @@ def goodness_worker(job: Assessment, first_task: int, last_task: int) -> None:
     """Measure a bundle of short samples, or one segment of a long one."""
     scratch, block = on_stack(Scratch), on_stack(Block)
     block.function, block.laws, block.law = job.function, job.laws, on_stack(Law)
-    for addresses in (block.later_arguments, block.later_results):  # nothing to prefetch
-        note_addresses(addresses, block_at(address_of(block), 0))
+    prefetch_nothing(block)
     for task in range(first_task, last_task):
         if job.source.along:
             found = _assess_segment(job, task, block, scratch)

@@ -3,26 +3,23 @@
 import math
 
 from ..._header.evaluation_structs import BLOCK_ROWS, Block, Function, Law, Laws
-from ..._header.forms import MOST_FIELDS
 from ..._header.kinds import WIDTH, Address, Floats, Ints, Selector
 from ..._header.request_structs import EvaluationRequest
-from ..generators import is_valid, load_generator, log_generator
+from ..generators import is_valid, load_generator, log_generator, spread_fields
 from ..maths.elementary import INF, NAN
 from ..runtime.jit import kernel, stage
 from ..simd.calls import call
 from ..simd.lanes import any_lane, lane_numbers, lanes, load, store, where
-from ..simd.pointers import address_of, floats_at, stack_floats
+from ..simd.pointers import floats_at, stack_floats
 from ..simd.struct_access import copy_struct, on_stack, struct_at
-from ..sources.lookahead import block_at
-from .block import note_addresses, run_steps
+from .block import prefetch_nothing, run_steps
 from .laws import set_variate
 
 
 @kernel
 def _replace_values(block: Block, values: Floats, count: int) -> None:
     """Take some values through a block's function. Their array has room for whole rows."""
-    note_addresses(block.later_arguments, block_at(address_of(block), 0))  # nothing to prefetch
-    note_addresses(block.later_results, block_at(address_of(block), 0))
+    prefetch_nothing(block)
     last = (count - 1) & -WIDTH
     store(values, last, where(lane_numbers() < count - last, load(values, last), values[0]))
     for first in range(0, count, BLOCK_ROWS * WIDTH):
@@ -52,8 +49,7 @@ def serve_evaluation(request: Address, form: Selector) -> None:
     """Answer an `EvaluationRequest`, with NaN if it describes no distribution."""
     asked, block = struct_at(EvaluationRequest, request), on_stack(Block)
     block.law, block.laws = law, laws = on_stack(Law), on_stack(Laws)
-    for field in range(MOST_FIELDS):
-        store(law.generator, field * WIDTH, lanes(asked.generator[field]))
+    spread_fields(asked.generator, law.generator)
     generator, power = load_generator(form, law.generator), asked.generator[0]
     mu, sigma = asked.mu, asked.sigma
     if not (0.0 < mu < INF and 0.0 < sigma < INF and any_lane(is_valid(generator))):

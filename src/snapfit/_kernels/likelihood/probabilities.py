@@ -13,16 +13,14 @@ from ..._header.evaluation_structs import BLOCK_ROWS, Block, Law, Laws
 from ..._header.forms import MOST_FIELDS
 from ..._header.kinds import WIDTH, Floats, Lanes
 from ..._header.search_structs import Integration, Question, Terms
-from ..evaluate.block import below_and_above, load_tails, note_addresses, run_steps
+from ..evaluate.block import below_and_above, load_tails, prefetch_nothing, run_steps
 from ..evaluate.laws import set_variate
 from ..maths.elementary import INF, NAN, exp, expm1, log, log1p, log_probability
 from ..maths.incomplete_gamma import has_underflowed, log_tail
 from ..runtime.jit import kernel, stage
 from ..simd.lanes import any_lane, lanes, load, rarely, store, where
-from ..simd.pointers import address_of
 from ..simd.struct_access import on_stack
 from ..simd.tuples import where_tuple
-from ..sources.lookahead import block_at
 from .terms import REST, WITH_REST
 
 _CANCELLING = 0.01  # an interval that holds less than this share of its tail
@@ -101,8 +99,7 @@ def _sum_block(
 def set_up_block(block: Block, laws: Laws, law: Law, question: Question) -> None:
     """Make a block ready for the distributions of a question, but for `log_power`."""
     block.laws, block.law, log_sigma = laws, law, load(question.log_sigma, 0)
-    note_addresses(block.later_arguments, block_at(address_of(block), 0))  # nothing to prefetch
-    note_addresses(block.later_results, block_at(address_of(block), 0))
+    prefetch_nothing(block)
     set_variate(laws, law, load(question.mu, 0), log_sigma)
     if laws.simple_power:
         store(law.sigma, 0, where(abs(log_sigma) < 600.0, exp(log_sigma), NAN))

@@ -3,10 +3,10 @@
 from ..._header.forms import MOST_FIELDS
 from ..._header.kinds import WIDTH, Floats, Selector
 from ..._header.source_structs import DrawPlan, Scratch, Source
-from ..generators import invert, load_generator
+from ..generators import invert, load_generator, spread_fields
 from ..runtime.jit import kernel, stage
 from ..simd.calls import call
-from ..simd.lanes import from_bits, lane_numbers, lanes, load, store, where
+from ..simd.lanes import from_bits, lane_numbers, load, store, where
 from ..simd.pointers import advance, stack_floats
 from ..simd.struct_access import struct_at
 from .streams import StreamPart, pairs_and_replicates
@@ -49,8 +49,7 @@ def fill_from_draws(
         call(plan.sampler, plan, population, replicate, position, source.along, tiles, rows, out)
         fields = advance(plan.generators, population * MOST_FIELDS)
         if not source.holds_logs:
-            for field in range(MOST_FIELDS):
-                store(generator, field * WIDTH, lanes(fields[field]))
+            spread_fields(fields, generator)
             call(plan.invert, generator, tiles * rows, out)
         elif fields[0] != 1.0:  # the generator is a power
             per_power = 1.0 / fields[0]
