@@ -11,8 +11,9 @@ from snapfit._kernels.compiler import optimised
 from snapfit._loader.processor import LEVELS, runnable_targets
 
 HOT = (
-    stages.sweep_pending, stages.sweep_powers, stages.draw_by_rejection, stages.find_gamma_tails,
-    stages.finish_normal_score, stages.find_gamma_variates, stages.tuned_worker,
+    stages.sweep_pending, stages.sweep_powers, stages.draw_by_marsaglia_tsang,
+    stages.find_gamma_tails, stages.finish_normal_score, stages.find_gamma_variates,
+    stages.tuned_worker,
 )  # fmt: skip
 STAGES = [(stage, variant) for stage in HOT for variant in stage.variants]
 STAGES += [(stages.solve_table, variant) for variant in stages.solve_table.variants[1:]]
@@ -35,7 +36,7 @@ def test_a_hot_stage_is_vector_code(stage, variant):
     scalar_calls = re.findall(
         r"call [^\n]*@(?:llvm\.)?(?:log|exp|pow|sin|cos)(?:1p|m1)?[.(]", str(module)
     )
-    assert len(scalar_calls) <= (2 if stage is stages.draw_by_rejection else 0)
+    assert len(scalar_calls) <= (2 if stage is stages.draw_by_marsaglia_tsang else 0)
     assembly = machine.emit_assembly(module)
     vector, scalar = (len(re.findall(each, assembly)) for each in PATTERNS[platform.machine()])
     assert vector > 20 and scalar < vector / 20

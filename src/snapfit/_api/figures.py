@@ -57,7 +57,7 @@ def label_plainly(axis: "Axis", ratio: float) -> None:
     axis.set_minor_locator(ticker.NullLocator())
 
 
-def name_of(x: object) -> str:
+def axis_label(x: object) -> str:
     """Return the name of a Series or a DataArray, as the label of an axis, or else "x"."""
     name = getattr(x, "name", None) if type(x).__name__ in ("Series", "DataArray") else None
     return "x" if name is None or name == "" else str(name).replace("$", r"\$")

@@ -257,7 +257,7 @@ class Fit(Estimation):
         -------
         matplotlib.figure.Figure
         """
-        from .figures import name_of  # these are imported on use, which keeps the start quick
+        from .figures import axis_label  # these are imported on use, which keeps the start quick
         from .plots import plot_fit
         from .survival_plots import plot_survival
 
@@ -278,10 +278,10 @@ class Fit(Estimation):
                 raise ValueError(f"this fit had {names}: pass the same to plot")
         batch = read(x, None, None, companions).batch()
         if not companions:
-            return plot_fit(model, table, batch, name_of(x))
+            return plot_fit(model, table, batch, axis_label(x))
         has_profile = self._kept is not None and model.is_at_peak and not options.zero_mass
         band = partial(self.sf_interval, method="profile") if has_profile else None
-        return plot_survival(model, table, batch, name_of(x), band)
+        return plot_survival(model, table, batch, axis_label(x), band)
 
     def compute(self) -> Fit:
         """Return a lazy fit with all its values computed in one pass, or any other as it is."""

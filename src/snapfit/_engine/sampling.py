@@ -14,7 +14,7 @@ from .._header.forms import MOST_FIELDS, Generator, Power
 from .._header.kinds import WIDTH
 from .._header.source_structs import PANEL, TILE_ROWS, DrawPlan, Source, Stacking, Ziggurat
 from .._header.stages import (
-    draw_by_rejection,
+    draw_by_marsaglia_tsang,
     draw_by_ziggurat,
     fill_censored,
     fill_from_draws,
@@ -97,7 +97,7 @@ _remembered_stack = functools.lru_cache(maxsize=16)(_stack)
 def _sampler_fields(sampler: str, mu: FloatArray) -> dict[str, int | np.ndarray]:
     """Return the fields of a `DrawPlan` that depend on the sampler."""
     if sampler == "original":
-        return {"sampler": address(draw_by_rejection)}
+        return {"sampler": address(draw_by_marsaglia_tsang)}
     places: dict[float, int] = {}
     ziggurat_of = np.array([places.setdefault(each, len(places)) for each in mu.flat], np.int64)
     ziggurats = (_remembered_stack if len(places) <= WIDTH else _stack)(tuple(places))
@@ -158,7 +158,7 @@ def has_moderate_logs(population: Population) -> np.ndarray:
     draws are not so alike that rounding them would show.
     """
     generator, mu, log_sigma = population
-    power, deviance = np.abs(generator.power), 47 / np.asarray(mu)
+    power, deviance = np.abs(generator.power), 47 / np.asarray(mu)  # exp(-47) is that chance
     reach = deviance + np.sqrt(2 * deviance)  # of log T about its centre
     is_in_range = (reach < 600) & (reach + np.abs(log_sigma) < 600 * power)
     return is_in_range & (power * np.sqrt(mu) < 1e4) & isinstance(generator, Power)

@@ -92,7 +92,7 @@ class Stage:
         STAGES.append(self)
 
 
-draw_by_rejection = Stage("sources.marsaglia_tsang.draw_by_rejection", DrawLogs)
+draw_by_marsaglia_tsang = Stage("sources.marsaglia_tsang.draw_by_marsaglia_tsang", DrawLogs)
 draw_by_ziggurat = Stage("sources.ziggurat.draw_by_ziggurat", DrawLogs)
 stack_worker = Stage("sources.ziggurat_table.stack_worker", Stacking)
 invert_values = Stage("sources.draw.invert_values", Invert, FORMS)

@@ -57,6 +57,7 @@ def _with_rest_of_drop(
 
 
 def _reach(cases: Cases, value: FloatArray, drop: FloatArray) -> FloatArray:
+    """Return a value as `farthest` takes it: growing outwards, or -inf if `drop` is too much."""
     root = cases.roots[0]
     return np.where(drop > root**2 / 2 + _ROUNDING, -np.inf, np.copysign(1.0, root) * value)
 
@@ -104,22 +105,18 @@ def _over_location(profile: LocationProfile, model: Model, name: str, cases: Cas
         return table, top[which] - log_likelihood(inner, table)
 
     def depth(t: FloatArray, which: np.ndarray) -> FloatArray:
+        """The drop on the way to the least value, whose peak is the floor of the valley."""
         deep_enough = cases.roots[0, which] ** 2 / 2 + 1
         return np.where(t > start[which], -np.inf, np.fmin(fitted_at(t, which)[1], deep_enough))
 
     def reach(t: FloatArray, which: np.ndarray) -> FloatArray:
-        some, gap, (table, drop) = (
-            cases.taken(which),
-            spread[which] * np.exp(t),
-            fitted_at(t, which),
-        )
+        some, gap = cases.taken(which), spread[which] * np.exp(t)
+        table, drop = fitted_at(t, which)
         if name == "loc":
             return _reach(some, -np.exp(t) + 0 * drop, drop)
         at = (some.arguments - least[which]) + gap if name == "sf" else some.arguments
-        some, drop = (
-            some._replace(table=table, arguments=at),
-            np.where(t < valley[which], np.inf, drop),
-        )
+        some = some._replace(table=table, arguments=at)
+        drop = np.where(t < valley[which], np.inf, drop)
         psi = _with_rest_of_drop(profile.workload_at(gap, some.samples), inner, name, some, drop)
         if name == "ppf":
             return _reach(some, (np.exp(psi) - gap) / spread[which], drop)
@@ -144,11 +141,11 @@ def _ends_of_cases(
     workload: Workload, model: Model, name: str, cases: Cases, confidence: Confidence
 ) -> FloatArray:
     """Return the quantity at each root."""
-    ends, single_ends = (
-        np.empty(cases.roots.shape),
-        [cases._replace(roots=r[None]) for r in cases.roots],
-    )
+    single_ends = [cases._replace(roots=each[None]) for each in cases.roots]
+    if model.options.zero_mass and name in ("ppf", "sf"):  # which excludes any location
+        return np.stack([_over_zero_mass(workload, model, name, each) for each in single_ends])
     if model.finds_location:
+        ends = np.empty(cases.roots.shape)
         profile = LocationProfile(workload, model, partial(estimate_at_zero, model=model))
         for row, each in zip(ends, single_ends, strict=True):
             for layer in _in_layers(cases.samples):
@@ -157,8 +154,6 @@ def _ends_of_cases(
     location = model.fixed.get("loc", 0.0)
     workload, is_modified = measured_from_location(workload, model), confidence.method == "r_star"
     cases = cases._replace(arguments=cases.arguments - location * (name == "sf"))
-    if model.options.zero_mass and name in ("ppf", "sf"):
-        return np.stack([_over_zero_mass(workload, model, name, each) for each in single_ends])
     psi = find_ends(workload, model, name, cases, is_modified, np.log(confidence.tail))
     return _from_psi(name, psi) + location * (name == "ppf")
 

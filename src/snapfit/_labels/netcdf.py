@@ -119,9 +119,9 @@ def origin_of_dataset(dataset: xr.Dataset, template: xr.DataArray) -> Origin:
         groups = tuples_of(columns) if keys else columns[0]
         axes[0] = axes[0]._replace(labels=groups, keys=keys)
     # The place of the fitted axis tells nothing once the others have been moved or selected.
-    as_written = _listed(attrs.get("batch_dims")) == tuple(map(str, template.dims))
+    is_in_place = _listed(attrs.get("batch_dims")) == tuple(map(str, template.dims))
     return Origin(
-        axes=_listed(attrs.get("fitted_axes")) if as_written else (),
+        axes=_listed(attrs.get("fitted_axes")) if is_in_place else (),
         weighted=dataset["n"].dtype.kind == "f",
         groups=groups,
         labels=labels._replace(axes=tuple(axes)),

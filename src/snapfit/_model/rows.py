@@ -1,4 +1,4 @@
-"""Which rows the table of results of a model has, beyond those that `_kernels.tables` defines."""
+"""Which rows the table of results of a model has, beyond those that `_header.tables` defines."""
 
 from collections.abc import Mapping
 from typing import NamedTuple

@@ -58,7 +58,8 @@ def pieces_of(plan: Plan) -> Iterator[Piece]:
         companies.setdefault(_company(plan.design, place, cell), []).append(place)
     for n in plan.sizes:
         for places in companies.values():
-            step = _piece_size(plan.design, plan.cells[places[0] % len(plan.schemes)], n)
+            alike = plan.cells[places[0] % len(plan.schemes)]  # the first cell with this scheme
+            step = _piece_size(plan.design, alike, n)
             for first in range(0, plan.replicates, step):
                 count = min(step, plan.replicates - first)
                 for place in places:

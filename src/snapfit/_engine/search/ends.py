@@ -68,7 +68,7 @@ def _bounding(model: Model, name: str, is_modified: bool) -> Bounding:
     how = plan.likelihood.integration
     if name == "ppf":
         quantity = Quantity(kind=QUANTILE, function=function_of("ppf", model), **_LOG_RANGE)
-    elif name == "sf":
+    elif name == "sf":  # at the highest psi, sf is below 1e-100
         quantity = Quantity(kind=SURVIVAL, function=how.tails, lowest=-690.0, highest=5.5)
     else:
         quantity = _log_parameter(model, name)

@@ -19,7 +19,8 @@ from ..simd.pointers import address_of, stack_floats
 from ..simd.struct_access import on_stack
 from .one_array import can_pair, copy_from_tile, copy_to_tile, size_of
 
-_MODERATE, _CONCENTRATED = 1e100, 100.0
+_MODERATE = 1e100  # a log density beyond this is left to the evaluate step
+_CONCENTRATED = 100.0  # from this mu on, the rounding of exp(log v) - 1 would show
 
 
 @kernel

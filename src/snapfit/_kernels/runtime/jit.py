@@ -59,7 +59,7 @@ def kernel(function: AnyFunction) -> AnyFunction:
 
 
 def stage(function: AnyFunction) -> AnyFunction:
-    """Give a stage of the header its body. Code that cannot hold an address may inline it."""
+    """Give a stage of the header its body."""
     return kernel(function)
 
 

@@ -190,7 +190,7 @@ def draw_log_t(
 
 
 @stage
-def draw_by_rejection(
+def draw_by_marsaglia_tsang(
     plan: DrawPlan, population: int, replicate: int, position: int, along: bool, tiles: int,
     rows: int, out: Floats,
 ) -> None:  # fmt: skip
