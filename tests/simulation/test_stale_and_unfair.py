@@ -4,11 +4,14 @@ import errno
 import functools
 import os
 import shutil
+import tempfile
 import types
 
 import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from scipy import stats
 
 from snapfit import FitWarning, _cli, sample, simulate
@@ -34,6 +37,41 @@ def test_a_change_in_any_one_cell_and_size_is_seen(n, shape, tmp_path):
     helper.applies = lambda size, mean: size == n and round(mean / 3) == shape
     with pytest.raises(ValueError, match="now give other results"):
         run()
+
+
+class Rule:
+    def ddof(self, x):
+        return 1
+
+
+def by_constant(x):
+    return {"scale": x.var(axis=1, ddof=helper.DDOF.get(x.shape[1], 1)) / x.mean(axis=1)}
+
+
+def by_function(x):
+    return {"scale": x.var(axis=1, ddof=helper.ddof(x)) / x.mean(axis=1)}
+
+
+def by_method(x):
+    return {"scale": x.var(axis=1, ddof=helper.rule.ddof(x)) / x.mean(axis=1)}
+
+
+@settings(max_examples=30)
+@given(
+    st.sampled_from([by_constant, by_function, by_method]),
+    st.lists(st.integers(3, 40), min_size=1, max_size=5, unique=True),
+    st.integers(1, 5000), st.data(),
+)  # fmt: skip
+def test_no_edit_behind_an_estimator_gives_stale_results(estimator, sizes, replicates, data):
+    n = data.draw(st.sampled_from(sizes))
+    helper.DDOF, helper.ddof, helper.rule = {}, lambda x: 1, Rule()
+    with tempfile.TemporaryDirectory() as folder:
+        options = {"methods": [estimator], "seed": 1, "checkpoint": os.path.join(folder, "run")}
+        simulate("gamma", TRUTH, sizes, replicates, **options)
+        helper.DDOF = {n: 0}
+        helper.ddof = helper.rule.ddof = lambda x: int(x.shape[1] != n)
+        with pytest.raises(ValueError, match="now give other results"):
+            simulate("gamma", TRUTH, sizes, replicates, **options)
 
 
 def test_a_call_with_no_seed_takes_that_of_the_file(tmp_path):
