@@ -246,3 +246,29 @@ def test_a_compiled_estimator_takes_all_of_a_window(key):
     window = gammas((12, 12))[key]
     found = compiled.closed_form(compiled.Power(1.0), window)
     assert found.n == window.size and found.mu == pytest.approx(ye_chen(window.ravel()))
+
+
+@pytest.mark.parametrize("size", [40, 100])
+@pytest.mark.parametrize(
+    "views",
+    [
+        lambda b: (b.ravel(), b.ravel()[::-1]), lambda b: (b, b.T), lambda b: (b, b),
+        lambda b: (b.ravel()[:-1], b.ravel()[1:]), lambda b: (b.ravel()[1:], b.ravel()[:-1]),
+    ],
+    ids=["reversed", "transposed", "itself", "ahead", "behind"],
+)  # fmt: skip
+def test_out_may_overlap_value(views, size):
+    value, out = views(gammas((size, size)))
+    expected = stats.gamma.cdf(value, 2, scale=1.5)
+    assert_allclose(compiled.cdf(compiled.Power(1.0), 2.0, 1 / 3, value, out=out), expected)
+
+
+def test_without_the_compiler_the_error_says_so():
+    code = """
+    import numpy as np, pytest
+    from snapfit import compiled
+    with pytest.raises(RuntimeError) as caught:
+        compiled.ml(compiled.Power(1.0), np.ones(3))
+    print(caught.value)
+    """
+    assert "unset NUMBA_DISABLE_JIT" in run_python(code, NUMBA_DISABLE_JIT=1)

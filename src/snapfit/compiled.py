@@ -1,7 +1,8 @@
 """Estimators, distribution functions and draws for your own ``@njit`` code.
 
-They run the steps of `snapfit.fit` on one sample or one value. They allocate nothing and raise
-nothing: a failure is a status or a NaN. They can also be called from Python.
+They run the steps of `snapfit.fit` on one sample or one value. They raise nothing: a failure
+is a status or a NaN. They allocate nothing, but for a copy that an argument needs. They can also be
+called from Python.
 
 Examples
 --------
@@ -201,6 +202,7 @@ def cdf(
         An array needs `out`.
     out : numpy.ndarray, optional
         Floats, one for each value. They are filled with the results, and may be `value` itself.
+        If they overlap it in any other way, it is copied first.
 
     Returns
     -------

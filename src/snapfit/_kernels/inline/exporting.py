@@ -1,5 +1,6 @@
 """Compiling the functions that users call, with a short error for an argument of a wrong type."""
 
+import functools
 import inspect
 from collections.abc import Callable, Mapping
 from typing import Any, cast
@@ -99,9 +100,17 @@ class Exported(_Dispatcher):
 
 
 def _export(function: AnyFunction, **options: object) -> AnyFunction:
+    if numba.config.DISABLE_JIT:
+
+        @functools.wraps(function)
+        def refuse(*arguments: object, **named: object) -> None:
+            raise RuntimeError(
+                f"compiled.{function.__name__} runs only as compiled code: unset NUMBA_DISABLE_JIT"
+            )
+
+        return cast(AnyFunction, refuse)
     dispatcher = numba.njit(nogil=True, **ARITHMETIC, **options)(function)
-    if dispatcher is not function:  # which it is under NUMBA_DISABLE_JIT
-        dispatcher.__class__ = Exported
+    dispatcher.__class__ = Exported
     return cast(AnyFunction, dispatcher)
 
 

@@ -117,6 +117,41 @@ def can_pair(x: np.ndarray, other: np.ndarray | None) -> bool:
     raise TypeError(ONLY_COMPILED)
 
 
+@kernel
+def _bytes_spanned(x: np.ndarray) -> tuple[int, int]:
+    """Return the first address of an array, and the one after its last."""
+    first = last = int(np.int64(x.ctypes.data))
+    for axis in range(x.ndim):
+        reach = (x.shape[axis] - 1) * x.strides[axis]
+        first, last = first + min(reach, 0), last + max(reach, 0)
+    return first, last + x.itemsize
+
+
+def _arrays_clash(x: np.ndarray, out: np.ndarray) -> bool:
+    (first, last), (out_first, out_last) = _bytes_spanned(x), _bytes_spanned(out)
+    return first < out_last and out_first < last and not _is_same_view(x, out)
+
+
+@chosen_by_type(lambda x, _: _arrays_clash if getattr(x, "ndim", 0) else lambda x, out: False)
+def may_overwrite(x: np.ndarray, out: np.ndarray) -> bool:
+    """Tell whether writing a result may change some other value of x than its own."""
+    raise TypeError(ONLY_COMPILED)
+
+
+def _choose_sameness(x: types.Type, out: types.Type) -> Any:
+    if x.dtype == out.dtype and x.layout == out.layout == "C":
+        return lambda x, out: x.ctypes.data == out.ctypes.data
+    if x.dtype == out.dtype and x.ndim == out.ndim:
+        return lambda x, out: x.ctypes.data == out.ctypes.data and x.strides == out.strides
+    return lambda x, out: False
+
+
+@chosen_by_type(_choose_sameness)
+def _is_same_view(x: np.ndarray, out: np.ndarray) -> bool:
+    """Tell whether two arrays that can pair have each value at one address."""
+    raise TypeError(ONLY_COMPILED)
+
+
 def _write_rows(out: np.ndarray, start: int, count: int, tile: Floats) -> None:
     target = advance(floats_at(out.ctypes.data), start)
     for at in range(0, count & -WIDTH, WIDTH):

@@ -15,9 +15,9 @@ from ..maths.gamma import log_normaliser_of_one
 from ..runtime.jit import ONLY_COMPILED, chosen_by_type, kernel, subroutine
 from ..simd.calls import call
 from ..simd.lanes import lanes, store
-from ..simd.pointers import address_of, stack_floats
+from ..simd.pointers import address_of, floats_at, stack_floats
 from ..simd.struct_access import on_stack
-from .one_array import can_pair, copy_from_tile, copy_to_tile, size_of
+from .one_array import can_pair, copy_from_tile, copy_to_tile, may_overwrite, size_of
 
 _MODERATE = 1e100  # a log density beyond this is left to the evaluate step
 _CONCENTRATED = 100.0  # from this mu on, the rounding of exp(log v) - 1 would show
@@ -57,6 +57,17 @@ def _at_each(
     kit: Kit, generator: Generator, mu: float, sigma: float, value: np.ndarray, out: np.ndarray
 ) -> np.ndarray:
     tile, is_paired = stack_floats(TILE_SIZE), size_of(value) == out.size and can_pair(value, out)
+    if is_paired and out.size > TILE_SIZE and may_overwrite(value, out):
+        # All is read before any is written, as a tile would overwrite the values of a later one.
+        rows = (out.size + WIDTH - 1) // WIDTH
+        copy = np.empty(rows * WIDTH)
+        copy_to_tile(value, 0, rows, lanes(1.0), floats_at(copy.ctypes.data))
+        _replace(
+            kit, generator, float(mu), float(sigma), floats_at(copy.ctypes.data), out.size, True
+        )
+        for index in range(out.size):
+            out.flat[index] = copy[index]
+        return out
     for start in range(0, out.size, TILE_SIZE):
         count = min(TILE_SIZE, out.size - start)
         if is_paired:
