@@ -129,3 +129,13 @@ def test_an_interrupted_write_keeps_the_old_files(tmp_path, monkeypatch):
     monkeypatch.setattr(os, "fsync", interrupt)
     assert _cli.main(f"{GAMMA} -n 5 --out .".split()) == 130
     assert os.listdir() == ["simulation.csv"] and (tmp_path / "simulation.csv").read_text() == "old"
+
+
+def test_a_sample_too_large_to_censor_is_refused_in_a_line(capsys, tmp_path):
+    command = (
+        "simulate gamma shape=2 scale=1 -n 100000000000 --replicates 2 --censoring type_ii=0.3"
+    )
+    with pytest.raises(SystemExit) as caught:
+        _cli.main([*command.split(), "--out", str(tmp_path / "results")])
+    (line,) = capsys.readouterr().err.splitlines()
+    assert caught.value.code == 2 and "take a smaller n" in line and not any(tmp_path.iterdir())

@@ -1,6 +1,8 @@
 """Whole simulation studies: grids, coverage, a user's own functions, and checkpoints."""
 
+import contextlib
 import functools
+import itertools
 import os
 import pickle
 import signal
@@ -23,7 +25,7 @@ from scipy import stats
 import snapfit
 from snapfit import _cli, simulate
 from snapfit._simulation import pieces
-from tests.support import PAPER_PRIOR, ROOT
+from tests.support import PAPER_PRIOR, ROOT, assert_same_fit
 
 TRUTH = {"shape": 2, "scale": 3}
 
@@ -354,3 +356,27 @@ def test_the_figure_shows_the_coverage_of_each_cell():
     heights = np.ptp(np.array(bars.get_segments())[..., 1], axis=1)
     assert_allclose(heights, [2 * 1.96 * each["coverage_se"] for each in records])
     plt.close("all")
+
+
+@pytest.mark.parametrize("is_finished", [False, True])
+def test_a_checkpoint_takes_the_same_params_in_another_order(tmp_path, is_finished):
+    calls = itertools.count()
+
+    def mean(x):
+        if not is_finished and next(calls) == 5:
+            raise KeyboardInterrupt
+        return {"scale": x.mean(axis=1)}
+
+    params = {"shape": [1, 2, 3], "scale": [4, 5]}
+    options = {"methods": ["ml", mean], "censoring": [None], "keep": True, "seed": 1}
+    with contextlib.suppress(KeyboardInterrupt):
+        simulate("gamma", params, [8, 9], 20, checkpoint=tmp_path / "run", **options)
+    study = "gamma", dict(reversed(params.items())), [8, 9], 20
+    resumed = simulate(*study, checkpoint=tmp_path / "run", **options)
+    fresh = simulate(*study, **options)
+    assert resumed.records() == fresh.records() and repr(resumed) == repr(fresh)
+    assert_same_fit(*(each.fit(9, "ml", shape=2, scale=4) for each in (resumed, fresh)))
+    with pytest.raises(ValueError, match="another params"):
+        simulate(
+            "gamma", params | {"scale": [5, 4]}, *study[2:], checkpoint=tmp_path / "run", **options
+        )

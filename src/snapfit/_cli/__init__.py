@@ -183,6 +183,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         print("snapfit: interrupted", file=sys.stderr)
         return 130
+    except MemoryError as error:  # that no check before the work could foresee
+        parser.error(str(error) or "there is not enough memory: take a smaller n")
     except OSError as error:
         if not _is_closed_pipe(error):
             print(f"snapfit: error: {error}", file=sys.stderr)

@@ -33,7 +33,7 @@ _SECONDS = 1.0  # between writes
 _MOST_SHARE = 0.2  # of the time that writing may take, which only kept fits can reach
 
 
-def _arguments(plan: Plan, seeded: bool) -> dict[str, object]:
+def _arguments(plan: Plan, seeded: bool) -> dict[str, Any]:
     """Return what tells one call from another, as it comes back from JSON."""
     design = plan.design
     return {
@@ -70,6 +70,7 @@ class Checkpoint:
             raise TypeError(f"checkpoint must be a path, not {type(path).__name__}")
         self._path = Path(path).expanduser().resolve()
         self._arguments = _arguments(plan, seeded)
+        self._places = list(range(len(plan.cells)))  # in the call, of the cells of the file
         self._due, self._saved, self._has_warned = 0.0, -1, False
         try:
             self.tally = self._read(plan) if self._path.exists() else Tally(plan)
@@ -102,6 +103,8 @@ class Checkpoint:
         if self._arguments["seed"] in (None, state["seed"]):  # it may be left out, or given later
             self._arguments["seed"] = state["arguments"]["seed"]
         stored = _IN_EARLY_FILES | state["arguments"]
+        if dict(stored["params"]) == dict(self._arguments["params"]):  # in any order
+            self._arguments["params"] = stored["params"]
         differing = [k for k, v in self._arguments.items() if stored[k] != v]
         if differing:
             raise self._refusal(f"is of a different call, with another {' and '.join(differing)}")
@@ -109,7 +112,9 @@ class Checkpoint:
         design = plan.design._replace(
             seed=state["seed"], quantiles_by_papers_names=not _lacks_quantiles(plan, state["forms"])
         )
-        tally = Tally(plan._replace(design=design))
+        self._places = plan.places_in_order_of(dict(stored["params"]))
+        plan = plan._replace(design=design, cells=tuple(plan.cells[p] for p in self._places))
+        tally = Tally(plan)
         self._saved = tally.done = state["done"]
         for place, options, weighted, estimated in state["forms"]:
             tally.forms[place] = Form(Options(**options), weighted, tuple(map(tuple, estimated)))
@@ -143,6 +148,10 @@ class Checkpoint:
                 raise self._refusal("is of a different call: your functions now give other results")
             form = tally.forms[piece.place]  # which the file holds but for the kinds of `Fit`
             tally.forms[piece.place] = form._replace(returned=again.form.returned)
+
+    def as_called(self) -> Tally:
+        """Return the finished tally with its cells in the order of the call, not of the file."""
+        return self.tally.reordered(np.argsort(self._places).tolist())
 
     def save_if_due(self) -> None:
         """Write the file, unless that was done a moment ago."""

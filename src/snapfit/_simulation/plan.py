@@ -141,6 +141,13 @@ class Plan(NamedTuple):
         """The parameters that the estimators are told."""
         return [name for name, _ in self.cells[0].known]
 
+    def places_in_order_of(self, names: Iterable[str]) -> list[int]:
+        """Return the places of the cells, as they would come if `params` had another order."""
+        shape = [*map(len, self.grid.values()), len(self.schemes)]
+        order = [list(self.grid).index(name) for name in names if name in self.grid]
+        places = np.arange(len(self.cells)).reshape(shape).transpose(*order, -1)
+        return places.ravel().tolist()  # type: ignore[no-any-return]
+
     @property
     def title(self) -> str:
         """What is simulated, in a line."""
@@ -307,6 +314,9 @@ def plan_simulation(
             require_room_to_keep(keep * cases * replicates * (8 * model.rows.total + 1))
     values = len(cells) * len(schemes) * sum(sizes) * replicates
     require_drawable(values, "take fewer replicates, or a smaller n")
+    if design.has_user_code or any(each.kind == "type_ii" for each in schemes):
+        who = "your functions need" if design.has_user_code else "type II censoring needs"
+        require_memory(16 * max(sizes), f"a whole sample, which {who},", "take a smaller n")
     cells = _with_quantiles(design, cells) if design.quantiles else cells
     cells = _under_schemes(design, cells, schemes) if schemes != [UNCENSORED] else cells
     grid = {name: lists[name] for name, values in params.items() if not _is_single(values)}

@@ -50,6 +50,7 @@ def run_simulation(
             bar.advance(n * count)
             if isinstance(start, Checkpoint):
                 start.save_if_due()
+    tally = start.as_called() if isinstance(start, Checkpoint) else tally
     tally.warn_if_unfair()
     design, records = plan.design, tally.records()
     return Simulation(plan.title, design.seed, records, tally.fits(), design.level, design.sampler)

@@ -60,6 +60,16 @@ class Tally:
         self.done += len(outcome.pieces)
         self.is_whole = True
 
+    def reordered(self, places: list[int]) -> "Tally":
+        """Return the results of a finished run, with its cells in another order."""
+        if places == sorted(places):
+            return self
+        tally = Tally(self.plan._replace(cells=tuple(self.plan.cells[each] for each in places)))
+        tally.forms = dict(enumerate(self.forms[each] for each in places))
+        for name in self.arrays.keys() & {"sums", "tables", "statuses"}:
+            tally.arrays[name] = self.arrays[name][places]
+        return tally
+
     def _make_room(self, fits: int, rows: int) -> None:
         """Let each cell and size keep so many fits, whose tables have up to so many rows."""
         cases, replicates = self.arrays["sums"].shape[:2], self.plan.replicates
