@@ -212,3 +212,18 @@ def test_min_count_says_why_and_refuses_nonsense():
             fit(B, "gamma", min_count=wrong)
     with pytest.raises((TypeError, ValueError), match="keep_data"):
         fit(B, "gamma", keep_data="yes")
+
+
+@pytest.mark.parametrize("lazy", [False, True])
+@pytest.mark.parametrize("index", [7, np.s_[[9, 2, 9]], np.s_[5:8]], ids=str)
+@pytest.mark.parametrize("way", [{"groups": np.arange(6000) % 200}, {"window": 30}], ids=list)
+def test_a_part_carries_only_its_own_data(way, index, lazy):
+    x, weights = gammas((6000, 2)), np.arange(6000) % 3 + 1
+    options = {"method": "ml", "keep_data": True, "weights": weights}
+    part = fit(da.from_array(x, 2500) if lazy else x, "gamma", **options, **way)[index, 1]
+    assert lazy or len(pickle.dumps(part)) < 4000  # and the data have 96,000 bytes
+    found = np.reshape(np.asarray(part.ppf_interval(0.1, method="profile")), (2, -1))
+    for ends, number in zip(found.T, np.arange(200)[index].ravel(), strict=True):
+        rows = np.s_[number::200] if "groups" in way else np.s_[number : number + 30]
+        alone = fit(x[rows, 1], "gamma", **options | {"weights": weights[rows]})
+        assert_allclose(ends, alone.ppf_interval(0.1, method="profile"), rtol=1e-7)

@@ -53,24 +53,29 @@ class Kept(NamedTuple):
             batch = read(chunks["x"], self.axes, None, others, self.codes).batch()
         return as_windows(batch, self.widths) if self.widths else batch
 
-    def part(self, places: Any) -> "Kept":
+    def part(self, places: np.ndarray) -> "Kept":
         """Return the data of the samples at some flat places, with few others."""
-        if self.widths or is_lazy(places) or not self.batch_shape or not np.size(places):
-            return self._replace(places=places if is_lazy(places) else np.asarray(places))
+        if not self.batch_shape or not np.size(places):
+            return self._replace(places=np.asarray(places))
         indices, sizes = list(np.unravel_index(places, self.batch_shape)), list(self.batch_shape)
-        arrays, shape = dict(self.arrays), list(self.shape)
-        across = [axis for axis in range(len(shape)) if axis not in self.axes]
-        for place, axis in enumerate(across, self.codes is not None):
-            used = np.unique(indices[place])
-            if len(used) < shape[axis]:
-                key: Any = (*[slice(None)] * axis, used)
+        arrays, shape, codes = dict(self.arrays), list(self.shape), self.codes
+        # The axis of the data that goes with each axis of the batch
+        across = [axis for axis in range(len(shape)) if self.widths or axis not in self.axes]
+        for place, axis in enumerate(across if codes is None else [*self.axes, *across]):
+            used = positions = np.unique(indices[place])
+            if axis in self.widths:
+                positions = np.arange(used[0], used[-1] + self.widths[axis])
+                used = np.arange(used[0], used[-1] + 1)
+            elif codes is not None and place == 0:
+                positions = np.flatnonzero(np.isin(codes, used))
+                codes = np.searchsorted(used, codes[positions])
+            if len(used) < sizes[place]:
+                key: Any = (*[slice(None)] * axis, positions)
                 arrays = {k: v[key] if v.shape[axis] > 1 else v for k, v in arrays.items()}
-                indices[place], shape[axis] = np.searchsorted(used, indices[place]), len(used)
-                sizes[place] = len(used)
+                indices[place] = np.searchsorted(used, indices[place])
+                shape[axis], sizes[place] = len(positions), len(used)
         flat = np.asarray(np.ravel_multi_index(indices, sizes))
-        return self._replace(
-            arrays=arrays, shape=tuple(shape), batch_shape=tuple(sizes), places=flat
-        )
+        return Kept(arrays, tuple(shape), self.axes, codes, self.widths, tuple(sizes), flat)
 
 
 def keep(data: Data, widths: Widths, batch_shape: tuple[int, ...]) -> Kept:
