@@ -79,6 +79,18 @@ def test_kept_data_open_whole():
         assert_allclose(*ends, rtol=1e-5, equal_nan=False)
 
 
+def labelled_examples():
+    """What format-4.pickle holds. It has no pandas object, whose own pickles may not last."""
+    x, groups = np.array([[*B, *B**2], [*B**0.5, *B]]), list("ba") * 5
+    return {"part": fit(x, "gamma", axis=1, groups=groups)[:, 1:]}, x[1:], groups
+
+
+def test_what_format_4_added_opens_whole():
+    stored = pickle.loads((ROOT / "tests" / "data" / "format-4.pickle").read_bytes())
+    fresh, x, groups = labelled_examples()
+    assert_allclose(*(each["part"].cdf(x, groups=groups) for each in (stored, fresh)))
+
+
 def test_what_format_2_added_opens_whole():
     stored = pickle.loads((ROOT / "tests" / "data" / "format-2.pickle").read_bytes())
     fresh = later_examples()

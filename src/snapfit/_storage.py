@@ -30,7 +30,7 @@ from ._header.tables import (
     ZEROS,
 )
 from ._inputs.kept import Kept
-from ._labels.axes import Axis, Labels
+from ._labels.axes import Axis, FittedAxis, Labels
 from ._labels.origin import Origin
 from ._model.families import ALL_FAMILIES
 from ._model.family import Family, user_family
@@ -45,8 +45,8 @@ from ._simulation.study_result import Simulation
 # incomplete data, locations and a simulation's level, all with defaults. It also added two measures
 # to each record of a simulation. Format 3 keeps the whole log-likelihood of incomplete data,
 # the labels of a part of a batch, a fit's own data, a simulation's sampler, and three more keys in
-# its records.
-FORMAT = 3
+# its records. Format 4 keeps enough of the fitted axes to know them again.
+FORMAT = 4
 
 State = dict[str, Any]
 Reduced = tuple[Callable[..., Any], tuple[int, str, State]]
@@ -89,6 +89,20 @@ def _restore_labels(state: State | None, shape: tuple[int, ...]) -> Labels | Non
     return Labels(tuple(map(Axis, shape, state["names"], state["indexes"], keys)), state["coords"])
 
 
+def _store_origin(origin: Origin) -> State:
+    fitted = [each._asdict() for each in origin.fitted]
+    return origin._asdict() | {"labels": _store_labels(origin.labels), "fitted": fitted}
+
+
+def _restore_origin(state: State, shape: tuple[int, ...], is_given: bool) -> Origin:
+    state = {"may_have_groups": is_given and not state.get("dims")} | state
+    origin = Origin(**state)
+    fitted = [FittedAxis(**each) for each in state.get("fitted", ())]
+    if "fitted" not in state and not (is_given or origin.is_part or origin.window):
+        fitted = list(map(FittedAxis, origin.axes, origin.dims or [None] * len(origin.axes)))
+    return origin._replace(labels=_restore_labels(state["labels"], shape), fitted=tuple(fitted))
+
+
 def _store_family(family: Family) -> Reduced:
     """Return how to rebuild a family."""
     recipe = family._recipe and (tuple(family._recipe.functions), family._recipe.token)
@@ -114,7 +128,7 @@ def _store_fit(fit: Fit) -> Reduced:
         options=model.options._asdict(),
         rows={name: table[row] for name, row in _row_numbers(model).items()},
         status=status,
-        origin=origin._asdict() | {"labels": _store_labels(origin.labels)},
+        origin=_store_origin(origin),
         data=fit._kept and fit._kept._asdict(),
     )
 
@@ -134,11 +148,8 @@ def _restore_fit(
     if "kernel" in rows and not is_lazy(stacked):
         upgrade_log_likelihood(model, stacked)
     estimates = Estimates(stacked.rechunk({0: -1}) if is_lazy(stacked) else stacked, status)
-    origin = {"may_have_groups": model.options.given and not origin.get("dims")} | origin
-    labels = _restore_labels(origin["labels"], status.shape)
-    return Fit(
-        model, estimates, Origin(**origin)._replace(labels=labels), Kept(**data) if data else None
-    )
+    restored = _restore_origin(origin, status.shape, model.options.given)
+    return Fit(model, estimates, restored, Kept(**data) if data else None)
 
 
 def _store_accumulator(accumulator: Accumulator) -> Reduced:
@@ -151,13 +162,17 @@ def _store_accumulator(accumulator: Accumulator) -> Reduced:
         sums=None if sums is None else dict(zip(_STORED_SUMS, sums, strict=True)),
         labels=_store_labels(labels),
         weighted=accumulator._weighted,
+        layout=_store_origin(accumulator._layout),
     )
 
 
 def _restore_accumulator(
-    arguments: State, sums: State | None, labels: State | None, weighted: bool
-) -> Accumulator:
+    arguments: State, sums: State | None, labels: State | None, weighted: bool,
+    layout: State | None = None,
+) -> Accumulator:  # fmt: skip
     accumulator = Accumulator(**arguments)
+    if layout is not None:
+        accumulator._layout = _restore_origin(layout, (), is_given=False)
     if sums is not None:
         table = np.array([sums[name] for name in _STORED_SUMS])
         accumulator._absorb(table, _restore_labels(labels, table.shape[1:]), weighted)

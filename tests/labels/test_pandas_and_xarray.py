@@ -132,8 +132,9 @@ def test_a_labelled_argument_must_line_up_with_the_fit():
     square = xr.DataArray(gammas((4, 4)), {"site": list("abcd")}, ("site", "time"))
     result = fit(square, "gamma", dim="time")
     assert_allclose(result.cdf(square.T), result.cdf(square.values.T))
+    assert_allclose(result.cdf(square), result.cdf(square.values.T).T)  # as the data lay
     with pytest.raises(ValueError, match="transpose"):
-        result.cdf(square)
+        fit(square.T, "gamma", dim="time").cdf(square)
     frame = square.T.to_pandas()
     assert_allclose(fit(frame, "gamma").cdf(frame), result.cdf(square.T))
     for reordered in (square[::-1].T, frame[list("dcba")]):

@@ -13,8 +13,9 @@ from .._engine.tasks import merge_sums, reduce_to_sums, screen_sums, solve_sums
 from .._header.fit_structs import SUM_ROWS
 from .._header.tables import Status
 from .._inputs.data import read
-from .._labels.axes import Labels
-from .._labels.matching import AS_IT_LIES, completed, match
+from .._labels.axes import FittedAxis, Labels
+from .._labels.identifying import AS_IT_LIES
+from .._labels.matching import completed, match
 from .._labels.origin import Origin
 from .._model.family import Family
 from .._model.model import check_options, model_for
@@ -62,6 +63,7 @@ class Accumulator:
         self._sums: np.ndarray | None = None  # replaced, never changed in place
         self._labels: Labels | None = None
         self._weighted = False
+        self._layout = Origin()  # of the latest chunk, whose labels do not describe the stream
 
     def update(
         self,
@@ -94,7 +96,11 @@ class Accumulator:
         if self._nan_policy == "raise":
             status = np.where(screen_sums(sums) == Status.MISSING, Status.MISSING, Status.OK)
             report_unusable(status, self._model, "raise", batch, labels)
-        return self._absorb(sums, labels, weights is not None)
+        self._absorb(sums, labels, weights is not None)
+        if data.labels:
+            fitted = tuple(FittedAxis(axis, data.labels.names[axis]) for axis in data.axes)
+            self._layout = Origin(dims=data.dims, fitted=fitted)
+        return self
 
     def merge(self, other: "Accumulator") -> Self:
         """Take in all that another accumulator has seen, and leave that one as it is.
@@ -117,7 +123,9 @@ class Accumulator:
             )
         if other._sums is None:
             return self
-        return self._absorb(other._sums, other._labels, other._weighted)
+        self._absorb(other._sums, other._labels, other._weighted)
+        self._layout = other._layout if other._layout.fitted else self._layout
+        return self
 
     def fit(
         self,
@@ -146,9 +154,10 @@ class Accumulator:
         model = model_for(self._model.family, self._model.fixed, method, prior, options)
         estimates = solve_sums(np.zeros(SUM_ROWS) if self._sums is None else self._sums, model)
         report(estimates, model, check_on_error(on_error), labels=self._labels)
-        return Fit(model, estimates, Origin((0,), self._weighted, None, self._labels))
+        origin = self._layout._replace(weighted=self._weighted, labels=self._labels)
+        return Fit(model, estimates, origin)
 
-    def _absorb(self, sums: np.ndarray, labels: Labels | None, weighted: bool) -> Self:
+    def _absorb(self, sums: np.ndarray, labels: Labels | None, weighted: bool) -> None:
         if self._sums is not None:
             if sums.shape != self._sums.shape:
                 raise ValueError(
@@ -161,7 +170,6 @@ class Accumulator:
             sums = merge_sums([self._sums, sums], self._model)
         self._sums, self._labels = sums, labels or self._labels
         self._weighted |= weighted
-        return self
 
     def _arguments(self) -> tuple[Family, dict[str, float], str, str]:
         return self._model.family, self._model.fixed, self._nan_policy, self._zeros

@@ -171,4 +171,5 @@ def fit(
         report(found, model, on_error, refuse_nan, batch, labels, widths=widths)
     weighted, sizes = weights is not None, tuple(widths.values())
     origin = Origin(data.axes, weighted, distinct, labels, data.dims, sizes)
+    origin = origin if widths else origin._replace(fitted=data.fitted)
     return Fit(model, found, origin, keep(data, widths, found.status.shape) if keep_data else None)

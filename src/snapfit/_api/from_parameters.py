@@ -16,7 +16,8 @@ from .._errors import warn
 from .._header.tables import Status
 from .._inputs.given_arrays import read_parameters
 from .._labels.axes import Axis, labels_of
-from .._labels.matching import AS_A_COMPANION, match
+from .._labels.identifying import AS_A_COMPANION
+from .._labels.matching import match
 from .._labels.netcdf import origin_of_dataset
 from .._labels.origin import Origin
 from .._model.families import ALL_FAMILIES

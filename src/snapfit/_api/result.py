@@ -13,7 +13,7 @@ from .._arrays.companions import COMPANIONS, given_companions
 from .._arrays.packages import is_lazy
 from .._checks import whole_number
 from .._engine.columns import log_likelihood
-from .._engine.lazy import as_lazy, derive, select_lazily
+from .._engine.lazy import derive, known_index, select_lazily
 from .._engine.tasks import Estimates
 from .._errors import warn
 from .._header.tables import Status
@@ -23,9 +23,9 @@ from .._inference.goodness import GoodnessOfFit, assess
 from .._inputs.data import read
 from .._inputs.samples import read_like
 from .._labels.axes import Labels, labels_of
-from .._labels.matching import AS_IT_LIES, match
+from .._labels.identifying import AS_IT_LIES
+from .._labels.matching import match
 from .._labels.netcdf import attributes_of, to_dataset
-from .._labels.origin import Origin
 from .._labels.results import to_frame
 from .._model.family import Family
 from .._model.model import Model
@@ -47,7 +47,7 @@ class Fit(Estimation):
 
     Values are scalars for one sample, and else read-only arrays of the batch's shape, which are
     lazy if the data were. Estimates are NaN where the fit failed. ``fit[index]`` is part of a
-    batch. It shows no labels, but still checks those of an argument.
+    batch. It keeps its groups. It shows no other labels, but still checks those of an argument.
 
     The distribution functions broadcast their argument against the batch's shape, and include the
     mass at zero if there is one.
@@ -335,20 +335,14 @@ class Fit(Estimation):
         is_mask = getattr(index, "dtype", None) == np.bool_
         if is_mask and theirs and labels and len(theirs.axes) == status.ndim:
             match(theirs, labels, AS_IT_LIES, "the mask")
+        index = known_index(index)
         if is_lazy(table):
             table = select_lazily(table, index)
             part = Estimates(table, table[-1].astype(np.int8))
         else:
             part = Estimates(np.stack([row[index] for row in table]), np.asarray(status[index]))
-        labels = None if labels is None or is_lazy(index) else labels.indexed(index)
-        origin = Origin(weighted=self._origin.weighted, labels=labels, is_part=True)
-        kept = self._kept
-        if kept is not None:
-            places = kept.flat_places
-            kept = kept.part(
-                select_lazily(as_lazy(places[None]), index)[0] if is_lazy(index) else places[index]
-            )
-        return Fit(self._model, part, origin, kept)
+        kept = self._kept and self._kept.part(self._kept.flat_places[index])
+        return Fit(self._model, part, self._origin.indexed(status.shape, index), kept)
 
     __iter__ = None
 

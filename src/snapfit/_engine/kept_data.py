@@ -24,9 +24,8 @@ def with_places(estimates: Estimates, kept: Kept) -> FloatArray:
         return np.concatenate([table, status[None], np.asarray(places)[None]])
     import dask.array as da
 
-    places = places if is_lazy(places) else da.from_array(places, table.chunks[1:], name=False)
-    whole = da.concatenate([table, places[None]], allow_unknown_chunksizes=True)
-    return whole.rechunk({0: -1})  # type: ignore[no-any-return]
+    lazy_places = da.from_array(np.asarray(places), table.chunks[1:], name=False)
+    return da.concatenate([table, lazy_places[None]]).rechunk({0: -1})  # type: ignore[no-any-return]
 
 
 def _only(block: Any) -> np.ndarray:

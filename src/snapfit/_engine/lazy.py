@@ -14,7 +14,7 @@ import numpy as np
 
 from .._arrays.groups import encode
 from .._arrays.layout import Batch, workload_of
-from .._arrays.packages import is_lazy
+from .._arrays.packages import is_instance, is_lazy
 from .._header.fit_structs import SUM_ROWS
 from .._inputs.data import Data, read
 from .._inputs.widths import Widths
@@ -185,11 +185,19 @@ def estimate_lazily(
     return Estimates(table, table[-1].astype(np.int8)), labels
 
 
+def known_index(index: Any) -> Any:
+    """Compute the lazy parts of an index, without which the shape of its result is unknown."""
+    if isinstance(index, tuple):
+        return tuple(map(known_index, index))
+    is_labelled = is_instance(index, "xarray", "DataArray")
+    return np.asarray(index) if is_labelled or is_lazy(index) else index
+
+
 def select_lazily(table: da.Array, index: Any) -> da.Array:
     """Return the samples of a lazy table that `index` would select from a NumPy batch."""
     parts = np.index_exp[index]
     basic = all(p is None or p is ... or isinstance(p, slice) or type(p) is int for p in parts)
-    if basic or (table.ndim == 2 and is_lazy(index)):
+    if basic:
         return table[:, *parts]
     # Dask puts the axis of an array of indices elsewhere than NumPy, and takes only one such array.
     shape = table.shape[1:]

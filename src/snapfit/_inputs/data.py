@@ -18,8 +18,9 @@ from .._arrays.groups import GroupLabels, check_labels, group, keys_of
 from .._arrays.layout import Batch
 from .._arrays.packages import is_instance, is_lazy
 from .._checks import suggestion
-from .._labels.axes import Axis, Labels, labels_of, unlabelled
-from .._labels.matching import AS_A_COMPANION, completed, match
+from .._labels.axes import Axis, FittedAxis, Labels, labels_of, unlabelled
+from .._labels.identifying import AS_A_COMPANION
+from .._labels.matching import completed, match
 
 
 class Data(NamedTuple):
@@ -36,6 +37,13 @@ class Data(NamedTuple):
         """The names of the fitted axes, if x is a DataArray."""
         labels = self.labels
         return tuple(labels.names[each] for each in self.axes) if labels and labels.by_name else ()
+
+    @property
+    def fitted(self) -> tuple[FittedAxis, ...]:
+        """What a fit remembers of the fitted axes. With no others, they cannot be mistaken."""
+        if not self.labels or len(self.axes) == self.values.ndim:
+            return tuple(map(FittedAxis, self.axes))
+        return tuple(FittedAxis.of(self.labels.axes[each], each) for each in self.axes)
 
     def batch(self) -> Batch:
         """Return the data as the kernels read it, computing it if it is lazy."""

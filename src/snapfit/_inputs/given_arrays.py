@@ -8,7 +8,8 @@ from .._arrays.conversion import values_of, with_nan_for_masked
 from .._arrays.packages import is_instance
 from .._checks import optional_module
 from .._labels.axes import Labels, labels_of, unlabelled
-from .._labels.matching import AS_IT_LIES, completed, match
+from .._labels.identifying import AS_IT_LIES
+from .._labels.matching import completed, match
 from .._types import FloatArray
 
 

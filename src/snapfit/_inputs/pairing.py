@@ -1,7 +1,7 @@
 """Which sample of a fit each value of an argument meets.
 
-A plain result cannot show the order of its axes, so without `keep_labels` or `groups` an argument
-must already end in the fit's. Otherwise its axes are matched by name or by label, in any order.
+Without `keep_labels` or `groups` an argument must end in the fit's axes or, if both are labelled,
+lie as the data did. Otherwise its axes may come in any order.
 """
 
 import itertools
@@ -14,8 +14,10 @@ from .._arrays.conversion import real_or_lazy_array, values_of
 from .._arrays.groups import GroupLabels, in_order_of
 from .._arrays.layout import broadcast_shape
 from .._arrays.packages import is_instance, is_lazy
-from .._labels.axes import Labels, labels_of, unlabelled
-from .._labels.matching import AS_A_SERIES, AS_IT_LIES, BY_LABEL, find_axis, match
+from .._labels.axes import Axis, Labels, labels_of, unlabelled
+from .._labels.identifying import AS_A_SERIES, AS_IT_LIES, BY_LABEL
+from .._labels.lookup import labels_agree
+from .._labels.matching import Match, match
 from .._labels.origin import Origin
 from .._types import FloatArray
 from .data import read_groups
@@ -42,6 +44,14 @@ def _require_broadcast(values: np.ndarray, shape: tuple[int, ...], layout: str) 
         ) from None
 
 
+def _broadcast(plain: Pairing) -> Pairing:
+    """Return a pairing once it is known to broadcast as it lies."""
+    advice = "which must come last: transpose it, or add axes as in q[:, None]"
+    shape = plain.table.shape[1:]
+    _require_broadcast(plain.values, shape, f"the batch's shape {shape}, {advice}")
+    return plain
+
+
 def _take(table: FloatArray, samples: list[np.ndarray | None]) -> FloatArray:
     """Return some samples along each last axis of a table: a view, if they are evenly spaced."""
     for axis, places in enumerate(samples, table.ndim - len(samples)):
@@ -55,24 +65,35 @@ def _take(table: FloatArray, samples: list[np.ndarray | None]) -> FloatArray:
     return table
 
 
+def _laid_out(table: FloatArray, found: Match, ndim: int) -> FloatArray:
+    """Move a table's last axes to their places in an argument. Any that it lacks come after."""
+    table, fresh = _take(table, found.samples), itertools.count(ndim)
+    lead = table.ndim - len(found.places)
+    where_to = [next(fresh) if place is None else place for place in found.places]
+    key = [slice(None) if axis in where_to else None for axis in range(next(fresh))]
+    table = table.transpose(*range(lead), *(lead + int(each) for each in np.argsort(where_to)))
+    return table[(*[slice(None)] * lead, *key)]
+
+
 def _by_label(
     plain: Pairing, theirs: Labels, ours: Labels, shown: Labels, taken: int | None = None
 ) -> Pairing:
     """Match the fit's axes, which are the table's last, with all of the argument's but `taken`."""
-    places, samples = match(theirs, ours, BY_LABEL, "the argument", taken=taken)
+    places = (found := match(theirs, ours, BY_LABEL, "the argument", taken=taken)).places
     if None in places and not theirs.by_name:
         raise ValueError(
             "the fit has more axes than a pandas argument can hold the results of: pass a "
             "DataArray, or groups= if the first axis is of groups"
         )
-    table, fresh = _take(plain.table, samples), itertools.count(len(theirs.axes))
-    lead, where_to = table.ndim - len(places), [next(fresh) if p is None else p for p in places]
-    key = [slice(None) if axis in where_to else None for axis in range(next(fresh))]
-    table = table.transpose(*range(lead), *(lead + int(each) for each in np.argsort(where_to)))
     named = tuple(a._replace(name=dim) for a, dim in zip(shown.axes, shown.dims, strict=True))
     added = shown._replace(axes=named).without([a for a, p in enumerate(places) if p is not None])
+    for name in set(added.names) & set(theirs.names):
+        raise ValueError(
+            f"the argument is labelled unlike the fit, whose {name!r} is another axis than "
+            "its own: name the axes of both, or pass a plain array to pair them by position"
+        )
     grown, mask = (..., *[None] * len(added.axes)), plain.mask
-    table = table[(*[slice(None)] * lead, *key)]
+    table = _laid_out(plain.table, found, len(theirs.axes))
     return Pairing(table, plain.values[grown], mask if mask is None else mask[grown], added=added)
 
 
@@ -107,15 +128,23 @@ def _fitted_axis(
 def _labelled_fitted_axis(
     origin: Origin, theirs: Labels, ours: Labels, groups: object, length: int
 ) -> int:
-    """As `_fitted_axis`, where names and labels can tell."""
-    names, own = set(ours.names) - {None}, labels_of(groups)
-    place = find_axis(own.axes[0], theirs.axes) if own and own.axes else None
-    if place is None:
-        named = [p for p, name in enumerate(theirs.names) if name in origin.dims]
-        free = [p for p, a in enumerate(theirs.axes) if a.name not in names and a.size == length]
-        found = named or free * (len(free) == 1)
-        place = found[0] if found else _fitted_axis(origin, theirs.shape, ours.shape, length)
-    if place >= len(theirs.axes) or theirs.names[place] in names:
+    """As `_fitted_axis`, where names and labels can tell. It ranks them as for the other axes."""
+    own = (labels_of(groups) or unlabelled((length,))).axes[:1]
+    named = {*origin.dims, *(each.name for each in origin.fitted)} - {None}
+    names = {a.name for a in ours.axes if a.is_named or origin.dims or not origin.fitted} - {None}
+
+    def weight(axis: Axis) -> tuple[int, ...]:
+        is_same = [bool(labels_agree(axis, each)) for each in own]
+        is_same += [each.has_labels_of(axis) for each in origin.fitted]
+        of_batch = any(labels_agree(axis, each) for each in ours.axes)
+        as_groups = axis.is_named and any(axis.name == each.name for each in own)
+        by_name = as_groups, axis.name not in names, axis.name in named
+        return *by_name, axis.size == length, any(is_same), not of_batch
+
+    weights = list(map(weight, theirs.axes))
+    best = [place for place, each in enumerate(weights) if each == max(weights)]
+    place = best[0] if len(best) == 1 else _fitted_axis(origin, theirs.shape, ours.shape, length)
+    if place not in best or theirs.names[place] in names:
         raise ValueError(
             "groups must lie along an axis of the argument that the fit does not have, such as time"
         )
@@ -132,7 +161,9 @@ def _by_group(
     length, values = len(groups) if isinstance(groups, Sized) else 0, plain.values
     if theirs and theirs.axes:
         axis = _labelled_fitted_axis(origin, theirs, ours, groups, length)
-        paired = _by_label(plain._replace(table=table), theirs, ours, ours, axis)
+        paired = _by_label(
+            plain._replace(table=table), theirs, ours._replace(fitted=()), ours, axis
+        )
     else:
         axis = _fitted_axis(origin, values.shape, ours.shape, length)
         batch = (1,) * (values.ndim - len(ours.axes) - 1) + ours.shape
@@ -156,12 +187,14 @@ def pair(
     theirs, shape = labels_of(argument), table.shape[1:]
     if groups is not None:
         return _by_group(plain, theirs, groups, origin, given)
-    if theirs and keep_labels:
-        return _by_label(plain, theirs, origin.described(shape), origin.shown(shape))
-    if theirs and origin.labels:
-        freedom = AS_A_SERIES if is_instance(argument, "pandas", "Series") else AS_IT_LIES
-        table = _take(table, match(theirs, origin.labels, freedom, "the argument").samples)
-    advice = "which must come last: transpose it, or add axes as in q[:, None]"
-    shape = table.shape[1:]
-    _require_broadcast(plain.values, shape, f"the batch's shape {shape}, {advice}")
-    return plain._replace(table=table)
+    if not (theirs and (keep_labels or origin.labels)):
+        return _broadcast(plain)
+    ours = origin.described(shape)
+    ours = ours if origin.groups is None else ours._replace(fitted=())  # no data had that axis
+    if keep_labels:
+        return _by_label(plain, theirs, ours, origin.shown(shape))
+    freedom = AS_A_SERIES if is_instance(argument, "pandas", "Series") else AS_IT_LIES
+    found = match(theirs, ours, freedom, "the argument")
+    if not found.places or found.places[0] in (None, len(theirs.axes) - len(shape)):
+        return _broadcast(plain._replace(table=_take(table, found.samples)))
+    return _broadcast(plain._replace(table=_laid_out(table, found, len(theirs.axes))))

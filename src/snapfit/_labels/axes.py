@@ -58,12 +58,53 @@ class Axis(NamedTuple):
         return (f"the axis {self.name!r}" if self.is_named else "an axis") + labels
 
 
+def _ends_of(axis: Axis) -> tuple[float, float] | tuple[str, str] | None:
+    """Return the least and the greatest of numbers, or the first and the last of other labels."""
+    labels = axis.labels
+    if not axis.size or labels is None:
+        return (0.0, axis.size - 1.0) if axis.size else None
+    if labels.dtype.kind in "iuf" and not getattr(labels, "hasnans", False):
+        return float(labels.min()), float(labels.max())
+    return str(labels[0]), str(labels[-1])
+
+
+class FittedAxis(NamedTuple):
+    """Enough of an axis that was fitted over to know it again. Its labels could outweigh a fit."""
+
+    place: int | None  # among the axes of the data, if that is known
+    name: Hashable = None
+    size: int | None = None  # None if the data had no labels, or an earlier release fitted them
+    ends: Sequence[Any] | None = None  # as `_ends_of` gives them
+
+    @staticmethod
+    def of(axis: Axis, place: int) -> FittedAxis:
+        return FittedAxis(place, axis.name, axis.size, _ends_of(axis))
+
+    def has_labels_of(self, axis: Axis) -> bool:
+        """Tell whether an axis has labels of its own, which seem to be the same as these."""
+        is_alike = axis.size == self.size and _ends_of(axis) == tuple(self.ends or ())
+        return is_alike and axis.is_labelled
+
+    def spans(self, axis: Axis) -> bool:
+        """Tell whether the labels of both are numbers, and its lie within these."""
+        ours, theirs = self.ends, _ends_of(axis)
+        if not ours or not theirs or isinstance(ours[0], str) or isinstance(theirs[0], str):
+            return False
+        return bool(ours[0] <= theirs[0] and theirs[1] <= ours[1])
+
+    def may_hold(self, axis: Axis) -> bool:
+        """Tell whether an axis could be a part of this one."""
+        are_text = all(ends and isinstance(ends[0], str) for ends in (self.ends, _ends_of(axis)))
+        return axis.size <= (self.size or 0) and (are_text or self.spans(axis))
+
+
 class Labels(NamedTuple):
     """The axes of an array or of a batch, and the coordinates that xarray has beside them."""
 
     axes: tuple[Axis, ...]
     coords: Coordinates = {}  # noqa: RUF012
     by_name: bool = False  # whether it is a DataArray, whose axes are known by their names alone
+    fitted: tuple[FittedAxis, ...] = ()  # the other axes of the data, where a fit meets an argument
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -82,7 +123,7 @@ class Labels(NamedTuple):
         """Return these labels without some axes, or any coordinate along them."""
         kept = Labels(tuple(axis for p, axis in enumerate(self.axes) if p not in places))
         coords = {k: c for k, c in self.coords.items() if set(c[0]) <= set(kept.names)}
-        return Labels(kept.axes, coords, self.by_name)
+        return self._replace(axes=kept.axes, coords=coords)
 
     def with_groups(self, groups: Axis) -> Labels:
         """Return these labels with the groups on a new first axis, under a name that is free."""
@@ -95,7 +136,7 @@ class Labels(NamedTuple):
         """Return what is left by an index for each axis: a number, a slice, or an array."""
         axes, coords = [], dict(self.coords)
         for axis, part in zip(self.axes, parts, strict=True):
-            places = np.arange(axis.size)[part]
+            places = np.broadcast_to(0, axis.size)[part]
             labels = axis.labels if axis.labels is None else axis.labels[part]
             axes += [axis._replace(size=places.size, labels=labels)] * places.ndim
             for name, (dims, values, attrs) in coords.items():

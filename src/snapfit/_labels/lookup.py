@@ -55,6 +55,12 @@ def share_labels(theirs: Axis, ours: Axis) -> bool:
     return one.nlevels == other.nlevels and bool(one.isin(other).any())
 
 
+def is_among(theirs: Axis, ours: Axis) -> bool:
+    """Tell whether one axis could be a part of another. Here 0, 1, 2, ... count as labels."""
+    one, other = _indexes(theirs, ours)
+    return one.nlevels == other.nlevels and bool(one.isin(other).all())
+
+
 def are_alike_in_kind(theirs: Axis, ours: Axis) -> bool:
     """Tell whether two axes might list the same things, as stations and days do not."""
     if (theirs.is_named and ours.is_named) or not (theirs.size and ours.size):

@@ -1,13 +1,12 @@
 """The one rule by which an argument meets the data, or a fit.
 
-An axis of the argument is the axis that has its name, or else the one that has its labels, or else
-the one at its position. Their labels and coordinates must then agree, unless the argument is free
-to look its labels up. An axis with no labels of its own pairs by position.
+Once `identifying` has told which axis is which, their labels and coordinates must agree, unless the
+argument is free to look its labels up. An axis with no labels of its own pairs by position.
 """
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Hashable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,18 +14,8 @@ import numpy as np
 from .._arrays.packages import is_lazy
 from .._errors import warn
 from .axes import Axis, Labels
+from .identifying import AS_A_COMPANION, BY_LABEL, Ambiguous, Freedom, Meeting, is_another_dimension
 from .lookup import are_alike_in_kind, labels_agree, places_among, share_labels
-
-
-class Freedom(NamedTuple):
-    """How an argument may differ from what it meets."""
-
-    transposes: bool  # whether its axes may come in any order
-    looks_up: bool  # whether it may list some of the labels, in any order
-
-
-AS_IT_LIES, AS_A_SERIES = Freedom(False, False), Freedom(False, True)
-AS_A_COMPANION, BY_LABEL = Freedom(True, False), Freedom(True, True)
 
 
 class Match(NamedTuple):
@@ -34,50 +23,6 @@ class Match(NamedTuple):
 
     places: list[int | None]  # which axis of the argument it is, if any
     samples: list[np.ndarray | None]  # the positions that are met, or None for all in order
-
-
-def find_axis(axis: Axis, among: Sequence[Axis]) -> int | None:
-    """Return which of some axes has the name of this one, or else its labels."""
-    named = (p for p, each in enumerate(among) if axis.name is not None and each.name == axis.name)
-    alike = (p for p, each in enumerate(among) if labels_agree(axis, each))
-    return next(named, next(alike, None))
-
-
-def _is_another_dimension(theirs: Axis, ours: Axis, data_shaped: bool) -> bool:
-    """Tell whether an axis that labels cannot identify is, by its name, not the batch's."""
-    if not theirs.is_named or theirs.name == ours.name or 1 in (theirs.size, ours.size):
-        return False
-    return ours.is_named or (ours.is_labelled and not data_shaped)
-
-
-def _identify(
-    theirs: Labels, ours: Labels, freedom: Freedom, first: int | None, taken: int | None
-) -> list[int | None]:
-    """Return `Match.places`. As in broadcasting, the last axes have the first choice."""
-    can_grow = freedom == BY_LABEL and theirs.by_name
-    data_shaped = len(theirs.axes) > len(ours.axes)
-
-    def by_name(one: Axis, other: Axis) -> bool:
-        return other.name is not None and one.name == other.name
-
-    def by_label(one: Axis, other: Axis) -> bool:
-        if freedom != BY_LABEL:
-            return bool(labels_agree(one, other))
-        return not (can_grow and one.is_named and other.is_named) and share_labels(one, other)
-
-    def by_position(one: Axis, other: Axis) -> bool:
-        if not can_grow or one.size != other.size or labels_agree(one, other) is False:
-            return not can_grow
-        return not _is_another_dimension(one, other, data_shaped)
-
-    places: list[int | None] = [None] * len(ours.axes)
-    for is_same in (by_name, by_label, by_position):
-        for number in sorted(range(len(places)), key=lambda each: (each != first, -each)):
-            free = [p for p in reversed(range(len(theirs.axes))) if p != taken and p not in places]
-            tried = free[:1] if is_same is by_position else free
-            found = (p for p in tried if is_same(theirs.axes[p], ours.axes[number]))
-            places[number] = next(found, None) if places[number] is None else places[number]
-    return places
 
 
 def _only_stretches(theirs: Axis, ours: Axis) -> bool:
@@ -100,7 +45,7 @@ def _samples_met(
         pairs = (agree is None and theirs.size == ours.size) or (stretches and ours.size == 1)
     else:
         pairs = agree is None or stretches
-        pairs &= freedom.transposes or not _is_another_dimension(theirs, ours, data_shaped)
+        pairs &= freedom.transposes or not is_another_dimension(theirs, ours, data_shaped)
     if not pairs:
         other_ways = who == "the argument" and freedom != BY_LABEL
         raise ValueError(
@@ -163,6 +108,40 @@ def _differing_coordinate(theirs: Labels, ours: Labels, found: Match) -> Hashabl
     return None
 
 
+def identify(meeting: Meeting, who: str, owner: str, taken: int | None = None) -> list[int | None]:
+    """Return `Match.places`, or refuse."""
+    try:
+        return meeting.places(taken)
+    except Ambiguous:
+        raise ValueError(
+            f"the axes of {who} can be read in two ways, and its labels do not tell which axis is "
+            f"which of {owner}'s: name the axes of both, as rename_axis or the dims of a DataArray "
+            "do, or pass a plain array to pair them by position"
+        ) from None
+
+
+def _as_broadcast(
+    meeting: Meeting, places: list[int | None], who: str, owner: str
+) -> list[int | None]:
+    """Return the places in an argument that must end in our axes, or lie as the data did."""
+    theirs, ours = meeting.theirs, meeting.ours
+    if meeting.as_in_data and places == list(meeting.as_in_data[: len(places)]):
+        return places
+    extra = len(theirs.axes) - len(ours.axes)
+    last = [place if place >= 0 else None for place in range(extra, len(theirs.axes))]
+    for place, at, axis in zip(places, last, ours.axes, strict=True):
+        if place is not None and place != at:
+            raise ValueError(
+                f"the last axes of {who} must be {owner}'s, {ours.names}: transpose it"
+            )
+        if at is not None and place is None and 1 not in (axis.size, theirs.axes[at].size):
+            raise ValueError(
+                f"{who} is labelled unlike {owner}. It ends in {theirs.axes[at]}, which was fitted "
+                "over: pass a plain array to pair them by position, or see keep_labels= and groups="
+            )
+    return last
+
+
 def match(
     theirs: Labels, ours: Labels, freedom: Freedom, who: str, owner: str = "the fit", *,
     first: int | None = None, taken: int | None = None,
@@ -171,10 +150,9 @@ def match(
 
     Our axis `first` has the first choice of theirs, and their axis `taken` is not to be had.
     """
-    places = _identify(theirs, ours, freedom, first, taken)
-    extra = len(theirs.axes) - len(ours.axes)
-    if not freedom.transposes and any(p not in (None, a + extra) for a, p in enumerate(places)):
-        raise ValueError(f"the last axes of {who} must be {owner}'s, {ours.names}: transpose it")
+    meeting, extra = Meeting(theirs, ours, freedom, first), len(theirs.axes) - len(ours.axes)
+    places = identify(meeting, who, owner, taken)
+    places = places if freedom.transposes else _as_broadcast(meeting, places, who, owner)
     found = Match(places, [
         None if p is None else _samples_met(theirs.axes[p], axis, freedom, extra > 0, who, owner)
         for p, axis in zip(places, ours.axes, strict=True)

@@ -13,7 +13,7 @@ import numpy as np
 from .._arrays.groups import tuples_of
 from .._arrays.packages import is_instance
 from .._checks import optional_module
-from .axes import Labels, labels_of
+from .axes import FittedAxis, Labels, labels_of
 from .origin import Origin
 
 if TYPE_CHECKING:
@@ -84,6 +84,8 @@ def to_dataset(
 
 def attributes_of(origin: Origin, labels: Labels) -> dict[str, object]:
     """Return what `origin_of_dataset` needs. Lists of names are JSON, as netCDF 3 has none."""
+    if origin.is_part:  # which shows none of its labels
+        origin = origin._replace(groups=None, dims=())
     names = {"fitted_dims": origin.dims, "group_keys": labels.axes[0].keys if labels.axes else ()}
     notes: dict[str, object] = {}
     if origin.groups is not None:
@@ -94,6 +96,9 @@ def attributes_of(origin: Origin, labels: Labels) -> dict[str, object]:
         return notes
     if origin.axes and (origin.axes != (0,) or origin.groups is not None):
         notes["fitted_axes"], names["batch_dims"] = list(origin.axes), tuple(labels.dims)
+    if labels.axes and any(each.size is not None for each in origin.fitted):
+        notes["fitted_labels"] = json.dumps(origin.fitted, default=str)
+        names["batch_dims"] = tuple(labels.dims)
     return notes | {k: json.dumps(list(map(str, v))) for k, v in names.items() if v}
 
 
@@ -120,8 +125,15 @@ def origin_of_dataset(dataset: xr.Dataset, template: xr.DataArray) -> Origin:
         axes[0] = axes[0]._replace(labels=groups, keys=keys)
     # The place of the fitted axis tells nothing once the others have been moved or selected.
     is_in_place = _listed(attrs.get("batch_dims")) == tuple(map(str, template.dims))
+    places = _listed(attrs.get("fitted_axes")) if is_in_place else ()
+    fitted = tuple(FittedAxis(*each) for each in json.loads(attrs.get("fitted_labels", "[]")))
+    if not is_in_place:
+        fitted = tuple(each._replace(place=None) for each in fitted)
+    if not fitted and len(axes) == 1 and "has_groups" in attrs and "fitted_axes" not in attrs:
+        fitted = (FittedAxis(0),)  # which goes without saying
     return Origin(
-        axes=_listed(attrs.get("fitted_axes")) if is_in_place else (),
+        axes=places,
+        fitted=fitted or tuple(map(FittedAxis, places)),
         weighted=dataset["n"].dtype.kind == "f",
         groups=groups,
         labels=labels._replace(axes=tuple(axes)),
