@@ -2,12 +2,12 @@
 
 import functools
 
-from . import backend, fitting, searches, small_calls, studies, using
-from .definition import Case
+from . import backend, fitting, searches, small_calls, studies, using, whole_jobs
+from .definition import Case, Lacking
 
-CASES = (
-    using.CASES | studies.CASES | small_calls.CASES | backend.CASES | searches.CASES | fitting.CASES
-)
+_FILES = (using, studies, small_calls, backend, whole_jobs, searches, fitting)
+CASES = {name: case for file in _FILES for name, case in file.CASES.items()}
+HISTORY_SHRINK = 4  # for asv and pytest-benchmark
 
 # One case or more for each hot path. These are followed from commit to commit.
 TRACKED = [
@@ -28,13 +28,18 @@ TRACKED = [
     # Simulation, a user's own kernel, and small calls
     "study grid", "study with coverage", "study of 500 cells", "fast study with coverage",
     "fast study of 500 cells", "fast study of life tests", "compiled.closed_form n=30",
-    *small_calls.CASES,
+    *small_calls.CASES, *whole_jobs.CASES,
 ]  # fmt: skip
 
 
 @functools.lru_cache(maxsize=1)
 def load(name: str, shrink: int = 1) -> Case:
     """Return a case with its data made and its kernels compiled."""
-    case = CASES[name](shrink)
-    case.run()
+    try:
+        case = CASES[name](shrink)
+        case.run()
+    except Lacking:
+        raise
+    except NotImplementedError as error:  # which asv would take for a skip
+        raise RuntimeError(f"{name} is broken") from error
     return case

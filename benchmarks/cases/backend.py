@@ -11,7 +11,7 @@ import snapfit
 from snapfit import compiled
 
 from ..peers import by_numba
-from .definition import CACHE_IS_PRIVATE, Case, Peer, agree
+from .definition import CACHE_IS_PRIVATE, Case, Peer, agree, require
 
 SERIES, IMAGE, PATCH = 2_000_000, (1000, 1000), (31, 15)
 
@@ -49,6 +49,8 @@ def _windows(x, family, window):
 
 
 def _rolling(width, shrink):
+    require("fit(window)")
+
     def by_pandas(values):
         import pandas
 
@@ -72,6 +74,7 @@ def _rolling(width, shrink):
 
 
 def _image(shrink):
+    require("fit(window)")
     x = snapfit.sample(
         "nakagami", {"m": 1.5, "omega": 1}, (IMAGE[0] // min(shrink, 8), IMAGE[1]), seed=1
     )

@@ -7,14 +7,31 @@ A case is made by a function of `shrink`, which divides the amount of data. Its 
 if they are wanted, so a runner that needs none imports none.
 """
 
+import functools
+import inspect
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.testing import assert_allclose
 
+import snapfit
+
 # A runner sets this in the environment if `NUMBA_CACHE_DIR` serves one build of snapfit alone.
 CACHE_IS_PRIVATE = "SNAPFIT_BENCHMARK_CACHE_IS_PRIVATE"
+
+
+class Lacking(NotImplementedError):
+    """This commit does not have a feature. asv takes that for a skip, and any other error not."""
+
+
+def require(*features: str) -> None:
+    """Raise `Lacking` unless snapfit has some names or keywords, such as "Fit.cdf(groups)"."""
+    for feature in features:
+        path, _, keyword = feature.removesuffix(")").partition("(")
+        found = functools.reduce(lambda home, k: getattr(home, k, None), path.split("."), snapfit)
+        if found is None or (keyword and keyword not in inspect.signature(found).parameters):
+            raise Lacking(f"this commit has no {feature}")
 
 
 def agree(rtol: float) -> Callable[[Any, Any], None]:

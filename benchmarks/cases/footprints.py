@@ -6,6 +6,8 @@ import sys
 import tempfile
 import time
 
+from .definition import require
+
 FIRST_FIT = "import snapfit; snapfit.fit([1.2, 3.4, 0.7, 5.1, 2.2], 'gamma').params"
 
 FIRST_QUANTILE = "import snapfit; snapfit.fit([1.2, 3.4, 0.7, 5.1, 2.2], 'gamma').ppf(0.9)"
@@ -86,6 +88,11 @@ def _python(code: str, **environment: str) -> str:
     return subprocess.run(
         command, env=os.environ | environment, check=True, stdout=subprocess.PIPE, text=True
     ).stdout
+
+
+def require_features(name: str) -> None:
+    """Raise `Lacking` if this commit cannot run one of `MEMORY_CASES`."""
+    require("fit(window)" if "window=" in _MEMORY[name][1] else "fit")
 
 
 def megabytes(name: str) -> float:

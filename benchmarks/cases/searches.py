@@ -7,7 +7,7 @@ import numpy as np
 import snapfit
 
 from ..populations import frozen, typical
-from .definition import Case, Peer
+from .definition import Case, Peer, require
 
 SAMPLES, PART = 20_000, 10  # the peers take only a part
 
@@ -43,6 +43,7 @@ def _censored(family, shrink):
 
 def _incomplete(family, intervals, shrink):
     """The fifth is censored from the right, or to within a factor of two."""
+    require("fit(upper)" if intervals else "fit(truncated)")
     x, hidden = _censored(family, shrink)
     upper = np.where(hidden, 2 * x if intervals else np.inf, x)
     options = {"upper": upper} if intervals else {"censored": hidden}
@@ -87,6 +88,7 @@ def _profile_by_scipy(x, running, shape, scale):
 
 
 def _profile_interval(shrink):
+    require("fit(keep_data)")
     x, running = _censored("gamma", shrink)
     fit = snapfit.fit(x, "gamma", axis=1, censored=running, keep_data=True)
     rows = list(zip(x[:PART], running, *fit.params.values(), strict=False))
@@ -107,6 +109,7 @@ def _profile_interval(shrink):
 
 
 def _r_star_interval(shrink):
+    require("fit(keep_data)")
     x = snapfit.sample("weibull", typical("weibull"), (SAMPLES // shrink, 10), seed=1)
     interval = partial(snapfit.fit(x, "weibull", axis=1, keep_data=True).ppf_interval, 0.1)
     close = partial(np.testing.assert_allclose, atol=0.2 * np.median(x))
@@ -115,6 +118,7 @@ def _r_star_interval(shrink):
 
 
 def _location(family, shrink):
+    require("fit(location)")
     x = snapfit.sample(family, typical(family) | {"loc": 10}, (SAMPLES // shrink, 40), seed=1)
     return _against_scipy(
         family,
@@ -139,6 +143,7 @@ def _long(family, shrink):
 
 
 def _lognormal(shrink):
+    require("EXTRA_FAMILIES")
     x = snapfit.sample("lognormal", typical("lognormal"), (400_000 // shrink, 30), seed=1)
 
     def by_numpy():
@@ -153,6 +158,7 @@ def _lognormal(shrink):
 
 
 def _known_location(shrink):
+    require("fit(location)")
     x = snapfit.sample("gamma", typical("gamma"), (400_000 // shrink, 30), seed=1)
     moved = x + 10
 

@@ -11,7 +11,8 @@ import snapfit
 from snapfit import compiled
 
 from ..peers import by_numba
-from .definition import CACHE_IS_PRIVATE, Case, Peer, agree
+from .definition import CACHE_IS_PRIVATE, Case, Peer, agree, require
+from .fitting import PAPER_PRIOR
 
 CALLS, VALUES, EM_STEPS = 100, 200_000, 30  # a call from Python is too short to time alone
 _jit = numba.njit(cache=CACHE_IS_PRIVATE in os.environ)
@@ -59,6 +60,7 @@ def _log_densities(shapes, rates, x):
 
 
 def _one_value(shrink):
+    require("compiled.logpdf")
     random = np.random.default_rng(1)
     shapes, rates = random.uniform(0.5, 8, (2, VALUES // shrink))
     arrays = shapes, rates, random.gamma(shapes, 1 / rates)
@@ -81,6 +83,7 @@ def mixture(x, steps):
 
 
 def _mixtures(shrink):
+    require("compiled.ml(weights)")
     random, size = np.random.default_rng(1), (max(200 // shrink, 1), 500)
     x = np.where(random.random(size) < 0.6, random.gamma(2, 1, size), random.gamma(20, 0.5, size))
 
@@ -94,6 +97,77 @@ def _mixtures(shrink):
     return Case(by(mixture), x.size * EM_STEPS, peers.copy)
 
 
+@_jit
+def _weibulls(x, out):
+    for row in range(len(x)):
+        out[row] = compiled.weibull(x[row]).shape
+    return out
+
+
+@_jit
+def _sigmas_of_known_mu(x, out):
+    for row in range(len(x)):
+        out[row] = compiled.ml(compiled.Power(1.0), x[row], mu=2.0).sigma
+    return out
+
+
+@_jit
+def _modes(x, out):
+    for row in range(len(x)):
+        out[row] = compiled.map(compiled.Power(1.0), x[row], PAPER_PRIOR).mu
+    return out
+
+
+@_jit
+def _round_trips(x, out):
+    gamma = compiled.Power(1.0)
+    for row in range(len(x)):
+        below, above = compiled.cdf(gamma, 2, 0.2, x[row, 0]), compiled.sf(gamma, 2, 0.2, x[row, 0])
+        out[row] = compiled.ppf(gamma, 2, 0.2, below / (below + above))
+    return out
+
+
+def _row_by_row(needs, kernel, by_batch, shrink):
+    require(needs)
+    x = snapfit.sample("gamma", {"shape": 2, "scale": 3}, (20_000 // shrink, 30), seed=1)
+    out, peers = np.empty(len(x)), {"our batch": Peer(lambda: [by_batch(x)], agree(1e-6))}
+    return Case(lambda: [kernel(x, out)], x.size, peers.copy)
+
+
+def _weibull_batch(x):
+    return snapfit.fit(x, "weibull", axis=1).params["shape"]
+
+
+def _known_mu_batch(x):
+    return snapfit.fit(x, "gamma", axis=1, fixed={"shape": 2}).sigma
+
+
+def _map_batch(x):
+    return snapfit.fit(x, "gamma", axis=1, prior=snapfit.Prior(*PAPER_PRIOR)).mu
+
+
+def _round_trip_batch(x):
+    given = snapfit.Fit.from_params("gamma", {"mu": 2, "sigma": 0.2})
+    below, above = given.cdf(x[:, 0]), given.sf(x[:, 0])
+    return given.ppf(below / (below + above))
+
+
+@_jit
+def _rows_drawn(stream, out):
+    for row in range(len(out)):
+        compiled.draw(stream, row, compiled.Power(1.0), 2.0, 0.2, out[row])
+    return out
+
+
+def _draws(shrink):
+    require("compiled.draw")
+    out = np.empty((20_000 // shrink, 30))
+    peer = Peer(lambda: [snapfit.sample("gamma", {"mu": 2, "sigma": 0.2}, out.shape, seed=1)])
+    return Case(
+        lambda: [_rows_drawn(compiled.stream(1, 30), out)], out.size, lambda: {"our batch": peer}
+    )
+
+
 CASES = {
     "one sample of 30": partial(_one_sample, "gamma", "auto"),
     "one sample of 30, ML": partial(_one_sample, "gamma", "ml"),
@@ -102,4 +176,13 @@ CASES = {
     "ppf of one number": partial(_one_number, "ppf"),
     "compiled.logpdf of one value": _one_value,
     "compiled EM": _mixtures,
+    "compiled.weibull": partial(_row_by_row, "compiled.weibull", _weibulls, _weibull_batch),
+    "compiled.ml(mu=...)": partial(
+        _row_by_row, "compiled.ml(mu)", _sigmas_of_known_mu, _known_mu_batch
+    ),
+    "compiled.map": partial(_row_by_row, "compiled.map", _modes, _map_batch),
+    "compiled.cdf, sf and ppf": partial(
+        _row_by_row, "compiled.ppf", _round_trips, _round_trip_batch
+    ),
+    "compiled.draw": _draws,
 }

@@ -8,12 +8,16 @@ from numpy.testing import assert_allclose
 import snapfit
 
 from ..peers import by_numba, by_numpy, by_scipy
-from .definition import Case, Peer, agree
+from .definition import Case, Peer, agree, require
 from .fitting import PAPER_PRIOR
 
 N, REPLICATES, PART = 30, 1_000_000, 100_000
 STUDY_SIZES, LIFE_TEST_SIZES = (15, 30, 60, 120, 240, 480, 760), (10, 30, 100)
 FAST = {"sampler": "fast"}
+
+
+def _keywords(options):
+    return [f"simulate({name})" for name in options]
 
 
 def _study(replicates, shape=2.0, **options):
@@ -40,6 +44,7 @@ def _same_relative_error(ours, theirs):
 
 
 def _with_coverage(options, shrink):
+    require("simulate(level)", *_keywords(options))
     replicates = REPLICATES // shrink
 
     def check(ours, theirs):
@@ -53,6 +58,7 @@ def _with_coverage(options, shrink):
 
 
 def _grid(options, shrink):
+    require("simulate(level)", *_keywords(options))  # grids came with the level
     cells = 500 // shrink
     run = partial(_study, REPLICATES // 500, np.linspace(0.5, 8, cells), **options)
     peer = Peer(partial(_study, REPLICATES // shrink, **options), _same_relative_error)
@@ -60,6 +66,7 @@ def _grid(options, shrink):
 
 
 def _papers_grid(methods, options, shrink):
+    require(*_keywords(options))
     prior, replicates = snapfit.Prior(*PAPER_PRIOR) if "map" in methods else None, 10_000 // shrink
 
     def run():
@@ -103,12 +110,14 @@ def _papers_grid(methods, options, shrink):
 
 
 def _against_default(shape, shrink):
+    require("simulate(sampler)")
     run = partial(_study, REPLICATES // shrink, shape)
     peers = {"the default sampler": Peer(run, _same_relative_error)}
     return Case(partial(run, **FAST), N * REPLICATES // shrink, peers.copy)
 
 
 def _life_tests(shrink):
+    require("simulate(censoring)")
     replicates, schemes = PART // shrink, [None, ("type_i", 0.3), ("type_ii", 0.3)]
 
     def run():

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 import snapfit
 
 from ..peers import by_numpy
-from .definition import Case, Peer, agree
+from .definition import Case, Peer, agree, require
 
 N, SAMPLES = 40, 200_000
 PART = 20_000  # of the samples, for a peer that is slow
@@ -47,6 +47,7 @@ def _spi_by_scipy(x):
 
 
 def _spi(shrink):
+    require("Fit.normal_score")
     x = _population("gamma", shrink)[2]
     x[np.random.default_rng(2).random(x.shape) < 0.1] = 0
 
@@ -90,6 +91,7 @@ _SCIPY = {
 
 
 def _function(name, shrink, shape=None, rows=False):
+    require("Fit.from_params")
     family, function = name.split()
     shapes, scales, x = _population(family, shrink, shape, rows)
     if function == "ppf":

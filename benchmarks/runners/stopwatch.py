@@ -21,3 +21,11 @@ def race(functions: list[Callable[[], object]], rounds: int = 5) -> list[float]:
     """Return each function's seconds a call: the best of several rounds, taken in turn."""
     bursts = [[_burst(each) for each in functions] for _ in range(rounds)]
     return [min(each) for each in zip(*bursts, strict=True)]
+
+
+def time_over_peer(case, label: str) -> float:
+    """Return a case's time over that of a peer for the same work, or NaN if it has none here."""
+    if not (peer := case.checked_peers(label).get(label)):
+        return float("nan")
+    ours, theirs = race([case.run, peer.run], 2)
+    return ours / (theirs / peer.share)

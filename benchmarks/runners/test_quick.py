@@ -2,14 +2,12 @@
 
 from .. import cases
 
-SHRINK = 4
-
 
 def pytest_generate_tests(metafunc):
     metafunc.parametrize("name", cases.TRACKED)
 
 
 def test_case(benchmark, name):
-    case = cases.load(name, SHRINK)
+    case = cases.load(name, cases.HISTORY_SHRINK)
     peer = next(iter(case.peers().values()))
     peer.check(benchmark(case.run), peer.run())

@@ -1,5 +1,6 @@
 """The gate never passes for want of a comparison, and the history knows an edited case."""
 
+import json
 import shutil
 
 import numpy as np
@@ -10,6 +11,7 @@ from benchmarks.cases import fitting
 from benchmarks.peers import by_numpy
 from benchmarks.runners import builds, comparison
 from benchmarks.runners.versions import version_of
+from tests.support import ROOT, run_python
 
 
 def test_a_missing_base_is_no_pass(capsys, monkeypatch, tmp_path):
@@ -70,3 +72,20 @@ def test_an_edit_changes_the_version_of_the_cases_that_use_it(monkeypatch, modul
 
 def test_each_tracked_case_has_a_version_of_its_own():
     assert len({version_of(cases.CASES[name]) for name in cases.TRACKED}) == len(cases.TRACKED)
+
+
+EXEMPT = {
+    "Fit.plot": "matplotlib takes all but a trace of the time",
+    "Simulation.plot": "matplotlib takes all but a trace of the time",
+    "Fit.to_scipy": "SciPy takes all but a trace of the time, to freeze a distribution",
+    "Family.from_generator": "Numba takes all the time, to compile the user's functions",
+    "Family.generator": "it builds one tuple, once for a whole loop",
+    "Fit.groups": "it returns what is stored",
+}
+
+
+def test_the_gate_runs_every_public_function():
+    script = "import runpy; runpy.run_module('tests.project.public_calls', run_name='__main__')"
+    is_run = json.loads(run_python(script, cwd=ROOT))
+    assert len(is_run) > 60
+    assert {name for name in is_run if not is_run[name]} == set(EXEMPT)
