@@ -4,7 +4,7 @@ Lower is better in both series, as asv assumes.
 """
 
 from . import cases
-from .runners.stopwatch import time_over_peer
+from .runners.stopwatch import ratio_to_peer
 from .runners.versions import version_of
 
 CASES = {"closed form": "gamma closed form n=30", "ML": "gamma ML n=30", "MAP": "gamma MAP n=30"}
@@ -20,7 +20,7 @@ class GammaFit:
 
     def track_time_over_scipy(self, estimator):
         """MAP is set against SciPy's MAP, and the other two against its ML."""
-        return time_over_peer(self.case, "scipy.optimize")
+        return ratio_to_peer(self.case, "scipy.optimize")
 
     track_time_over_scipy.unit = "our time over SciPy's"
 

@@ -14,7 +14,7 @@ import snapfit
 
 from . import cases
 from .cases import footprints
-from .runners.stopwatch import time_over_peer
+from .runners.stopwatch import ratio_to_peer
 from .runners.versions import version_of
 
 _ANSWERS = Path(__file__).parents[1] / "tests" / "data" / "estimates.json"
@@ -59,7 +59,7 @@ class Peers:
         self.case = _load(name)
 
     def track_time_over_peer(self, pair):
-        return time_over_peer(self.case, self.peer)
+        return ratio_to_peer(self.case, self.peer)
 
 
 class Memory:

@@ -23,7 +23,7 @@ def race(functions: list[Callable[[], object]], rounds: int = 5) -> list[float]:
     return [min(each) for each in zip(*bursts, strict=True)]
 
 
-def time_over_peer(case, label: str) -> float:
+def ratio_to_peer(case, label: str) -> float:
     """Return a case's time over that of a peer for the same work, or NaN if it has none here."""
     if not (peer := case.checked_peers(label).get(label)):
         return float("nan")
