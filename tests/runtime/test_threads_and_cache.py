@@ -9,6 +9,9 @@ from pathlib import Path
 import pytest
 
 import snapfit
+from snapfit._header.stages import STAGES
+from snapfit._loader import store
+from tests.project.test_layers import _imports as imports_of
 from tests.support import run_python
 
 PACKAGE = Path(snapfit.__file__).parent
@@ -147,18 +150,39 @@ def test_an_install_with_no_writable_cache(copy):
     assert not list(copy.parent.rglob("*.code"))
 
 
-def test_every_kernel_file_is_in_the_caches_digest(copy):
+def test_a_stages_digest_covers_all_that_it_imports():
+    def imported(module, found):
+        found.add(module)
+        for each in set(imports_of(module)) - found if "_header.stages" not in module else ():
+            imported(each, found)
+        return found
+
+    for module in {stage.module for stage in STAGES}:
+        expected = imported(
+            f"snapfit._kernels.{module}", imported("snapfit._kernels.compiler", set())
+        )
+        expected = {each.removeprefix("snapfit.") for each in expected if "__init__" not in each}
+        assert len(expected) > 10 and expected <= store.modules_behind(module)
+
+
+def test_an_edit_stales_only_the_stages_that_it_touches(copy):
     code = """
         import importlib, pathlib
         from snapfit._loader import store
-        files = sorted(pathlib.Path("snapfit").glob("_[hk]e*/**/*.py"))
-        digests = {store.SOURCE_DIGEST}
-        for path in files:
+        def digests():
+            importlib.reload(store)
+            return [store.source_digest(each) for each in ("windows.image", "sources.shift")]
+        for name in ("windows/image.py", "maths/normal.py", "simd/lanes.py", "compiler.py"):
+            before, path = digests(), pathlib.Path("snapfit/_kernels", name)
             path.write_bytes(path.read_bytes() + b"# edited")
-            digests.add(importlib.reload(store).SOURCE_DIGEST)
-        print(len(digests) - len(files), len(files) > 90)
+            print([int(a != b) for a, b in zip(before, digests())])
     """
-    assert run_python(code, cwd=copy.parent) == "1 True"
+    assert run_python(code, cwd=copy.parent).splitlines() == [
+        "[1, 0]",
+        "[0, 0]",
+        "[1, 1]",
+        "[1, 1]",
+    ]
 
 
 def test_threads_that_race_to_prepare_a_model_share_one_rule():

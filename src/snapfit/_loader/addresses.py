@@ -40,7 +40,9 @@ def symbol_of(stage: Stage, variant: Variant) -> str:
 def key_of(stage: Stage, variant: Variant, target: Target) -> str:
     """Return what a stage's code is stored under."""
     exactly = store.digest(repr((sys.platform, sys.maxsize, target)).encode())[:8]
-    return f"{symbol_of(stage, variant)}.{target.name}-{exactly}"
+    return (
+        f"{symbol_of(stage, variant)}.{target.name}-{exactly}.{store.source_digest(stage.module)}"
+    )
 
 
 class Stored(NamedTuple):
@@ -64,7 +66,7 @@ def compiler() -> ModuleType:
     """Import Numba and all the kernels, which must be those that the header was read with."""
     with _lock:
         module = importlib.import_module(".._kernels.compiler", __package__)
-    if store.source_digest() != store.SOURCE_DIGEST:
+    if store.read_sources() != store.SOURCES:
         raise RuntimeError(
             "the files of snapfit have changed since it was imported: restart Python"
         )
@@ -124,4 +126,7 @@ address: Callable[..., Address] = functools.cache(_address)
 def parallel_loop() -> Callable[[Address, Address, int], None]:
     """Return the `prange` loop, which needs Numba's runtime and so cannot be in the wheel."""
     with compiling():
-        return compiler().parallel_loop(store.find, store.keep)  # type: ignore[no-any-return]
+        ending = f".{store.source_digest('runtime.replicate_loop')}"
+        return compiler().parallel_loop(  # type: ignore[no-any-return]
+            lambda key: store.find(key + ending), lambda key, code: store.keep(key + ending, code)
+        )

@@ -23,8 +23,10 @@ def _compile_module(module: str, target: Target, folder: Path) -> None:
     expect_compiling()
     for stage in (each for each in STAGES if each.module == module):
         for variant in stage.variants:
-            if code := compile_stage(stage, variant, target):
-                store.write(key_of(stage, variant, target), code, folder)
+            key = key_of(stage, variant, target)
+            if not (folder / f"{key}.code").exists():
+                if code := compile_stage(stage, variant, target):
+                    store.write(key, code, folder)
 
 
 def build(folder: Path, target: Target) -> None:

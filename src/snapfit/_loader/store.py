@@ -1,6 +1,6 @@
 """The files of machine code: those of the wheel, and those of a cache.
 
-A file is named by a digest of all that its code depends on, and holds a checksum of that name and
+A key ends in a `source_digest`. The file is named by it, and holds a checksum of that name and
 of the code. So what is stale, damaged or made for another processor is never found. The files only
 save time, and whatever goes wrong with them costs a compile and nothing else.
 """
@@ -9,6 +9,7 @@ import contextlib
 import functools
 import hashlib
 import os
+import re
 import sys
 from pathlib import Path
 
@@ -17,6 +18,7 @@ from .._files import write_whole
 PACKAGE = Path(__file__).parent.parent
 SHIPPED = PACKAGE / "_machine_code"
 _SOURCES = ("_header", "_kernels")
+_IMPORT = re.compile(rb"\nfrom (\.+)([\w.]*) import (\w*)")  # ruff keeps these at the top of a file
 
 
 def digest(content: bytes) -> str:
@@ -42,14 +44,45 @@ def _source_files() -> list[str]:
     return sorted(each for each in paths if each.endswith(".py") and each.startswith(homes))
 
 
-def source_digest() -> str | None:
-    """Return a digest of the source of all compiled code, or None in an install that has none."""
-    sources = list(map(_read, _source_files()))
-    return digest(b"\0".join(sources)) if sources else None
+def read_sources() -> dict[str, bytes]:
+    """Return the source of all compiled code, by module. An install may have none."""
+    start = len(str(PACKAGE)) + 1
+    return {path[start:-3].replace(os.sep, "."): _read(path) for path in _source_files()}
 
 
 # Read at import, so that it describes the header in memory even if the files change later.
-SOURCE_DIGEST = source_digest()
+SOURCES = read_sources()
+
+
+@functools.cache
+def _imports(module: str) -> list[str]:
+    if module == "_header.stages":  # it imports every struct, and each stage those that it uses
+        return []
+    found = []
+    for dots, path, name in _IMPORT.findall(SOURCES[module].partition(b"\n\n\n")[0]):
+        parts = [*module.split(".")[: -len(dots)], *path.decode().split(".")]
+        found += [".".join(filter(None, each)) for each in (parts, [*parts, name.decode()])]
+    return [each for each in found if each in SOURCES]
+
+
+def modules_behind(module: str) -> set[str]:
+    """Return a module of `_kernels`, with the compiler and all that those two import."""
+    found, waiting = set[str](), {f"_kernels.{module}", "_kernels.compiler"} & SOURCES.keys()
+    while waiting:
+        found |= waiting
+        waiting = {each for importer in waiting for each in _imports(importer)} - found
+    return found
+
+
+@functools.cache
+def _digest_of_file(module: str) -> str:
+    return digest(SOURCES[module])
+
+
+@functools.cache
+def source_digest(module: str) -> str:
+    """Return a digest of all that a module's code depends on, so that no other edit stales it."""
+    return digest("".join(map(_digest_of_file, sorted(modules_behind(module)))).encode())
 
 
 def require_writable(folder: Path) -> None:
@@ -87,19 +120,15 @@ def writable_folder() -> Path:
     raise OSError("no folder of the cache can be written: set NUMBA_CACHE_DIR to one that can")
 
 
-def _file_name(key: str) -> str:
-    return f"{key}.{SOURCE_DIGEST}.code"
-
-
 def _checksum(key: str, code: bytes) -> bytes:
-    return digest(_file_name(key).encode() + code).encode()
+    return digest(key.encode() + code).encode()
 
 
 def find(key: str) -> tuple[bytes, Path] | None:
     """Return the sound code that is stored under a key, and its folder."""
-    for folder in (SHIPPED, *cache_folders()) if SOURCE_DIGEST else ():
+    for folder in (SHIPPED, *cache_folders()) if SOURCES else ():
         with contextlib.suppress(Exception):  # a damaged archive raises errors of several kinds
-            path = folder / _file_name(key)
+            path = folder / f"{key}.code"
             stored = _read(str(path)) if folder is SHIPPED else path.read_bytes()
             checksum, _, code = stored.partition(b"\n")
             if checksum == _checksum(key, code):
@@ -109,14 +138,14 @@ def find(key: str) -> tuple[bytes, Path] | None:
 
 def write(key: str, code: bytes, folder: Path) -> None:
     """Store some code in one step, and delete the same code of other sources."""
-    path = folder / _file_name(key)
+    path = folder / f"{key}.code"
     write_whole(path, _checksum(key, code), b"\n", code)
-    for other in set(folder.glob(f"{key}.*.code")) - {path}:
+    for other in set(folder.glob(f"{key.rpartition('.')[0]}.*.code")) - {path}:
         other.unlink(missing_ok=True)
 
 
 def keep(key: str, code: bytes) -> None:
     """Put some code in the cache, if that can be done."""
     with contextlib.suppress(OSError):
-        if SOURCE_DIGEST:
+        if SOURCES:
             write(key, code, writable_folder())
