@@ -170,6 +170,6 @@ def fit(
     if batch:
         report(found, model, on_error, refuse_nan, batch, labels, widths=widths)
     weighted, sizes = weights is not None, tuple(widths.values())
-    origin = Origin(data.axes, weighted, distinct, labels, data.dims, sizes)
-    origin = origin if widths else origin._replace(fitted=data.fitted)
+    fitted = () if widths else data.fitted
+    origin = Origin(data.axes, weighted, distinct, labels, data.dims, sizes, fitted=fitted)
     return Fit(model, found, origin, keep(data, widths, found.status.shape) if keep_data else None)

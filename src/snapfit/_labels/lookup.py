@@ -47,18 +47,25 @@ def labels_agree(theirs: Axis, ours: Axis) -> bool | None:
     return bool(same)
 
 
+def _are_known(theirs: Axis, ours: Axis) -> np.ndarray:
+    """Tell which labels of one axis the other has."""
+    one, other = _indexes(theirs, ours)
+    if one.nlevels != other.nlevels:
+        return np.zeros(max(len(one), 1), bool)
+    is_text = one.inferred_type == other.inferred_type == "string"  # `isin` takes ten times as long
+    return np.asarray(
+        other.get_indexer(one) >= 0 if is_text and other.is_unique else one.isin(other)
+    )
+
+
 def share_labels(theirs: Axis, ours: Axis) -> bool:
     """Tell whether two axes have any label of their own in common."""
-    if not (theirs.is_labelled and ours.is_labelled):
-        return False
-    one, other = _indexes(theirs, ours)
-    return one.nlevels == other.nlevels and bool(one.isin(other).any())
+    return theirs.is_labelled and ours.is_labelled and bool(_are_known(theirs, ours).any())
 
 
 def is_among(theirs: Axis, ours: Axis) -> bool:
     """Tell whether one axis could be a part of another. Here 0, 1, 2, ... count as labels."""
-    one, other = _indexes(theirs, ours)
-    return one.nlevels == other.nlevels and bool(one.isin(other).all())
+    return bool(_are_known(theirs, ours).all())
 
 
 def are_alike_in_kind(theirs: Axis, ours: Axis) -> bool:
