@@ -53,6 +53,10 @@ DEFINITIONS = {
     "burr_xii": (lambda p, x: log1p((x / p.scale) ** p.c), lambda p: (1, p.k)),
     "dagum": (lambda p, x: log1p((x / p.scale) ** -p.c), lambda p: (1, p.k)),
 }
+_EXTRA = {
+    "exponential": (lambda p, x: x, lambda p: (1, 1 / p.scale)),
+    "log_logistic": (lambda p, x: log1p((x / p.scale) ** p.shape), lambda p: (1, 1)),
+}
 KNOWN_RATE = {"chi_squared", "delta_gamma"}
 
 
@@ -63,7 +67,7 @@ def _slope(function, x, order=1):
 class Distribution:
     def __init__(self, family, params):
         values = SimpleNamespace(**{name: mp.mpf(value) for name, value in params.items()})
-        generator, convert = DEFINITIONS[family]
+        generator, convert = (DEFINITIONS | _EXTRA)[family]
         self.t = lambda x: generator(values, mp.mpf(x))
         self.mu, self.sigma = map(mp.mpf, convert(values))
         self.known = "rate" if family in KNOWN_RATE else None
@@ -134,6 +138,41 @@ class Distribution:
             else exp(mp.findroot(score, (start, start + 0.01), tol=1e-40))
         )
         return mu, sigma(mu)
+
+
+class Lognormal:
+    def __init__(self, family, params):
+        self.shape, self.scale = params["shape"], params["scale"]
+
+    def logpdf(self, x):
+        return log(mp.npdf(log(x), log(self.scale), self.shape) / x)
+
+    def tail(self, x, upper):
+        return mp.ncdf((-1) ** upper * (log(x) - log(self.scale)) / self.shape)
+
+
+def of_every_kind(values):
+    """Return x, upper, low and high: exact values, three kinds of censoring, and truncation."""
+    kind = np.arange(values.shape[-1]) % 6
+    x = np.select(
+        [kind == 0, kind == 1, kind == 2], [0 * values, 0.8 * values, 0.9 * values], values
+    )
+    upper = np.select(
+        [kind == 0, kind == 1, kind == 2], [1.2 * values, np.inf + values, 1.2 * values], values
+    )
+    return x, upper, np.where(kind == 3, 0.3 * values, 0), np.where(kind == 4, 3 * values, np.inf)
+
+
+def incomplete_loglik(family, params, x, upper, low, high):
+    at = (Lognormal if family == "lognormal" else Distribution)(family, params)
+
+    def log_chance(a, b):
+        if b == np.inf:
+            return mp.log(at.tail(a, True)) if a else 0
+        return mp.log(at.tail(b, False) - (at.tail(a, False) if a else 0))
+
+    seen = (at.logpdf(a) if a == b else log_chance(a, b) for a, b in zip(x, upper, strict=True))
+    return mp.fsum(seen) - mp.fsum(map(log_chance, low, high))
 
 
 def log_covariance(height, params, free):

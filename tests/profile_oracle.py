@@ -11,6 +11,7 @@ from scipy import special
 
 from tests.life_oracle import FAMILIES, KINDS, _golden_section, fleet, loglik, peak
 
+NOTHING_TO_CHECK = "the fleet has no clear peak, or its quantile is out of range"
 _LOG_SHAPES = np.linspace(-32, 14, 369)
 
 
@@ -57,11 +58,11 @@ def fault(family, kind, ratio, seed):
     data = fleet(family, kind, ratio, seed)
     found, (top, is_peak) = data.fit(family, keep_data=True), peak(data, family)
     if not (found.ok and is_peak):
-        return None
+        return NOTHING_TO_CHECK
     q, level = [0.1, 0.9, 1 / (2 + ratio)][seed % 3], [0.9, 0.99][seed % 2]
     least, x = top - special.ndtri((1 + level) / 2) ** 2 / 2, found.ppf(q)
     if not 1e-200 < x < 1e200:
-        return None
+        return NOTHING_TO_CHECK
     for end, sign in zip(found.ppf_interval(q, level, method="profile"), (-1, 1), strict=True):
         if 0 < end < np.inf:
             margin = 1e-5 * max(1, abs(np.log(end / x)))
@@ -84,9 +85,16 @@ def fault(family, kind, ratio, seed):
     return None
 
 
+def first_fault(family, kind, ratio, seed):
+    """As `fault`, for the first fleet from a seed on that can be checked."""
+    found = (fault(family, kind, ratio, each) for each in range(seed, seed + 20))
+    return next((each for each in found if each != NOTHING_TO_CHECK), NOTHING_TO_CHECK)
+
+
 if __name__ == "__main__":
     cases = list(itertools.product(FAMILIES, KINDS, [1, 30, 1e3, 1e7], range(int(sys.argv[1]))))
-    faults = [print(*case, found) for case in cases if (found := fault(*case))]
-    sys.exit(
-        f"{len(faults)} faults in {len(cases)} fleets" if faults else print(len(cases), "right")
-    )
+    results = [(case, fault(*case)) for case in cases]
+    checked = [each for each in results if each[1] != NOTHING_TO_CHECK]
+    faults = [print(*case, found) for case, found in checked if found]
+    print(f"{len(faults)} faults in {len(checked)} fleets, and {len(cases)} drawn")
+    sys.exit(bool(faults) or not checked)

@@ -26,6 +26,15 @@ def gammas(shape, seed=0):
     return np.random.default_rng(seed).gamma(2.0, 1.5, shape)
 
 
+def life_test(times):
+    """Return the arguments of `fit` for some times, of which those marked + are censored."""
+    times = times.split()
+    return {
+        "x": np.array([float(each.rstrip("+")) for each in times]),
+        "censored": np.array([each.endswith("+") for each in times]),
+    }
+
+
 def ye_chen(x, axis=0):
     """The gamma's closed-form shape, from its textbook formula."""
     x = np.asarray(x, float)

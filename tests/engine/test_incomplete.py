@@ -16,7 +16,14 @@ import snapfit
 from benchmarks.populations import EXTRA_SCIPY, frozen, known_generator, typical
 from snapfit import FAMILIES, FitError, Prior, Status, fit
 from snapfit._inference.nonparametric import Observations, nonparametric_cdf
-from tests.oracle import Distribution, log_covariance, log_scale_errors, mp
+from tests.oracle import (
+    Distribution,
+    incomplete_loglik,
+    log_covariance,
+    log_scale_errors,
+    mp,
+    of_every_kind,
+)
 from tests.support import B, assert_same_fit, gammas
 
 X = np.array([2, 3, 5, 6, 8, 11, 14, 20.0])
@@ -38,30 +45,6 @@ def test_values_from_another_optimiser(x, family, options, shape, scale):
     )
 
 
-def _of_every_kind(values):
-    """Return x, upper, low and high: exact values, three kinds of censoring, and truncation."""
-    kind = np.arange(values.shape[-1]) % 6
-    x = np.select(
-        [kind == 0, kind == 1, kind == 2], [0 * values, 0.8 * values, 0.9 * values], values
-    )
-    upper = np.select(
-        [kind == 0, kind == 1, kind == 2], [1.2 * values, np.inf + values, 1.2 * values], values
-    )
-    return x, upper, np.where(kind == 3, 0.3 * values, 0), np.where(kind == 4, 3 * values, np.inf)
-
-
-def _loglik(family, params, x, upper, low, high):
-    at = Distribution(family, params)
-
-    def log_chance(a, b):
-        if b == np.inf:
-            return mp.log(at.tail(a, True)) if a else 0
-        return mp.log(at.tail(b, False) - (at.tail(a, False) if a else 0))
-
-    seen = (at.logpdf(a) if a == b else log_chance(a, b) for a, b in zip(x, upper, strict=True))
-    return mp.fsum(seen) - mp.fsum(map(log_chance, low, high))
-
-
 @pytest.mark.parametrize(
     ("family", "fixed"),
     [
@@ -73,27 +56,27 @@ def _loglik(family, params, x, upper, low, high):
     ids=str,
 )  # fmt: skip
 def test_the_fit_is_a_peak_of_the_likelihood_and_knows_its_curvature(family, fixed):
-    x, upper, low, high = _of_every_kind(snapfit.sample(family, typical(family), (8, 24), seed=1))
+    x, upper, low, high = of_every_kind(snapfit.sample(family, typical(family), (8, 24), seed=1))
     options = {"upper": upper, "truncated": (low, high), "fixed": fixed, "on_error": "ignore"}
     fits = fit(x, family, axis=1, **options)
     first = int(np.flatnonzero(fits.ok)[0])
     result, free = fits[first], [name for name in fits.params if name not in fixed]
 
     def loglik(params):
-        return _loglik(family, params, *(each[first] for each in (x, upper, low, high)))
+        return incomplete_loglik(family, params, *(each[first] for each in (x, upper, low, high)))
 
     assert result.loglik == pytest.approx(float(loglik(result.params)), rel=1e-10)
     assert result.aic == pytest.approx(2 * len(free) - 2 * result.loglik)
     values, places = np.array(list(result.params.values())), [*map([*result.params].index, free)]
     relative = (result.cov / np.outer(values, values))[np.ix_(places, places)]
     expected = log_covariance(loglik, result.params, free)
-    assert_allclose(relative, expected, rtol=1e-2, atol=1e-3 * expected.diagonal().min())
+    assert_allclose(relative, expected, rtol=1e-6, atol=1e-7 * expected.diagonal().min())
 
 
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
 @pytest.mark.parametrize("family", [*EXTRA_SCIPY, "gamma", "frechet", "nakagami"])
 def test_no_fit_is_below_scipys(family):
-    x, upper, *_ = _of_every_kind(snapfit.sample(family, typical(family), (4, 30), seed=2))
+    x, upper, *_ = of_every_kind(snapfit.sample(family, typical(family), (4, 30), seed=2))
     fits, truth = fit(x, family, upper=upper, axis=1), frozen(family, typical(family))
     for a, b, ours in zip(x, upper, fits.loglik, strict=True):
         data = stats.CensoredData.interval_censored(np.where(a == 0, -np.inf, a), b)
@@ -103,17 +86,17 @@ def test_no_fit_is_below_scipys(family):
 
 
 def test_a_prior_is_added_to_the_likelihood():
-    x, upper, low, high = _of_every_kind(gammas(18))
+    x, upper, low, high = of_every_kind(gammas(18))
     result = fit(x, "gamma", upper=upper, truncated=(low, high), prior=Prior(3, 1, 2, 4))
 
     def log_posterior(params):
         at = Distribution("gamma", params)
         prior = 2 * mp.log(at.mu) - at.mu + mp.log(at.sigma) - 4 * at.sigma
-        return _loglik("gamma", params, x, upper, low, high) + prior
+        return incomplete_loglik("gamma", params, x, upper, low, high) + prior
 
     errors = log_scale_errors(log_posterior, result.params, list(result.params))
-    assert result.method == "map" and result.stderr == pytest.approx(errors, rel=5e-3)
-    without = _loglik("gamma", result.params, x, upper, low, high)
+    assert result.method == "map" and result.stderr == pytest.approx(errors, rel=1e-6)
+    without = incomplete_loglik("gamma", result.params, x, upper, low, high)
     assert result.loglik == pytest.approx(float(without), rel=1e-10)
 
 
@@ -141,7 +124,7 @@ def test_an_exponential_forgets_its_late_entry():
 
 @given(st.integers(-250, 250), st.sampled_from(["gamma", "weibull", "lognormal"]))
 def test_the_unit_changes_only_the_scale(exponent, family):
-    x, upper, low, high = np.array(_of_every_kind(gammas(24)))
+    x, upper, low, high = np.array(of_every_kind(gammas(24)))
     plain, scaled = (
         fit(x * unit, family, upper=upper * unit, truncated=(low * unit, high * unit)).params
         for unit in (1, 10.0**exponent)
@@ -162,7 +145,7 @@ def test_a_narrow_interval_is_its_density_times_its_width(family, where):
 @pytest.mark.parametrize("family", ["gamma", "weibull"])
 @pytest.mark.parametrize("copies", [3, 4000])
 def test_weights_count_as_repeats(family, copies):
-    columns, weights = _of_every_kind(gammas(24)), copies * (np.arange(24) % 5)
+    columns, weights = of_every_kind(gammas(24)), copies * (np.arange(24) % 5)
 
     def fitted(x, upper, low, high, **options):
         return fit(x, family, upper=upper, truncated=(low, high), **options)
@@ -177,7 +160,7 @@ def test_weights_count_as_repeats(family, copies):
 @pytest.fixture(scope="module")
 def table():
     """Five samples in columns, and the fit of each alone."""
-    x, upper, low, high = (each.T for each in _of_every_kind(gammas((5, 36))))
+    x, upper, low, high = (each.T for each in of_every_kind(gammas((5, 36))))
     alone = [
         fit(x[:, i], "gamma", upper=upper[:, i], truncated=(low[:, i], high[:, i]))
         for i in range(5)

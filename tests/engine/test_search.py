@@ -67,7 +67,7 @@ def test_a_search_ends_at_a_peak_and_measures_its_curvature(family):
     errors = log_scale_errors(
         lambda p: Distribution(family, p).loglik(sample), result.params, list(result.params)
     )
-    assert result.stderr == pytest.approx(errors, rel=5e-3)
+    assert result.stderr == pytest.approx(errors, rel=1e-6)
     assert result.loglik >= Distribution(family, typical(family)).loglik(sample)
 
 
@@ -135,7 +135,7 @@ def test_a_prior_on_mu_and_sigma_leaves_the_generator_flat(family):
         return at.loglik(x) + 2 * mp.log(at.mu) - at.mu + mp.log(at.sigma) - 4 * at.sigma
 
     errors = log_scale_errors(log_posterior, result.params, list(result.params))
-    assert result.method == "map" and result.stderr == pytest.approx(errors, rel=5e-3)
+    assert result.method == "map" and result.stderr == pytest.approx(errors, rel=1e-6)
 
 
 @pytest.mark.parametrize(
@@ -160,7 +160,7 @@ def test_censored_fits_maximise_the_censored_likelihood(family, fixed):
         loglik, result.params, [name for name in result.params if name not in fixed]
     )
     assert result.loglik == pytest.approx(float(loglik(result.params)), rel=1e-11)
-    assert result.stderr == pytest.approx(dict.fromkeys(fixed, 0) | errors, rel=5e-3)
+    assert result.stderr == pytest.approx(dict.fromkeys(fixed, 0) | errors, rel=1e-6)
 
 
 def test_censoring_in_a_weighted_batch():

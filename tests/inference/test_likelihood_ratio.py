@@ -85,13 +85,13 @@ def test_ends_agree_with_a_nested_search(family, seed, n, is_censored):
 @pytest.mark.parametrize("kind", life_oracle.KINDS)
 @pytest.mark.parametrize("family", life_oracle.FAMILIES[:4])
 def test_ends_are_right_for_every_kind_of_incomplete_data(family, kind):
-    assert profile_oracle.fault(family, kind, 1, seed=2) is None
+    assert profile_oracle.first_fault(family, kind, 1, seed=2) is None
 
 
 @pytest.mark.parametrize("family", ["weibull", "lognormal", "inverse_gamma"])
 @pytest.mark.parametrize("ratio", [30, 1e3, 1e7])
 def test_an_arm_of_the_region_that_bends_away_from_the_ridge_is_followed(family, ratio):
-    assert profile_oracle.fault(family, "late entry", ratio, seed=0) is None
+    assert profile_oracle.first_fault(family, "late entry", ratio, seed=0) is None
 
 
 def test_a_third_parameter_is_profiled_out():

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import cached_property, partial
 from typing import Literal
 
@@ -14,7 +14,13 @@ from .._engine.lazy import derive
 from .._inference import intervals, uncertainty
 from .._inference.bootstrap import bootstrap_intervals
 from .._inference.cautions import warn_if_weights_are_shares
-from .._inference.confidence import LIKELIHOOD_METHODS, Confidence, check_confidence, with_open_end
+from .._inference.confidence import (
+    LIKELIHOOD_METHODS,
+    Confidence,
+    check_confidence,
+    check_names,
+    with_open_end,
+)
 from .._inputs.pairing import pair
 from .._model.model import Model
 from .._types import FloatArray, Numbers
@@ -114,6 +120,7 @@ class Estimation(Distribution):
     def conf_int(
         self, level: float = 0.95, *, method: _Method | Literal["bootstrap"] = "wald",
         resamples: int = 1999, seed: int | None = None, side: _Side = "both",
+        names: Iterable[str] | str | None = None,
     ) -> dict[str, tuple[Numbers, Numbers]]:  # fmt: skip
         """Return a confidence interval for each of `params`.
 
@@ -132,6 +139,8 @@ class Estimation(Distribution):
             For the bootstrap.
         side : {"both", "lower", "upper"}
             A one-sided bound has all of ``1 - level`` on its side.
+        names : str or iterable of str, optional
+            Work out only the intervals of these parameters.
 
         Returns
         -------
@@ -140,16 +149,17 @@ class Estimation(Distribution):
             bound, is the limit of the range.
         """
         confidence = check_confidence(method, level, side, "bootstrap")
+        names = check_names(names, self._model)
         if method == "bootstrap":
             self._require_data("conf_int")
             table = self._computed().table
             if self._origin.weighted:
                 warn_if_weights_are_shares(self._model, table)
             found = bootstrap_intervals(
-                self._model, table, confidence.two_sided_level, resamples, seed
+                self._model, table, names, confidence.two_sided_level, resamples, seed
             )
         else:
-            found = {name: self._of_parameter(name, confidence) for name in self._model.parameters}
+            found = {name: self._of_parameter(name, confidence) for name in names}
         return {name: self._presented_ends(ends, name, side) for name, ends in found.items()}
 
     def _interval(

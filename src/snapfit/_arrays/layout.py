@@ -11,7 +11,6 @@ from .._header.kinds import WIDTH
 from .._header.source_structs import PANEL, TILE_ROWS, ArrayPlan, Axes, Operand, Source
 from .._header.stages import fill_from_arrays, fill_shifted, gather, transpose
 from .._loader.addresses import address
-from .._types import FloatArray
 from .groups import Grouping
 
 _SWEEP_VALUES = 1 << 14
@@ -183,10 +182,17 @@ def workload_of(batch: Batch, presort: bool = True) -> tuple[Workload, Layout]:
     return Workload(source, values.size, 2.0 if per_group else 0.1), layout
 
 
-def shifted(workload: Workload, **location: float | FloatArray) -> Workload:
-    """Return the same values less a location, given by the fields of `Source` that describe it."""
+def lengths_of(source: Source) -> np.ndarray:
+    """Return the length of each sample."""
+    if source.per_group:
+        return np.repeat(np.diff(source.bounds), source.per_group)  # type: ignore[call-overload]
+    return np.broadcast_to(source.length, source.samples)
+
+
+def shifted(workload: Workload, location: float) -> Workload:
+    """Return the same values less a location."""
     source = workload.source
     changed = source.replace(
-        fill=address(fill_shifted), unshifted=source.fill, has_location=True, **location
+        fill=address(fill_shifted), unshifted=source.fill, has_location=True, location=location
     )
     return workload._replace(source=changed)

@@ -18,26 +18,12 @@ from .._header.tables import (
     Status,
 )
 from .._inputs.widths import Widths
-from .._model.model import Model
+from .._model.model import Model, model_for
 from .._model.parameters import parameters
 from .estimation import estimate_batch
 from .tasks import Estimates
 
 _QUICK_REFIT = 5000  # values, up to which a message looks for a lower peak
-_LOGNORMAL, _POWER_LAW = "the lognormal", "a power law with a sharp end"
-# By the family, the parameter, and whether it grows
-_LIMITS = {
-    ("gompertz", "delta", 0): "the exponential",
-    ("generalized_gamma", "delta", 0): _LOGNORMAL,
-    ("generalized_gamma", "delta", 1): _POWER_LAW,
-    ("generalized_inverse_gamma", "delta", 0): _LOGNORMAL,
-    ("generalized_inverse_gamma", "delta", 1): "the Pareto",
-    ("burr_xii", "scale", 1): "the Weibull",
-    ("burr_xii", "c", 1): "the Pareto",
-    ("dagum", "scale", 0): "the Fréchet",
-    ("dagum", "c", 1): _POWER_LAW,
-    ("modified_weibull_extension", "alpha", 1): "the Weibull",
-}
 _DETAILS = {
     BEYOND_RANGE: (
         "the highest peak has a parameter that no double can hold; rescale x, pass a parameter "
@@ -165,6 +151,15 @@ def _cause(status: Status, model: Model) -> str:
     return f"the {height} has no interior maximum within the range of a double; {way_out}"
 
 
+def _quick_refit(sample: Batch | None, model: Model) -> str:
+    """Return the estimates of another model in words, if it has any and they take no time."""
+    if sample is None or sample.values.size > _QUICK_REFIT:
+        return ""
+    refit = estimate_batch(sample, model)
+    found = {} if refit.status else parameters(model, refit.table, model.parameters)
+    return ", ".join(f"{name} = {value:.4g}" for name, value in found.items())
+
+
 def _limit_that_won(detail: int, model: Model, sample: Batch | None) -> str:
     coordinate, grew = divmod(int(detail % LOWER_PEAK - TO_A_LIMIT), 2)
     height = "posterior" if model.method == "map" else "likelihood"
@@ -174,19 +169,26 @@ def _limit_that_won(detail: int, model: Model, sample: Batch | None) -> str:
             "family; pass a parameter through fixed=, or try another family"
         )
     found = f"the {height} is highest towards a limit of the family"
+    way_out = f"pass {' or '.join(model.searched)} through fixed=, or try another family"
     if coordinate < len(model.searched):  # and not mu or sigma
         name, goes = model.searched[coordinate], "grows" if grew else "falls to 0"
-        limit = _LIMITS.get((model.family.name, name, grew), "a limit of the family")
-        found = f"the {height} is highest towards {limit}, as {name} {goes}"
-    way_out = f"pass {' or '.join(model.searched)} through fixed=, or try another family"
+        limit = next((k for k in model.family._limits if k[:2] == (name, grew)), None)
+        found = f"the {height} is highest towards {limit.name}" if limit else found
+        found += f", as {name} {goes}"
+        if limit and limit.beyond and model.flat and not model.fixed.keys() - {"loc"}:
+            other = model_for(
+                limit.beyond,
+                model.fixed,
+                "ml",
+                None,
+                model.options._replace(location=model.finds_location),
+            )
+            if estimates := _quick_refit(sample, other):
+                way_out += f"; beyond that limit, {limit.beyond!r} has a fit, at {estimates}"
     peak = "" if detail < LOWER_PEAK else "there is a lower peak"
-    if sample is not None and not model.options.local_peak and sample.values.size <= _QUICK_REFIT:
-        local = model.with_options(local_peak=True)
-        refit = estimate_batch(sample, local)
-        shown = (
-            f"{k} = {v:.4g}" for k, v in parameters(local, refit.table, local.parameters).items()
-        )
-        peak = peak if refit.status else f"there is a lower peak at {', '.join(shown)}"
+    if not model.options.local_peak:
+        estimates = _quick_refit(sample, model.with_options(local_peak=True))
+        peak = f"there is a lower peak at {estimates}" if estimates else peak
     if peak:
         return f"{found}; {peak}, which local_peak=True takes. Or {way_out}"
     return f"{found}, and the search found no interior maximum; {way_out}"

@@ -78,6 +78,8 @@ class Columns:
 
 def broadcast_columns(table: FloatArray, shape: tuple[int, ...]) -> FloatArray:
     """Return a table with a column for each place of a shape that its samples broadcast to."""
+    if table.shape[1:] == shape:
+        return table.reshape(len(table), -1)
     aligned = table.reshape(len(table), *[1] * (len(shape) + 1 - table.ndim), *table.shape[1:])
     return np.broadcast_to(aligned, (len(table), *shape)).reshape(len(table), -1)
 

@@ -2,31 +2,40 @@
 
 from functools import partial
 
+import numpy as np
+
 from .._arrays.layout import Batch, Workload, workload_of
+from .._header.tables import FIRST_DETAIL, NO_SOLUTION
 from .._model.model import Model
-from .search.location import estimate_location
-from .search.run import estimate_by_search
+from .._model.parameters import reject_unrepresentable
+from .search.tuned_run import search_tuned
 from .tasks import Estimates, estimate_by_sums, measured_from_location
+
+_STATUS_OF_DETAIL = np.array([k if k < FIRST_DETAIL else NO_SOLUTION for k in range(128)], np.int8)
+
+
+def _by_search(workload: Workload, model: Model) -> Estimates:
+    if model.has_tuned_search:
+        found = search_tuned(workload, model)
+        if model.is_weibull_search:
+            return found
+    else:
+        from .search.run import find_peaks  # on use, which keeps the start quick
+
+        found = find_peaks(workload, model)
+    detail = found.status
+    reject_unrepresentable(model, found.table, detail)
+    return Estimates(found.table, _STATUS_OF_DETAIL[detail], detail)
 
 
 def estimate(workload: Workload, models: tuple[Model, ...]) -> list[Estimates]:
     """Fit the same samples by several estimators, which share their fixed parameters."""
-    if models[0].finds_location:
-        return [
-            estimate_location(workload, each, partial(estimate_at_zero, model=each))
-            for each in models
-        ]
-    if models[0].options.location:
+    if "loc" in models[0].fixed:
         workload = measured_from_location(workload, models[0])
         models = tuple(each.without_location() for each in models)
     if models[0].needs_search:
-        return [estimate_by_search(workload, each) for each in models]
+        return [_by_search(workload, each) for each in models]
     return estimate_by_sums(workload, models)
-
-
-def estimate_at_zero(workload: Workload, model: Model) -> Estimates:
-    """Fit a model as if its location were zero."""
-    return estimate(workload, (model.without_location(),))[0]
 
 
 def estimate_batch(batch: Batch, model: Model) -> Estimates:

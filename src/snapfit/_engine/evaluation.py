@@ -56,7 +56,6 @@ _FORWARD: dict[str, tuple[Stage | None, dict[str, bool]]] = {
     "normal_score": (finish_normal_score, {}),
     "centred_normal_score": (finish_normal_score, {"centre_zeros": True}),
     "tails": (None, {}),
-    "tails_and_density": (None, {"needs_density": True}),
 }
 
 

@@ -6,7 +6,6 @@ from .._header.fit_structs import ClosedForm, Exact
 from .._header.forms import Power
 from .._header.kinds import Address
 from .._header.request_structs import LAYOUT, Kit
-from .._header.search_structs import Weibull
 from .._header.stages import (
     fill_from_arrays,
     gather,
@@ -18,6 +17,7 @@ from .._header.stages import (
     solve_table,
     tuned_worker,
 )
+from .._header.tuned_structs import Weibull
 from .._loader.addresses import address
 from .evaluation import Kind, steps_of
 

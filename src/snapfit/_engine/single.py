@@ -13,18 +13,18 @@ from .._arrays.layout import Batch, workload_of
 from .._header.evaluation_structs import Function, Laws
 from .._header.fit_structs import Job
 from .._header.kinds import WIDTH
-from .._header.search_structs import Shortcut
 from .._header.source_structs import TILE_ROWS
 from .._header.stages import evaluate_number, fit_worker, take_shortcut
 from .._header.structs import ARRAY_DATA
 from .._header.tables import MU
+from .._header.tuned_structs import Shortcut
 from .._loader.addresses import address
 from .._loader.launch import entry
 from .._model.model import Model
 from .._types import FloatArray
 from .columns import laws_of
 from .evaluation import function_of
-from .search.run import tuned_search
+from .search.tuned_run import tuned_search
 from .tasks import Estimates, whole_samples_job
 
 _READABLE, _NUMBERS = "fd" + np.typecodes["AllInteger"], {float, int}

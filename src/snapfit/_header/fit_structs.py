@@ -128,17 +128,13 @@ class Solve(Signature):
     """Turns a table of sums into results and statuses."""
 
     def __call__(
-        self, rule: "Rule", generator: Floats, table: Floats, table_stride: int, count: int,
+        self, rule: "Rule", table: Floats, table_stride: int, count: int,
         results: Floats, stride: int, statuses: Bytes,
     ) -> None: ...  # fmt: skip
 
 
 class Rule(Struct):
-    """One estimator, with everything that it needs beside the sums.
-
-    What is known may depend on a generator parameter s that is being searched, the *coupled* one.
-    Then log(mu) and `log_known` each gain `by_log * log|s| + by_value * s`.
-    """
+    """One estimator, with everything that it needs beside the sums."""
 
     solve: Solve
     case: int = NOTHING_KNOWN
@@ -153,11 +149,6 @@ class Rule(Struct):
     zero_mass: bool
     censored: bool
     bias_correction: bool
-    coupled_field: int = -1  # of the generator, or -1 for none
-    mu_by_log: float
-    mu_by_value: float
-    known_by_log: float
-    known_by_value: float
 
 
 class Screen(Signature):

@@ -1,78 +1,16 @@
-"""What a search takes, and what it learns of a likelihood."""
+"""What Newton's method takes: the surfaces to climb, and the samples to climb them for."""
 
-import itertools
 import math
-from typing import Annotated, NamedTuple
+from typing import Annotated
 
-import numpy as np
-
-from .evaluation_structs import Function, Laws
-from .fit_structs import BUNDLE_SIZE, Job, Rule, Stages
-from .forms import MOST_FIELDS
-from .kinds import WIDTH, Address, Floats, Ints, Lanes, shared
-from .source_structs import TILE_ROWS, Scratch, Source
+from .fit_structs import Rule
+from .kinds import Floats, Ints, shared
+from .program_structs import LISTS, LogGenerator, Routine
+from .source_structs import TILE_ROWS, Invert, Source
 from .structs import Inside, Signature, Struct
-from .tables import MOST_COORDINATES, MOST_SEARCHED, row_count
 
-PART = TILE_ROWS // 2  # the values of a sample that are read at once
-_ROOM, _INTERVALS = PART + WIDTH, 3 * PART
-ENOUGH_ENDS = MOST_COORDINATES + 2  # the ends of enough bins for any family
-
-
-class Values(Struct):
-    """Some exact values. Right-censored ones are among them if mu = 1 lets sums do for those."""
-
-    count: int
-    weight: float
-    events: float
-    weighted: bool  # whether any weight or event is not 1
-    # Of log x. The last three are measured from the first
-    centre: float  # the mean
-    lowest: float
-    highest: float
-    event_mean: float
-    x: Annotated[Floats, Inside(_ROOM)]
-    logs: Annotated[Floats, Inside(_ROOM)]  # less the centre
-    weights: Annotated[Floats, Inside(_ROOM)]
-    event_weights: Annotated[Floats, Inside(_ROOM)]
-
-
-class Census(Struct):
-    """What is known of some values before any distribution is tried. Counts are as in `Sums`."""
-
-    weight: float
-    events: float  # the weight that is not right-censored
-    exact: float  # the weight that is not censored at all
-    size: float
-    zeros: float
-    missing: float
-    outside: float
-    # Of the logs of the exact values and the stand-ins
-    mean: float
-    squares: float
-    lowest: float = math.inf
-    highest: float = -math.inf
-    # If the first is not above the second, one point agrees with every value.
-    greatest_start: float
-    least_end: float = math.inf
-    # The distinct ends of the intervals and ranges of truncation, if no value is exact
-    end_count: int
-    ends: Annotated[Floats, Inside(ENOUGH_ENDS)]
-
-
-class Terms(Struct):
-    """The terms of one part."""
-
-    least_stand_in: float  # these two are those of the `Question`
-    greatest_stand_in: float
-    exact: Annotated[Values, Inside()]
-    stand_ins: Annotated[Values, Inside()]
-    census: Annotated[Census, Inside()]
-    intervals: int
-    starts: Annotated[Floats, Inside(_INTERVALS)]
-    ends: Annotated[Floats, Inside(_INTERVALS)]
-    weights: Annotated[Floats, Inside(_INTERVALS)]
-    roles: Annotated[Ints, Inside(_INTERVALS)]
+LONGEST_ACROSS = TILE_ROWS  # a longer sample has all the lanes to itself
+LONGEST_HELD = 1 << 14  # a longer one is read again for each pass, on every core
 
 
 @shared
@@ -84,207 +22,119 @@ def is_impossible(x: float, upper: float, low: float, high: float) -> bool:
     return (upper < x) | (high <= low) | (x > high) | (upper < low) | sticks_out
 
 
-class SumIntervals(Signature):
-    """Adds up the terms of the intervals."""
+class Surface(Struct):
+    """The log-likelihood of one family, in coordinates that each have a range.
 
-    def __call__(
-        self, how: "Integration", question: "Question", terms: Terms, totals: Floats,
-    ) -> None: ...  # fmt: skip
+    A *jet* is a value, its gradient, and then its Hessian by rows. The `Ints` name registers.
+    """
 
-
-class Integration(Struct):
-    """How to find probabilities."""
-
-    stage: SumIntervals
-    laws: Laws
-    tails: Function
-    tails_and_density: Function
-
-
-class Question(Struct):
-    """The distributions that a sample is to be tried on, one in each lane."""
-
-    generator: Annotated[Floats, Inside(MOST_FIELDS * WIDTH)]
-    mu: Annotated[Floats, Inside(WIDTH)]
-    log_sigma: Annotated[Floats, Inside(WIDTH)]
-    narrow: float  # an interval whose relative width is less than this may cancel
-    least_stand_in: float  # the range that stand-ins are held to
-    greatest_stand_in: float = math.inf
-    wanted: int  # which part of an `Answer`
+    coordinates: int
+    height: Routine  # the log posterior, less its rounding error
+    slopes: Routine  # that error, and the jet of the log posterior
+    quantity: Routine  # the jet of psi, which is what an interval is of
+    low: Ints
+    high: Ints
+    far: Ints  # beyond this, a climb that is lower than a limit is on its way there
+    climbs: int
+    held: int  # so many of the first coordinates tell their starts apart
+    first_starts: Ints  # the number of the first start of each climb, which takes its highest
+    starts: Ints  # one point after another
+    statuses: Floats  # of a climb that ends at the low and at the high end of each coordinate
 
 
-ANSWERED, ASKED = range(2)  # the counters of a journal
+class Program(Struct):
+    """All the routines of a model. The survey runs once for a sample, before any other."""
+
+    survey: (
+        Routine  # its results are the status that the data alone decide, and an estimate's point
+    )
+    surface: Surface
+    limit: Surface  # a limit of the family that has an edge, and so is no end of a coordinate
+    report: Routine  # the rows of the table of results, or the quantity whose psi is the point
+    modified_root: Routine  # r* less r
+    scalars: int  # the doubles in the registers that are one for all the rows, which come first
+    registers: int  # and in all of them
+    most_sums: int  # in one pass
+    is_thorough: bool  # whether a start that is far below a peak may still lead to a higher one
+    has_one_peak: bool  # at most, for a given location or psi
+    outposts: int  # so many of the first coordinates mark out those branches
+    has_location: bool  # as the first coordinate
+    stops_at_valley: bool  # whether intervals ignore the rise as that nears the least value
+    ignores_limits: bool  # whether the highest peak counts even if a limit is higher
 
 
-class Answer(Struct):
-    """Only the part that was wanted is valid."""
+class Run(Signature):
+    """Runs some instructions."""
 
-    exact: Annotated[Floats, Inside(BUNDLE_SIZE)]  # `Sums`
-    stand_ins: Annotated[Floats, Inside(BUNDLE_SIZE)]
-    intervals: Annotated[Floats, Inside(2 * WIDTH)]  # the sum of their terms, and of the sizes
-    census: Annotated[Census, Inside()]
+    def __call__(self, terms: "Terms", code: Ints) -> None: ...
 
 
 class Read(Signature):
-    """Sorts a part of a sample into terms."""
+    """Sorts some positions of the samples into terms, one part in every `thinning`."""
 
-    def __call__(
-        self, source: Source, sample: int, position: int, count: int, scratch: Scratch,
-        terms: Terms,
-    ) -> None: ...  # fmt: skip
+    def __call__(self, terms: "Terms", start: int, stop: int, thinning: int) -> None: ...
 
 
-class SumValues(Signature):
-    """Makes the sums of some exact values, for another generator in each lane."""
+class Climb(Signature):
+    """Runs Newton's method on a `Walk`, which is given by its address."""
 
-    def __call__(
-        self, stages: Stages, generator: Floats, values: Values, scratch: Scratch, out: Floats,
-    ) -> None: ...  # fmt: skip
-
-
-class Likelihood(Struct):
-    """The stages that answer for one model."""
-
-    read: Read
-    sum_values: SumValues
-    stages: Stages
-    integration: Integration  # null for complete data
-
-
-class Journal(Struct):
-    """The answers so far for one long sample, and room for the next question."""
-
-    answers: Answer  # end to end
-    counters: Ints
-    question: Question
-
-
-class Inquiry(Struct):
-    """A question for one long sample. A task is a segment of it."""
-
-    source: Source
-    likelihood: Likelihood
-    sample: int
-    question: Question
-    answers: Answer  # one for each segment
-    segment_length: int
-
-
-# The log of a parameter of each kind is:
-EXPONENT = 0  # u - log(deviation of log x)
-OUTER_POWER = 1  # u - log(spread of log T when the parameter is 1)
-INNER_SCALE = 2  # mean of log x + u * (deviation of log x)
-INNER_RATE = 3  # u - (the inner exponent, or 1) * log(greatest x)
-BARRIER = 4  # u + log(least x)
-LOGIT = 5  # mean of log x + u / (the inner exponent): the scale of a log-logistic
-OF_MU = 6  # u + the stand-ins' log mu, at their widened deviation
-OF_SIGMA = 7  # the stand-ins' log sigma + the log of the variate whose normal score is sinh u
-RESULT_ROWS = row_count(MOST_SEARCHED, MOST_COORDINATES)
-
-
-class SearchPlan(Struct):
-    """Which parameters to search, and from where."""
-
-    likelihood: Likelihood
-    rule: Rule  # the model's, but it fails nothing that the census has passed
-    searched: int  # generator parameters. They are the first of the coordinates
-    coordinates: int
-    fields: Ints  # of the generator, which they set
-    kinds: Ints
-    inner_field: int  # that of the exponent which a rate multiplies, or -1
-    mu_unit: float  # what makes mu a measure of how much rounding matters
-    can_concentrate: bool  # whether the family can put all its mass near any one point
-    flat: bool  # whether there is no prior
-    one_peak: bool  # whether the likelihood is known to have no other
-    local_peak: bool  # whether a peak counts even if a limit is higher
-    climbs: int
-    bounds: Ints  # where each climb's candidate starts begin, in bundles
-    starts: Floats  # [bundle][coordinate][lane]
-    anchors: Floats  # alike: see `Start`
-    stencil: Floats  # alike: the steps of each point of the stencil along each axis
-
-
-def stencil_steps(coordinates: int) -> np.ndarray:
-    """Return how many steps along each axis each point lies, as `SearchPlan.stencil`."""
-    axes = np.eye(coordinates)
-    lines = [*axes, *(a + b for a, b in itertools.combinations(axes, 2))]
-    centre = np.zeros(coordinates)
-    points = [centre, *(sign * line for line in lines for sign in (1, -1)), *2 * axes, *-2 * axes]
-    points = (points + [centre] * 2 * WIDTH)[: 2 * WIDTH]
-    return np.reshape(points, (2, WIDTH, coordinates)).transpose(0, 2, 1).copy()
-
-
-class Peak(Struct):
-    """The highest point that a climb has reached."""
-
-    point: Annotated[Floats, Inside(MOST_COORDINATES)]
-    height: float
-    share: float  # see `Profile`
-    lead: float  # over the end of any other climb
-    results: Annotated[Floats, Inside(RESULT_ROWS)]  # if it is a maximum
+    def __call__(self, walk: int) -> None: ...
 
 
 class Search(Struct):
-    """A batch to search. Tables are padded to whole bundles."""
+    """Samples, and what to find for each. A task is a `share` of the bundles."""
 
-    job: Job
-    plan: SearchPlan
-    journal: Journal  # if the task is one long sample
-    rough: Peak  # likewise, or null. It starts as zeros
+    source: Source
+    program: Program
+    constants: Floats  # the numbers of the registers from `CONSTANTS` on
+    constant_count: int
+    memory: Floats  # a *room* for the registers and the terms of each thread
+    room_size: int
+    rooms: int
+    taken: Ints  # whether each is in use
+    list_rows: int  # that a list has room for
+    rule: Rule  # the model's own, which screens the samples
+    mu_rule: Rule  # for `Op.SOLVE`
+    run: Run
+    read: Read
+    climb: Climb
+    generator: LogGenerator
+    invert: Invert
+    share_pass: Run  # Python's own, which has every core make a pass over a long sample
+    parts: Floats  # the totals of each segment of that pass
+    segments: int
+    bundles: int
+    share: int = 1
+    width: int  # the samples in a bundle: sixteen, or one
+    firsts: Ints  # the first sample of each bundle, or null if they come in order
+    inputs: Floats  # these two are tables, with `width` columns for each bundle
+    out: Floats
+    stride: int
+    # For intervals: a row of results for each side, which is -1 for a low psi and 1 for a high one
+    sides: Floats
+    side_count: int
+    root: float  # of twice the fall of the log-likelihood at an end. It is negative if they cross
+    log_chance: float  # of no failure, at the bound of a sample that has none
+    lowest: float  # beyond these, psi stands for an end of its range
+    highest: float
 
 
-# The totals of a pass are rows of lanes: first some sums, and then some maxima.
-SUM_ROWS_OF_PASS, PASS_ROWS = 9, 13
-SEGMENT = 1 << 16
-LONG = 4 * SEGMENT  # a longer sample has all the cores, and can be interrupted
+class Terms(Struct):
+    """The terms of a bundle of samples, or of one sample along, and the registers beside them."""
 
-
-class Weibull:
-    """Selects the search of the Weibull and the Frechet when the kernels are compiled."""
-
-
-class Logistic:
-    """Selects that of the log-logistic."""
-
-
-class TunedSearch(Struct):
-    """A batch to search. A task is a share of its samples, of which the long ones are skipped.
-
-    If there is a journal, a task is a segment of the long samples from `first` on.
-    """
-
-    job: Job
-    rows: int  # of results
-    longest: int = LONG  # a longer sample is skipped
+    search: Search
+    source: Source  # the search's, across or along as these samples need
+    registers: Floats
+    lists: Floats
     first: int
-    journal: Floats
-    made: int
-    parts: Floats
-    waiting: Ints  # whether the search wants the parts to be added up
+    count: int
+    is_long: bool  # if so, the lists hold only what a segment has just read
+    is_interrupted: bool
+    rows: Annotated[Ints, Inside(LISTS)]
 
 
-class Shortcut(Struct):
-    """The job of one short sample, ready but for where its values and its results lie."""
+class SharedPass(Struct):
+    """One pass over a long sample. A task is a segment of it."""
 
-    worker: Address
-    job: Job
-    search: TunedSearch  # if that is what the worker takes
-    rows: int  # of results
-
-
-class TakeShortcut(Signature):
-    """Runs that job. Each array is given by the place that holds the address of its data."""
-
-    def __call__(self, shortcut: Shortcut, values: Ints, column: Ints) -> None: ...
-
-
-class Extent(NamedTuple):
-    """Of the finite values. The counts are as in `Sums`."""
-
-    least_event: Lanes
-    next_event: Lanes  # the least of those that are greater
-    greatest: Lanes
-    weight: Lanes
-    size: Lanes
-    missing: Lanes
-    infinite: Lanes
+    terms: Terms
+    code: Ints

@@ -63,8 +63,6 @@ class Source(Struct):
     has_location: bool  # if so, zero is a value like any other
     unshifted: Fill  # the source's own `fill`, if that is `fill_shifted`
     location: float
-    locations: Floats  # one for each sample in place of that, or null. NaN skips a sample
-    gaps: Floats  # how far below those the locations really lie, which a double could not say
     per_group: int  # samples in each group, or 0 if there are no groups
     order: Ints  # the positions sorted by group, with a bundle of padding
     presorted: bool  # no `order`: the arrays are in it, and have `TILE_ROWS` of padding

@@ -4,7 +4,6 @@ from typing import get_type_hints
 
 import numpy as np
 
-from .bound_structs import Bounding
 from .evaluation_structs import (
     Assessment,
     Criterion,
@@ -33,20 +32,12 @@ from .fit_structs import (
 )
 from .forms import ExpDifference, ExpPower, LogPower, Power
 from .kinds import Address, Ints, Variant
+from .program_structs import LogGenerator
 from .request_structs import ReducePooled, ReduceWeightedRun, Serve
-from .search_structs import (
-    Inquiry,
-    Logistic,
-    Read,
-    Search,
-    SumIntervals,
-    SumValues,
-    TakeShortcut,
-    TunedSearch,
-    Weibull,
-)
+from .search_structs import Climb, Read, Run, Search, SharedPass
 from .source_structs import DrawLogs, Fill, Gather, Invert, Sorting, Stacking, Transpose
 from .structs import Signature, Struct
+from .tuned_structs import Logistic, TakeShortcut, TunedSearch, Weibull
 from .window_structs import Image, Sliding
 
 FORMS = (Power, ExpPower, LogPower, ExpDifference)
@@ -153,21 +144,15 @@ evaluate_worker = Stage("evaluate.worker.evaluate_worker", Evaluation)
 evaluate_number = Stage("evaluate.few_values.evaluate_number", EvaluateNumber)
 serve_evaluation = Stage("evaluate.few_values.serve_evaluation", Serve, FORMS)
 
-answer_worker = Stage("likelihood.answers.answer_worker", Inquiry)
-join_answers = Stage("likelihood.answers.join_answers", Inquiry)
-sum_powers = Stage("likelihood.exact_values.sum_powers", SumValues)
-sum_exponentials = Stage("likelihood.exact_values.sum_exponentials", SumValues)
-sum_logarithms = Stage("likelihood.exact_values.sum_logarithms", SumValues)
-sum_by_reducing = Stage("likelihood.exact_values.sum_by_reducing", SumValues)
-read_incomplete = Stage("likelihood.incomplete.read_incomplete", Read)
-sum_intervals = Stage("likelihood.probabilities.sum_intervals", SumIntervals)
-read_complete = Stage("likelihood.terms.read_complete", Read)
+read_terms = Stage("likelihood.terms.read_terms", Read)
+run_routine = Stage("likelihood.routines.run_routine", Run)
+segment_worker = Stage("likelihood.routines.segment_worker", SharedPass)
+run_log_generator = Stage("likelihood.operations.run_log_generator", LogGenerator, ())
 
-extent_worker = Stage("search.extent.extent_worker", Job)
-search_worker = Stage("search.general.search_worker", Search)
+climb = Stage("search.newton.climb", Climb)
+peak_worker = Stage("search.peaks.peak_worker", Search)
+ends_worker = Stage("search.ends.ends_worker", Search)
 tuned_worker = Stage("search.tuned.tuned_worker", TunedSearch, (Weibull, Logistic))
-
-bounds_worker = Stage("bounds.cases.bounds_worker", Bounding)
 
 image_worker = Stage("windows.image.image_worker", Image, (Power,))
 slide_worker = Stage("windows.sliding.slide_worker", Sliding, FORMS)

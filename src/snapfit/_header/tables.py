@@ -63,8 +63,8 @@ SOLVE_ROWS = 7
 
 # A search adds a row for each generator parameter that it estimates, and then a direction of error
 # for each of its coordinates. A direction is a change in the log of each of those parameters, of mu
-# and of sigma. The outer products of the directions add up to the covariance.
-MOST_SEARCHED, MOST_COORDINATES = 3, 4  # with incomplete data, mu and sigma are coordinates too
+# and of sigma. The outer products of the directions add up to the covariance. With incomplete data,
+# mu and sigma are coordinates too.
 
 
 @shared

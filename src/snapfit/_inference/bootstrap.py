@@ -104,10 +104,11 @@ def _quantile_of_rows(ordered: FloatArray, counts: np.ndarray, q: float) -> Floa
 
 @np.errstate(all="ignore")
 def bootstrap_intervals(
-    model: Model, table: FloatArray, level: float, resamples: int, seed: int | None
-) -> dict[str, FloatArray]:
+    model: Model, table: FloatArray, names: tuple[str, ...], level: float, resamples: int,
+    seed: int | None,
+) -> dict[str, FloatArray]:  # fmt: skip
     """Return basic bootstrap intervals on the log scale, which allow for the estimator's bias."""
-    bootstrap, names = Bootstrap(model, table, resamples, seed), model.parameters
+    bootstrap = Bootstrap(model, table, resamples, seed)
     estimates = {name: np.ravel(checked_parameter(model, table, name)) for name in names}
     ends = {name: np.full((2, bootstrap.table.shape[1]), np.nan) for name in names}
     for refits in bootstrap.refits():

@@ -1,5 +1,6 @@
 """What is asked of an interval: its method, its level, and on which sides it has an end."""
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -44,6 +45,14 @@ def check_confidence(method: str, level: float, side: str, *other_methods: str) 
     """Check the arguments of an interval."""
     level, methods = check_level(level), ("wald", *other_methods, *LIKELIHOOD_METHODS)
     return Confidence(one_of(method, "method", methods), level, one_of(side, "side", tuple(_SIDES)))
+
+
+def check_names(names: Iterable[str] | str | None, model: Model) -> tuple[str, ...]:
+    """Return the parameters that are asked for, each once."""
+    if names is None:
+        return model.parameters
+    listed = [names] if isinstance(names, str) or not isinstance(names, Iterable) else names
+    return tuple(dict.fromkeys(str(one_of(n, "each of names", model.parameters)) for n in listed))
 
 
 def _range_of(model: Model, name: str) -> tuple[float, float]:

@@ -39,7 +39,10 @@ class Kept(NamedTuple):
     def data(self) -> Data:
         """Return the arrays as `read` gave them."""
         whole = {
-            k: v if is_lazy(v) else np.broadcast_to(v, self.shape) for k, v in self.arrays.items()
+            name: each
+            if is_lazy(each) or each.shape == self.shape
+            else np.broadcast_to(each, self.shape)
+            for name, each in self.arrays.items()
         }
         return Data(whole.pop("x"), self.axes, None, whole, self.codes)
 

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from types import MappingProxyType
 
 from .._header.forms import Generator
-from .family import Family, ToScipy
+from .family import Family, Limit, ToScipy
 from .roles import InGenerator, KnownRate, LogForm, Role, Scale, Shape, Sigma
 
 
@@ -54,6 +54,7 @@ def declare_family(
     mu: float | None = None,
     rate: KnownRate | None = None,
     scipy: ToScipy | None = None,
+    limits: tuple[Limit, ...] = (),
 ) -> Family:
     """Return a family.
 
@@ -69,6 +70,8 @@ def declare_family(
         What the family itself fixes.
     scipy : callable, optional
         From the parameters to the name, the shapes and the scale in `scipy.stats`.
+    limits : tuple, optional
+        Those that have a name. The search recognises any other by its level ground.
     """
     _check_roles(generator, roles, mu, rate)
     return Family(
@@ -81,4 +84,5 @@ def declare_family(
         _coupled=_coupled_parameter(roles, rate),
         _increasing=generator.power * getattr(generator, "inner", 1.0) > 0,
         _scipy=scipy,
+        _limits=limits,
     )

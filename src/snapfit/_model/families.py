@@ -5,16 +5,18 @@ from types import MappingProxyType
 
 from .._header.forms import LOGNORMAL_POWER, ExpDifference, ExpPower, Generator, LogPower, Power
 from .declaration import declare_family
-from .family import Family
+from .family import Family, Limit
 from .roles import InGenerator, KnownRate, Role, Scale, Shape, Sigma
 
 _POWER, _INNER, _INNER_SCALE = InGenerator("power"), InGenerator("inner"), InGenerator("scale")
 _RATE, _PER_DELTA = InGenerator("rate"), Shape(over="delta")
+_POWER_LAW = "a power law with a sharp end"
 
 
 def _powered(name: str, base: str, generator: Generator) -> Family:
     roles: dict[str, Role] = {"alpha": _PER_DELTA, "beta": Scale(), "delta": _POWER}
-    return declare_family(name, f"{base}^delta", generator, roles)
+    limit = Limit("delta", True, f"a power of {base} with a sharp end", sharp_end=1)
+    return declare_family(name, f"{base}^delta", generator, roles, limits=(limit,))
 
 
 _DECLARED = [
@@ -63,11 +65,19 @@ _DECLARED = [
         "generalized_gamma", "x^delta", Power(1.0),
         {"alpha": _PER_DELTA, "delta": _POWER, "scale": Scale()},
         scipy=lambda alpha, delta, scale: ("gengamma", (alpha / delta, delta), scale),
+        limits=(
+            Limit("delta", False, "the lognormal", beyond="generalized_inverse_gamma"),
+            Limit("delta", True, _POWER_LAW, sharp_end=1),
+        ),
     ),
     declare_family(
         "generalized_inverse_gamma", "x^-delta", Power(-1.0),
         {"alpha": _PER_DELTA, "delta": _POWER, "scale": Scale()},
         scipy=lambda alpha, delta, scale: ("gengamma", (alpha / delta, -delta), scale),
+        limits=(
+            Limit("delta", False, "the lognormal", beyond="generalized_gamma"),
+            Limit("delta", True, "the Pareto", sharp_end=1),
+        ),
     ),
     _powered("log_generalized_gamma", "(exp(x) - 1)", ExpPower()),
     _powered("log_generalized_inverse_gamma", "(exp(1/x) - 1)", ExpPower(inner=-1.0)),
@@ -78,10 +88,12 @@ _DECLARED = [
     declare_family(
         "gompertz", "exp(delta x) - 1", ExpPower(), {"alpha": Sigma(), "delta": _RATE}, mu=1.0,
         scipy=lambda alpha, delta: ("gompertz", (alpha,), 1 / delta),
+        limits=(Limit("delta", False, "the exponential"),),
     ),
     declare_family(
         "modified_weibull_extension", "exp((x/alpha)^beta) - 1", ExpPower(),
         {"lam": Sigma(times="alpha"), "alpha": _INNER_SCALE, "beta": _INNER}, mu=1.0,
+        limits=(Limit("alpha", True, "the Weibull"), Limit("alpha", False, "the Weibull")),
     ),
     declare_family(
         "traditional_weibull", "x^b (exp(c x^d) - 1)", ExpPower(lead=1.0),
@@ -95,11 +107,13 @@ _DECLARED = [
         "burr_xii", "log(1 + (x/scale)^c)", LogPower(),
         {"c": _INNER, "k": Sigma(), "scale": _INNER_SCALE}, mu=1.0,
         scipy=lambda c, k, scale: ("burr12", (c, k), scale),
+        limits=(Limit("scale", True, "the Weibull"), Limit("c", True, "the Pareto", sharp_end=-1)),
     ),
     declare_family(
         "dagum", "log(1 + (x/scale)^-c)", LogPower(inner=-1.0),
         {"c": _INNER, "k": Sigma(), "scale": _INNER_SCALE}, mu=1.0,
         scipy=lambda c, k, scale: ("burr", (c, k), scale),
+        limits=(Limit("scale", False, "the Fréchet"), Limit("c", True, _POWER_LAW, sharp_end=-1)),
     ),
 ]  # fmt: skip
 

@@ -22,6 +22,18 @@ class Recipe(NamedTuple):
     token: str
 
 
+class Limit(NamedTuple):
+    """What a family becomes as a parameter of its generator grows without end, or falls to 0."""
+
+    parameter: str
+    grows: bool
+    name: str
+    # A limit with a sharp end is fitted as a family of its own. This is 1 if that end is where T
+    # is greatest, and -1 if where it is least.
+    sharp_end: int = 0
+    beyond: str | None = None  # the family that goes on from the other side of the limit
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Family:
     """A family of distributions in which T(X) is gamma with shape mu and rate mu * sigma.
@@ -48,6 +60,7 @@ class Family:
     _increasing: bool = True
     _scipy: ToScipy | None = None
     _recipe: Recipe | None = None
+    _limits: tuple[Limit, ...] = ()
 
     @property
     def parameters(self) -> tuple[str, ...]:

@@ -91,7 +91,8 @@ class Model:
             and self.mu_is_one and self.known.case == BOTH_KNOWN
             and self.known.other == LogForm(0.0) and not self.has_intervals
         )  # fmt: skip
-        self.has_tuned_search = self.is_weibull_search or self.is_logistic_search
+        is_tuned = self.is_weibull_search or self.is_logistic_search
+        self.has_tuned_search = is_tuned and not self.finds_location
         self.method = method if options.given else self._choose(method)
         self._check_options()
         searched, of_variate = len(self.searched), unknowns(self.known.case) * self.has_intervals
@@ -187,24 +188,15 @@ class Model:
     @functools.cached_property
     def rule(self) -> Rule:
         """The estimator, as the solve step takes it."""
-        known, coupled, field = self.known, self.family._coupled, -1
-        if coupled in self.searched and known.case != NOTHING_KNOWN:
-            field = self.field_of(coupled)
-        sign = math.copysign(1.0, self.generator[field])
         solver: type = Exact
         if self.method == "closed_form" or (self.plain and self.family._is_lognormal):  # its ML
             solver = PlainClosedForm if self.plain else ClosedForm
         rule = Rule(
             solve=address(solve_table, solver),
-            case=known.case,
-            mu=known.mu,
-            log_known=known.other.constant,
-            free=self.free - self.finds_location,
-            coupled_field=field,
-            mu_by_log=known.mu_form.by_log,
-            mu_by_value=sign * known.mu_form.by_value,
-            known_by_log=known.other.by_log,
-            known_by_value=sign * known.other.by_value,
+            case=self.known.case,
+            mu=self.known.mu,
+            log_known=self.known.other.constant,
+            free=self.free,
             **vars(self.prior or FLAT),
             omit_missing=self.options.omit_missing,
             zero_mass=self.options.zero_mass,

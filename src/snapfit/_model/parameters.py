@@ -77,10 +77,11 @@ def erase_estimates(table: FloatArray, failed: np.ndarray) -> None:
         np.copyto(table[row, ...], np.nan, where=failed)
 
 
+@np.errstate(all="ignore")
 def reject_unrepresentable(model: Model, table: np.ndarray, status: np.ndarray) -> None:
     """Fail the fits whose maximum has a parameter that no double holds."""
-    beyond = np.zeros(status.shape, bool)
-    for value in parameters(model, table, model.family.parameters).values():
-        beyond |= (value < sys.float_info.min) | (value == np.inf)
-    status[beyond] = BEYOND_RANGE
-    erase_estimates(table, beyond)
+    values = np.array(list(parameters(model, table, model.family.parameters).values()))
+    beyond = ((values < sys.float_info.min) | (values == np.inf)).any(axis=0)
+    if beyond.any():
+        status[beyond] = BEYOND_RANGE
+        erase_estimates(table, beyond)

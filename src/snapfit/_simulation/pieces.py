@@ -67,7 +67,8 @@ def pieces_of(plan: Plan) -> Iterator[Piece]:
 
 
 def _chunk_size(design: Design, piece: Piece, seconds: float) -> int:
-    if runs_along(piece.replicates, piece.n):  # in company it would be summed in another order
+    # In company it would be summed in another order.
+    if piece.replicates == 1 or runs_along(piece.replicates, piece.n):
         return 1
     if design.has_user_code:
         room = min(STORED_VALUES // piece.n, _MOST_REPLICATES)

@@ -1,225 +1,204 @@
-"""Running the searches for generator parameters, and those for incomplete data."""
+"""Running Newton's method on a batch: for its estimates, or for the ends of its intervals."""
 
+import contextlib
+import ctypes
 import functools
-from collections.abc import Callable
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
-from ..._arrays.layout import Workload, padded
-from ..._header.fit_structs import Job
-from ..._header.forms import ExpPower, LogPower
+from ..._arrays.layout import Workload, lengths_of, padded
+from ..._checks import require_memory
+from ..._formulas.programs import program_for
+from ..._header.fit_structs import Exact, Rule
 from ..._header.kinds import WIDTH, Address
-from ..._header.search_structs import (
-    ANSWERED,
-    ASKED,
-    LONG,
-    PASS_ROWS,
-    SEGMENT,
-    SUM_ROWS_OF_PASS,
-    Answer,
-    Inquiry,
-    Integration,
-    Journal,
-    Likelihood,
-    Logistic,
-    Peak,
-    Question,
-    Search,
-    SearchPlan,
-    TunedSearch,
-    Weibull,
+from ..._header.program_structs import (
+    ARGUMENT_INPUT,
+    CENSUS_ROWS,
+    LIST_STARTS,
+    MOST_INPUTS,
+    MU_INPUT,
 )
-from ..._header.source_structs import Source
+from ..._header.search_structs import LONGEST_ACROSS, LONGEST_HELD, Search, SharedPass, Terms
+from ..._header.source_structs import TILE_SIZE, Source
 from ..._header.stages import (
+    FORMS,
     Stage,
-    answer_worker,
-    join_answers,
-    read_complete,
-    read_incomplete,
-    search_worker,
-    sum_by_reducing,
-    sum_exponentials,
-    sum_intervals,
-    sum_logarithms,
-    sum_powers,
-    tuned_worker,
+    climb,
+    ends_worker,
+    invert_values,
+    peak_worker,
+    read_terms,
+    run_log_generator,
+    run_routine,
+    segment_worker,
+    solve_table,
 )
-from ..._header.structs import Struct
-from ..._header.tables import FIRST_DETAIL, NO_SOLUTION
+from ..._header.structs import Value, data_address
+from ..._header.tables import LOG_SIGMA, MU, searched_row
 from ..._loader.addresses import address
 from ..._loader.launch import call_stage, launch
+from ..._loader.threads import thread_count
 from ..._model.model import Model
-from ..._model.parameters import reject_unrepresentable
 from ..._types import FloatArray
-from ..columns import laws_of
-from ..evaluation import function_of
-from ..tasks import Estimates, allocate, cost_of, stages_of
-from .starts import search_plan
+from ..tasks import Estimates, measured_from_location
 
-_TASK_COST = 50_000  # rough nanoseconds on one core
-SHARED_LENGTH = 1 << 14  # from here on a sample has all the cores, and can be interrupted
-_SEGMENT = 1 << 11
-_PASS_COST, _LOGISTIC_COST, _ANSWER_COST, INTERVAL_COST = 5.0, 15.0, 25.0, 300.0  # for a value
+# Rough nanoseconds on one core: of a task, of a value in one pass, and of a value for each
+# coordinate in a whole fit, as if each sample had so many more
+_TASK_COST, _PASS_COST, _FIT_COST, _SCALAR_WORK = 100_000.0, 10.0, 20.0, 30
+_SEGMENT, _MOST_SEGMENTS = 2 * TILE_SIZE, 256
+_LOWEST_PSI, _HIGHEST_PSI = -690.0, 690.0
+_HIGHEST_LOG_HAZARD = 5.5  # sf is then below 1e-100
+_SHARE_PASS = ctypes.CFUNCTYPE(None, ctypes.c_int64, ctypes.c_int64)
 
 
-def _sweep_for(model: Model) -> Stage:
-    generator, fields = model.generator, set(map(model.family._field_of, model.searched))
-    if model.is_power:
-        return sum_powers
-    if model.mu_is_one and generator.power == 1 and not fields & {"power", "lead"}:
-        if isinstance(generator, LogPower):
-            return sum_logarithms
-        if isinstance(generator, ExpPower) and not generator.lead:
-            return sum_exponentials
-    return sum_by_reducing
+class Cases(NamedTuple):
+    """Samples, each with an argument of the quantity. The last axis of each array is of cases."""
+
+    samples: np.ndarray  # their numbers in the source
+    table: FloatArray
+    arguments: FloatArray
+
+
+class Wanted(NamedTuple):
+    """The ends that are wanted."""
+
+    name: str  # "ppf", "sf" or a parameter
+    sides: FloatArray  # these two are as in `Search`
+    root: float
+    tail: float  # the chance that the truth lies beyond an end
+    is_modified: bool  # whether the root is r*
 
 
 @functools.lru_cache(maxsize=512)
-def plan_for(model: Model) -> SearchPlan:
-    """Return all that the general search of a model needs."""
-    sweep, integration = _sweep_for(model), None
-    if model.has_intervals:
-        integration = Integration(
-            stage=address(sum_intervals),
-            laws=laws_of(model, np.empty((model.rows.total, 1)), (0,)),
-            tails=function_of("tails", model),
-            tails_and_density=function_of("tails_and_density", model),
-        )
-    likelihood = Likelihood(
-        read=address(read_incomplete if model.has_intervals else read_complete),
-        sum_values=address(sweep),
-        stages=stages_of(model, (model,), True, True if sweep is sum_by_reducing else None),
-        integration=integration,
+def _search_for(model: Model, name: str | None = None, is_modified: bool = False) -> Search:
+    """Return all of a search that does not depend on the data."""
+    (program, constants), form = program_for(model, name, is_modified), type(model.generator)
+    has_no_inverse = form not in FORMS or bool(getattr(model.generator, "lead", 0))
+    mu_rule: Rule = model.rule.replace(
+        solve=address(solve_table, Exact), free=0, log_known=0.0, zero_mass=False, censored=False
     )
-    rule = model.rule.replace(
-        free=0, zero_mass=False, censored=model.options.censored and not model.has_intervals
-    )
-    return search_plan(model).replace(likelihood=likelihood, rule=rule)
-
-
-def _room_for(kind: type[Struct], count: int = 1) -> np.ndarray:
-    return np.zeros((count, kind._size), np.uint8)
-
-
-def lengths_of(source: Source) -> np.ndarray:
-    """Return the length of each sample."""
-    if source.per_group:
-        return np.repeat(np.diff(source.bounds), source.per_group)  # type: ignore[call-overload]
-    return np.broadcast_to(source.length, source.samples)
-
-
-def answer_on_every_core(
-    run: Callable[[Journal], None], source: Source, plan: SearchPlan, sample: int, cost: float
-) -> None:
-    """Run a search of one long sample again and again, with one more question answered each time.
-
-    `cost` is that of an answer for one value.
-    """
-    length = int(lengths_of(source)[sample])
-    segments, counters = max(-(-length // _SEGMENT), 1), np.zeros(2, np.int64)
-    question, answers, known = (
-        _room_for(Question),
-        _room_for(Answer, segments),
-        _room_for(Answer, 0),
-    )
-    inquiry = Inquiry(
-        source=source, likelihood=plan.likelihood, sample=sample, question=question,
-        answers=answers, segment_length=_SEGMENT,
+    return Search(
+        program=program, constants=constants, constant_count=len(constants), rule=model.rule,
+        mu_rule=mu_rule, run=address(run_routine), read=address(read_terms), climb=address(climb),
+        generator=None if form in FORMS else address(run_log_generator, form),
+        invert=address(invert_values, form) if has_no_inverse and name == "ppf" else None,
     )  # fmt: skip
-    while True:
-        if counters[ANSWERED] == len(known):
-            known = np.concatenate([known, _room_for(Answer, len(known) + 64)])
-            journal = Journal(answers=known, counters=counters, question=question)
-        counters[ASKED] = 0
-        run(journal)
-        if counters[ASKED] <= counters[ANSWERED]:
-            return
-        launch(address(answer_worker), inquiry, segments, cost * length)
-        call_stage(address(join_answers), inquiry.address, 1, segments)
-        known[counters[ANSWERED]] = answers[0]
-        counters[ANSWERED] += 1
 
 
-def run_one_task(worker: Stage, job: Struct, task: int, journal: Journal | None = None) -> None:
-    """Run a task of a job that has a journal, on this thread."""
-    job = job if journal is None else job.replace(journal=journal)
-    call_stage(address(worker), job.address, task, task + 1)
+def _rooms(search: Search, source: Source, width: int, bundles: int) -> dict[str, Value]:
+    """Return the fields that give each thread its room."""
+    rows = -(-min(source.length, LONGEST_HELD) // (2 * WIDTH)) * 2
+    if width > 1:
+        rows = max(rows, min(source.length, LONGEST_ACROSS))
+    size = search.program.registers + LIST_STARTS[-1] * rows * WIDTH
+    count = 1 if source.length <= LONGEST_HELD and bundles == 1 else thread_count() + 1
+    memory = np.empty(count * size + WIDTH)  # of which only the lists that are used get pages
+    return {
+        "memory": memory[-data_address(memory) % (8 * WIDTH) // 8 :], "room_size": size,
+        "rooms": count, "taken": np.zeros(count, np.int64), "list_rows": rows,
+    }  # fmt: skip
 
 
-def _search_generally(job: Job, model: Model, cost: float) -> None:
-    plan, source = plan_for(model), job.source.replace(along=True)
-    job = job.replace(source=source, stages=plan.likelihood.stages)
-    if source.length < SHARED_LENGTH:
-        tasks = -(-source.samples // job.share)
-        launch(address(search_worker), Search(job=job, plan=plan), tasks, cost)
+def _width(source: Source) -> int:
+    """Return the samples in a bundle."""
+    is_long = source.length > LONGEST_ACROSS and not source.per_group
+    return 1 if is_long or source.samples == 1 else WIDTH
+
+
+@contextlib.contextmanager
+def _sharing_passes(search: Search, length: int) -> Iterator[Search]:
+    """Let a search have every core make its passes, and raise what interrupted one."""
+    segments, raised = min(-(-length // _SEGMENT), _MOST_SEGMENTS), list[BaseException]()
+
+    def share_pass(terms: Address, code: Address) -> None:
+        try:
+            if not raised:
+                job = SharedPass(terms=terms, code=code)
+                launch(address(segment_worker), job, segments, _PASS_COST * length)
+                ctypes.c_int64.from_address(
+                    terms + Terms._layout["is_interrupted"].offset
+                ).value = 0
+        except BaseException as error:  # which cannot pass through the kernels
+            raised.append(error)
+
+    callback = _SHARE_PASS(share_pass)
+    yield search.replace(
+        share_pass=ctypes.cast(callback, ctypes.c_void_p).value, segments=segments, share=1,
+        parts=np.empty((segments, CENSUS_ROWS + search.program.most_sums, WIDTH)),
+    )  # fmt: skip
+    if raised:
+        raise raised[0]
+
+
+def _run(
+    worker: Stage, search: Search, workload: Workload, bundles: int, searches: int, **fields: Value
+) -> None:
+    """Run some bundles, each of whose samples takes about so many searches."""
+    source, program = workload.source, search.program
+    width, has_location = _width(source), source.has_location or program.has_location
+    each = _FIT_COST * (workload.values / source.samples + _SCALAR_WORK) * width * searches
+    each *= max(program.surface.coordinates, 1) * program.surface.climbs
+    share = max(int(_TASK_COST / each), 1)
+    search = search.replace(
+        source=source.replace(in_place=False, has_location=has_location), share=share, width=width,
+        bundles=bundles, **_rooms(search, source, width, bundles), **fields,
+    )  # fmt: skip
+    if source.length <= LONGEST_HELD:
+        launch(address(worker), search, -(-bundles // share), each * bundles)
         return
-    search = Search(job=job.replace(share=1), plan=plan)
-    for sample, length in enumerate(lengths_of(source).tolist()):
-        if length < SHARED_LENGTH:
-            run_one_task(search_worker, search, sample)
-        else:
-            value_cost = INTERVAL_COST if model.has_intervals else _ANSWER_COST
-            # A part can stand for the whole only if all values count alike.
-            evenly = not (source.weighted or model.has_intervals or model.options.local_peak)
-            rough = _room_for(Peak) if evenly else None
-            run = functools.partial(
-                run_one_task, search_worker, search.replace(rough=rough), sample
-            )
-            answer_on_every_core(run, source, plan, sample, value_cost)
+    lengths = np.maximum.reduceat(lengths_of(source), range(0, source.samples, width))
+    firsts = search.firsts if isinstance(search.firsts, np.ndarray) else np.arange(bundles) * width
+    for bundle, length in enumerate(lengths[firsts // width].tolist()):
+        with _sharing_passes(search, length) as shared:
+            call_stage(address(worker), shared.address, bundle, bundle + 1)
 
 
-def _make_passes(worker: int, search: TunedSearch, length: int, cost: float) -> None:
-    """Make each pass over some long samples on every core, until their search wants no more."""
-    segments, waiting = -(-length // SEGMENT), np.zeros(1, np.int64)
-    parts, journal = np.zeros((segments, PASS_ROWS, WIDTH)), np.zeros((1, PASS_ROWS, WIDTH))
-    while True:
-        job = search.replace(journal=journal, made=len(journal) - 1, parts=parts, waiting=waiting)
-        launch(worker, job, segments, cost)
-        if not waiting[0]:
-            return
-        with np.errstate(all="ignore"):
-            journal[-1, :SUM_ROWS_OF_PASS] = parts[:, :SUM_ROWS_OF_PASS].sum(axis=0)
-            journal[-1, SUM_ROWS_OF_PASS:] = parts[:, SUM_ROWS_OF_PASS:].max(axis=0)
-        journal = np.concatenate([journal, journal[-1:]])
+def find_peaks(workload: Workload, model: Model) -> Estimates:
+    """Return the estimates, with statuses that tell the kinds of `NO_SOLUTION` apart."""
+    count, width = workload.source.samples, _width(workload.source)
+    rows, stride = model.rows.total + 1, padded(count)
+    require_memory(8 * rows * stride, "the results", "fit fewer samples at a time")
+    out = np.empty((rows, stride))
+    if count:
+        _run(
+            peak_worker, _search_for(model), workload, -(-count // width), 1, out=out, stride=stride
+        )
+    return Estimates(out[:-1, :count], out[-1, :count].astype(np.int8))
 
 
-def tuned_search(job: Job, model: Model) -> tuple[Address, TunedSearch]:
-    """Return the worker of a model's tuned search, and what it takes."""
-    job = job.replace(stages=stages_of(model, (model,), False, None))
-    worker = address(tuned_worker, Weibull if model.is_weibull_search else Logistic)
-    return worker, TunedSearch(job=job, rows=model.rows.total)
+def _in_bundles(samples: np.ndarray, width: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return the first sample of each bundle, and each case's column. A lane takes one case."""
+    if width == 1:
+        return samples, np.arange(len(samples))
+    if len(samples) == samples[-1] + 1 and (np.diff(samples) == 1).all():  # each sample, once
+        return samples[::width].copy(), samples
+    order, turns = np.argsort(samples, kind="stable"), np.empty_like(samples)
+    turns[order] = np.arange(len(order)) - np.searchsorted(samples[order], samples[order])
+    most = turns.max() + 1
+    keys, bundles = np.unique(samples // width * most + turns, return_inverse=True)
+    return keys // most * width, bundles * width + samples % width
 
 
-def _search_tuned(job: Job, model: Model, cost: float) -> None:
-    source, (worker, search) = job.source, tuned_search(job, model)
-    launch(worker, search, -(-source.samples // job.share), cost)
-    if source.length > LONG and source.samples:
-        step = 1 if source.along else WIDTH
-        lengths = np.maximum.reduceat(lengths_of(source), range(0, source.samples, step))
-        for index in np.flatnonzero(lengths > LONG).tolist():
-            length = int(lengths[index])
-            pass_cost = _PASS_COST * step * length
-            _make_passes(worker, search.replace(first=index * step), length, pass_cost)
-
-
-def with_details(table: FloatArray, detail: np.ndarray) -> Estimates:
-    """Return estimates from statuses that tell the kinds of `NO_SOLUTION` apart."""
-    return Estimates(table, np.where(detail >= FIRST_DETAIL, np.int8(NO_SOLUTION), detail), detail)
-
-
-def estimate_by_search(workload: Workload, model: Model) -> Estimates:
-    """Fit a model that has no location."""
-    source = workload.source.replace(in_place=False)  # a search writes over its tiles
-    cost, stride = cost_of(model, source.samples, workload.values), padded(source.samples)
-    if model.is_logistic_search:
-        cost = _LOGISTIC_COST * workload.values
-    unit = WIDTH if model.has_tuned_search and not source.along else 1
-    share = unit * max(int(_TASK_COST * source.samples / max(cost, 1) / unit), 1)
-    results, statuses = allocate(1, model.rows.total, stride)
-    job = Job(source=source, results=results, statuses=statuses, share=share, stride=stride)
-    table, status = results[0, :, : source.samples], statuses[0, : source.samples]
-    (_search_tuned if model.has_tuned_search else _search_generally)(job, model, cost)
-    if model.is_weibull_search:
-        return Estimates(table, status)
-    reject_unrepresentable(model, table, status)
-    return with_details(table, status)
+def find_ends(workload: Workload, model: Model, cases: Cases, wanted: Wanted) -> FloatArray:
+    """Return the quantity at each end. A case with no estimate must be one with no failure."""
+    if wanted.name not in ("ppf", "sf"):
+        model = model.without_zero_mass()
+    workload, width = measured_from_location(workload, model), _width(workload.source)
+    firsts, columns = _in_bundles(cases.samples, width)
+    rows = [MU, LOG_SIGMA, model.rows.location, *map(searched_row, range(len(model.searched)))]
+    inputs = np.full((MOST_INPUTS, len(firsts) * width), np.nan)
+    inputs[ARGUMENT_INPUT, columns] = cases.arguments
+    for place, row in enumerate(rows, MU_INPUT):
+        inputs[place, columns] = np.fmax(cases.table[MU], 0.0) if row == MU else cases.table[row]
+    out = np.empty((len(wanted.sides), inputs.shape[1]))
+    _run(
+        ends_worker, _search_for(model, wanted.name, wanted.is_modified), workload, len(firsts),
+        3 * len(wanted.sides), inputs=inputs, out=out, stride=inputs.shape[1], firsts=firsts,
+        sides=wanted.sides, side_count=len(wanted.sides), root=wanted.root,
+        log_chance=math.log(wanted.tail), lowest=_LOWEST_PSI,
+        highest=_HIGHEST_LOG_HAZARD if wanted.name == "sf" else _HIGHEST_PSI,
+    )  # fmt: skip
+    return out[:, columns]

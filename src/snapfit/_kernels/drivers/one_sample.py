@@ -7,11 +7,11 @@ from ..._header.fit_structs import BUNDLE_SIZE, Job, Rule, Stages, Sums, case_of
 from ..._header.forms import MOST_FIELDS
 from ..._header.kinds import WIDTH, Address, Floats, Ints
 from ..._header.request_structs import FitRequest, Kit, Strided
-from ..._header.search_structs import SEGMENT, TunedSearch
 from ..._header.source_structs import TILE_SIZE, ArrayPlan, Axes, Gather, Operand, Scratch, Source
 from ..._header.stages import Worker
 from ..._header.structs import Inside, Struct
 from ..._header.tables import LOG_SIGMA, MU, NO_SOLUTION, WEIGHT, row_count, searched_row
+from ..._header.tuned_structs import SEGMENT, TunedSearch
 from ..generators import spread_fields
 from ..maths.elementary import INF, NAN
 from ..runtime.jit import kernel, stage, subroutine
@@ -150,7 +150,7 @@ def serve_fit(request: Address) -> None:
     else:
         if not has_sums:
             _reduce(kit, job, scratch, sums)
-        call(rule.solve, rule, generator, sums, WIDTH, WIDTH, job.results, WIDTH, job.statuses)
+        call(rule.solve, rule, sums, WIDTH, WIDTH, job.results, WIDTH, job.statuses)
         asked.shape = job.results[MU * WIDTH]
     asked.weight, asked.shape = job.results[WEIGHT * WIDTH], asked.shape if makes_sense else NAN
     if makes_sense:

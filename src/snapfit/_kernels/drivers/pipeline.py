@@ -84,8 +84,7 @@ def solve_panel(job: Job, sums: Floats, stride: int, first: int, count: int) -> 
         rule = struct_at(Rule, job.stages.rules[index])
         results = advance(job.results, index * SOLVE_ROWS * job.stride + first)
         statuses = advance(job.statuses, index * job.stride + first)
-        generator = job.stages.generator
-        call(rule.solve, rule, generator, sums, stride, count, results, job.stride, statuses)
+        call(rule.solve, rule, sums, stride, count, results, job.stride, statuses)
 
 
 @stage

@@ -2,10 +2,10 @@
 
 from ..._header.fit_structs import Job
 from ..._header.kinds import WIDTH, Ints
-from ..._header.search_structs import Shortcut, TunedSearch
 from ..._header.source_structs import Source
 from ..._header.stages import Worker
 from ..._header.tables import row_count
+from ..._header.tuned_structs import Shortcut, TunedSearch
 from ..runtime.jit import stage
 from ..simd.calls import call
 from ..simd.pointers import address_of, floats_at, stack_bytes, stack_floats

@@ -1,1 +1,1 @@
-"""The likelihood of one sample, with another distribution in each lane."""
+"""The terms of the likelihood of sixteen samples, and the stage that runs formulas on them."""

@@ -25,7 +25,7 @@ from .elementary import INF, exp, exp_and_expm1, exp_less_terms, log, log_probab
 from .gamma import log_gamma_1p, log_normaliser
 from .normal import mills_ratio
 
-_SMALL_SHAPE, _SMALL_SHAPE_SWITCH = 0.4, 1.5
+SMALL_SHAPE, _SMALL_SHAPE_SWITCH = 0.4, 1.5
 _LARGE_SHAPE = 12.0
 _TEMME_DEVIANCE = 0.5  # eta^2 / 2: the series in eta holds up to 1
 SERIES_TERMS = 56
@@ -33,7 +33,7 @@ _TERMS_PER_TEST, _MOST_TESTS = 6, 25  # of the continued fraction
 _NEGLIGIBLE = 1e-16
 _NORMAL_PEAK = 1 / math.sqrt(2 * math.pi)
 # (-1)^n / n!, from n = 1 on. The last is negligible for z up to 1.5.
-_ALTERNATING = tuple((-1) ** n / math.factorial(n) for n in range(1, 23))
+ALTERNATING = tuple((-1) ** n / math.factorial(n) for n in range(1, 23))
 
 
 @kernel
@@ -43,7 +43,7 @@ def prepare_shape(a: Lanes) -> GammaShape:
     log_peak = a * (log_a - 1.0) - log_gamma_1p(where(large, 1.0, a))
     if any_lane(large):
         log_peak = where(large, log_normaliser(a) - log_a, log_peak)
-    switch = where(a < _SMALL_SHAPE, _SMALL_SHAPE_SWITCH, a + fma(sqrt(a), 1.5, 2.5))
+    switch = where(a < SMALL_SHAPE, _SMALL_SHAPE_SWITCH, a + fma(sqrt(a), 1.5, 2.5))
     return GammaShape(a, log_a, log_peak, 1.0 / (a + 1.0), where(large, a, switch))
 
 
@@ -129,8 +129,8 @@ def _small_shape_upper(shape: GammaShape, variate: Variate, z: Lanes) -> Lanes:
     Both parts of it are of the order of a, so it does not cancel as 1 - P would.
     """
     total, denominator = lanes(0.0), lanes(1.0)
-    for n in range(len(_ALTERNATING), 0, -1):  # Horner's rule, on a fraction
-        total = z * fma(total, shape.a + n, denominator * _ALTERNATING[n - 1])
+    for n in range(len(ALTERNATING), 0, -1):  # Horner's rule, on a fraction
+        total = z * fma(total, shape.a + n, denominator * ALTERNATING[n - 1])
         denominator *= shape.a + n
     leading, less_one = exp_and_expm1(fma(shape.a, variate.log_scaled + 1.0, shape.log_peak))
     return -fma(leading * shape.a, total / denominator, less_one)
@@ -145,14 +145,15 @@ def gamma_factor(shape: GammaShape, variate: Variate) -> tuple[Lanes, Lanes]:
 
 
 @kernel
-def _is_uniform(shape: GammaShape, variate: Variate) -> Mask:
+def is_uniform(shape: GammaShape, variate: Variate) -> Mask:
+    """Tell where `gamma_tails` uses the uniform expansion."""
     return (shape.a >= _LARGE_SHAPE) & (variate.deviance <= _TEMME_DEVIANCE)
 
 
 @kernel
 def needs_fraction(shape: GammaShape, variate: Variate) -> Mask:
     """Tell where `gamma_tails` uses the continued fraction."""
-    return (shape.a * variate.scaled > shape.switch) & ~_is_uniform(shape, variate)
+    return (shape.a * variate.scaled > shape.switch) & ~is_uniform(shape, variate)
 
 
 @kernel
@@ -165,7 +166,7 @@ def gamma_tails(
     A NaN gives NaNs.
     """
     a, z = shape.a, shape.a * variate.scaled
-    is_upper, uniform, ratio = z > shape.switch, _is_uniform(shape, variate), fraction
+    is_upper, uniform, ratio = z > shape.switch, is_uniform(shape, variate), fraction
     if any_lane(~is_upper & ~uniform):
         x = where(~is_upper & ~uniform, z * shape.next_inverse, 0.0)
         ratio = where(is_upper, fraction, _power_series(series, x) * (1.0 / load(series, 0)))
@@ -173,7 +174,7 @@ def gamma_tails(
         ratio = where(uniform, _uniform_expansion(a, variate), ratio)
         is_upper = (is_upper & ~uniform) | (uniform & (variate.scaled >= 1.0))
     tail = factor * ratio
-    cancels = (a < _SMALL_SHAPE) & ~is_upper & (tail > 0.5)
+    cancels = (a < SMALL_SHAPE) & ~is_upper & (tail > 0.5)
     if any_lane(cancels):
         tail = where(cancels, _small_shape_upper(shape, variate, z), tail)
         ratio, is_upper = where(cancels, tail / factor, ratio), is_upper | cancels

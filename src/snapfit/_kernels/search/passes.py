@@ -8,8 +8,8 @@ makes the first pass that is not there on its own segment, and Python adds up th
 from typing import TypeVar
 
 from ..._header.kinds import WIDTH, Floats, Lanes
-from ..._header.search_structs import PASS_ROWS, SUM_ROWS_OF_PASS
 from ..._header.structs import Struct
+from ..._header.tuned_structs import PASS_ROWS, SUM_ROWS_OF_PASS
 from ..runtime.jit import kernel
 from ..simd.pointers import address_of, advance
 from ..simd.tuples import load_like, store_tuple

@@ -2,9 +2,9 @@
 
 from ..._header.fit_structs import Job
 from ..._header.kinds import WIDTH, Floats, Lanes, Selector
-from ..._header.search_structs import PASS_ROWS, SEGMENT, TunedSearch, Weibull
 from ..._header.source_structs import Scratch
 from ..._header.tables import row_count
+from ..._header.tuned_structs import PASS_ROWS, SEGMENT, TunedSearch, Weibull
 from ..runtime.jit import ONLY_COMPILED, chosen_by_type, stage
 from ..simd.lanes import lane
 from ..simd.pointers import advance, stack_floats

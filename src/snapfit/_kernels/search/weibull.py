@@ -226,12 +226,11 @@ def fit_weibulls(
     results: Floats,
 ) -> Lanes:
     """Find each sample's power, solve as if that had been known, and return the statuses."""
-    sums, generator, solved = stack_floats(BUNDLE_SIZE), stack_floats(WIDTH), stack_bytes(WIDTH)
+    sums, solved = stack_floats(BUNDLE_SIZE), stack_bytes(WIDTH)
     rule, sign = struct_at(Rule, job.stages.rules[0]), math.copysign(1.0, job.stages.generator[0])
     found = search_power(job.source, first, count, sign, passes, scratch)
     store_tuple(sums, WIDTH, found.sums)
-    store(generator, 0, sign * found.power)
-    call(rule.solve, rule, generator, sums, WIDTH, WIDTH, results, WIDTH, solved)
+    call(rule.solve, rule, sums, WIDTH, WIDTH, results, WIDTH, solved)
     store(results, searched_row(0) * WIDTH, found.power)
     store(results, error_row(1, 0, 0) * WIDTH, found.error)
     store(results, mu_error_row(1, 0) * WIDTH, lanes(0.0))

@@ -78,7 +78,7 @@ def in_registers(emit: Emitter, constants: tuple[float, ...]) -> tuple[float, ..
 @instruction()
 def fetch_add(emit: Emitter, counters: Ints, index: int, amount: int) -> int:
     """Add to one of some integers that threads share, and return what it was."""
-    return emit.builder.atomic_rmw("add", emit.builder.gep(counters, [index]), amount, "monotonic")
+    return emit.builder.atomic_rmw("add", emit.builder.gep(counters, [index]), amount, "acq_rel")
 
 
 @instruction()

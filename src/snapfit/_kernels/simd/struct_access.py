@@ -13,7 +13,7 @@ from numba.extending import (
     typeof_impl,
 )
 
-from ..._header.kinds import Address
+from ..._header.kinds import Address, Lanes
 from ..._header.structs import Declaration, Field, Signature, Struct
 from ..numba_internals import AttributeTemplate
 from .instructions import BYTE_POINTER, INT64, Emitter, instruction
@@ -44,10 +44,15 @@ class _Fields(AttributeTemplate):
         return None if field is None else numba_type(field.annotation)
 
 
+def _is_room(field: Field) -> bool:
+    """Tell whether a field stands for its own address. Lanes are read and written like a number."""
+    return field.inside and field.annotation is not Lanes
+
+
 def _place_of(context: Any, builder: ir.IRBuilder, base: ir.Value, field: Field) -> ir.Value:
     kind = context.get_value_type(numba_type(field.annotation))
     place = builder.gep(base, [INT64(field.offset)])
-    return builder.bitcast(place, kind if field.inside else kind.as_pointer())
+    return builder.bitcast(place, kind if _is_room(field) else kind.as_pointer())
 
 
 @lower_getattr_generic(PointerTo)
@@ -56,7 +61,7 @@ def _read(
 ) -> ir.Value:
     field = kind.target._layout[name]
     place = _place_of(context, builder, base, field)
-    return place if field.inside else builder.load(place)
+    return place if _is_room(field) else builder.load(place, align=8)
 
 
 @lower_setattr_generic(PointerTo)
@@ -65,7 +70,7 @@ def _write(
 ) -> None:
     field = typed.args[0].target._layout[name]
     value = context.cast(builder, values[1], typed.args[1], numba_type(field.annotation))
-    builder.store(value, _place_of(context, builder, values[0], field))
+    builder.store(value, _place_of(context, builder, values[0], field), align=8)
 
 
 @instruction(lambda declaration: PointerTo(declaration.declaration))

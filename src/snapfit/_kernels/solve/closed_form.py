@@ -38,12 +38,12 @@ from ..._header.fit_structs import (
     Sums,
     x3_of,
 )
-from ..._header.kinds import Floats, Lanes, Mask, Selector
+from ..._header.kinds import Lanes, Mask, Selector
 from ..maths.elementary import exp_and_expm1, log
 from ..runtime.jit import kernel
 from ..simd.lanes import everywhere, fma, lanes, sqrt, where
-from .rule import Solution, known_quantities
 from .scaled_prior import ScaledPrior, best_tau, scale_prior
+from .solution import Solution
 
 
 @kernel
@@ -65,9 +65,7 @@ def _bias(mu: Lanes, n: Lanes) -> Lanes:
     return mu * (3.0 - inverse * fma(inverse, 0.8, 2.0 / 3.0)) / n
 
 
-def plain_estimate(
-    method: Selector, rule: Rule, sums: Sums, generator: Floats, active: Mask
-) -> Solution:
+def plain_estimate(method: Selector, rule: Rule, sums: Sums, active: Mask) -> Solution:
     """Return the paper's estimate where nothing is known and there is no prior."""
     mu = (1.0 + sums.x2) / sums.covariance
     if rule.bias_correction:
@@ -78,16 +76,14 @@ def plain_estimate(
 _plain_estimate = kernel(plain_estimate)
 
 
-def closed_form_estimate(
-    method: Selector, rule: Rule, sums: Sums, generator: Floats, active: Mask
-) -> Solution:
+def closed_form_estimate(method: Selector, rule: Rule, sums: Sums, active: Mask) -> Solution:
     """Return the paper's estimate. With one quantity known it is (6) alone, and has no prior."""
-    mu, log_known = known_quantities(rule, generator)
+    mu, log_known = lanes(rule.mu), lanes(rule.log_known)
     q, c, x3 = 1.0 + sums.x2, sums.covariance, x3_of(sums)
     log_tau = (log_known + sums.log_mean_high) + sums.log_mean_low
     if rule.case == NOTHING_KNOWN:
         if rule.sigma_shape == 1.0 and rule.sigma_rate == 0.0:
-            return _plain_estimate(method, rule, sums, generator, active)
+            return _plain_estimate(method, rule, sums, active)
         prior = scale_prior(rule, sums)
         mu = _root_of_quadratic(q, x3, c, prior)
         log_tau = best_tau(mu, prior)[0]

@@ -13,14 +13,14 @@ line is the whole answer, and if sigma is known the second. If the rate r = mu s
 """
 
 from ..._header.fit_structs import BOTH_KNOWN, MU_KNOWN, NOTHING_KNOWN, RATE_KNOWN, Rule, Sums
-from ..._header.kinds import Floats, Lanes, Mask, Selector
+from ..._header.kinds import Lanes, Mask, Selector
 from ..maths.elementary import log
 from ..maths.gamma import log_minus_digamma, log_minus_digamma_curvature
 from ..runtime.jit import kernel
 from ..simd.lanes import everywhere, lanes
 from .mode import posterior_mode
-from .rule import Solution, known_quantities
 from .scaled_prior import best_tau, scale_prior
+from .solution import Solution
 
 
 @kernel
@@ -30,11 +30,9 @@ def _bias(mu: Lanes, n: Lanes) -> Lanes:
     return (log_minus_digamma_curvature(mu) / slope - 1.0) / (2.0 * n * slope)
 
 
-def exact_estimate(
-    method: Selector, rule: Rule, sums: Sums, generator: Floats, active: Mask
-) -> Solution:
+def exact_estimate(method: Selector, rule: Rule, sums: Sums, active: Mask) -> Solution:
     """Return the highest interior maximum of the posterior, in the lanes that are `active`."""
-    prior, (mu, log_known) = scale_prior(rule, sums), known_quantities(rule, generator)
+    prior, mu, log_known = scale_prior(rule, sums), lanes(rule.mu), lanes(rule.log_known)
     log_tau = (log_known + sums.log_mean_high) + sums.log_mean_low
     stalled = everywhere(False)
     if rule.case != MU_KNOWN and rule.case != BOTH_KNOWN:

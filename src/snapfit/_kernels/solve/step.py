@@ -21,8 +21,8 @@ from ..simd.pointers import advance
 from ..simd.tuples import load_tuple
 from .closed_form import closed_form_estimate, plain_estimate
 from .exact import exact_estimate
-from .rule import Solution
 from .screen import screen
+from .solution import Solution
 
 _ESTIMATORS = {
     PlainClosedForm: plain_estimate,
@@ -32,9 +32,7 @@ _ESTIMATORS = {
 
 
 @chosen_by_type(lambda method, *_: _ESTIMATORS[method.target])
-def _estimate(
-    method: Selector, rule: Rule, sums: Sums, generator: Floats, active: Mask
-) -> Solution:
+def _estimate(method: Selector, rule: Rule, sums: Sums, active: Mask) -> Solution:
     raise TypeError(ONLY_COMPILED)
 
 
@@ -70,22 +68,20 @@ def _conclude(
 
 
 @kernel
-def solve_bundle(
-    method: Selector, rule: Rule, sums: Sums, generator: Floats, results: Floats, stride: int
-) -> Lanes:
+def solve_bundle(method: Selector, rule: Rule, sums: Sums, results: Floats, stride: int) -> Lanes:
     """Write the results of a bundle of samples, and return their statuses."""
     status = screen(rule, sums)
-    solution = _estimate(method, rule, sums, generator, status == OK)
+    solution = _estimate(method, rule, sums, status == OK)
     return _conclude(rule, sums, solution, status, results, stride)
 
 
 @stage
 def solve_table(
-    rule: Rule, generator: Floats, table: Floats, table_stride: int, count: int, results: Floats,
+    rule: Rule, table: Floats, table_stride: int, count: int, results: Floats,
     stride: int, statuses: Bytes, method: Selector,
 ) -> None:  # fmt: skip
     """Solve `count` columns of a table of sums. It has a variant for each method."""
     for column in range(0, count, WIDTH):
         sums = load_tuple(Sums, advance(table, column), table_stride)
-        status = solve_bundle(method, rule, sums, generator, advance(results, column), stride)
+        status = solve_bundle(method, rule, sums, advance(results, column), stride)
         store(statuses, column, status)

@@ -4,9 +4,9 @@ from ..._header.kinds import WIDTH
 from ..._header.source_structs import Scratch, Source
 from ..runtime.jit import stage
 from ..simd.calls import call
-from ..simd.lanes import from_bits, lanes, load, store, where
-from ..simd.pointers import address_of, advance
-from .tiles import ABSENT_BITS, is_absent, note_place, of_bundle, row_of, tile_of
+from ..simd.lanes import from_bits, load, store, where
+from ..simd.pointers import advance
+from .tiles import ABSENT_BITS, is_absent, note_place, row_of, tile_of
 
 
 @stage
@@ -16,17 +16,11 @@ def fill_shifted(
     """Fill tiles as `Source` describes. A unit censored at or below the location is absent."""
     call(source.unshifted, source, first, count, position, rows, scratch)
     for index in range((count + WIDTH - 1) // WIDTH):
-        tile, out = (
-            tile_of(scratch, index, rows, False),
-            advance(scratch.values.room, index * rows * WIDTH),
-        )
-        location, gap = lanes(source.location), lanes(0.0)
-        if address_of(source.locations):
-            location = of_bundle(source, source.locations, first + index * WIDTH)
-            gap = of_bundle(source, source.gaps, first + index * WIDTH)
+        tile = tile_of(scratch, index, rows, False)
+        out = advance(scratch.values.room, index * rows * WIDTH)
         for row in range(rows):
             x = row_of(tile, row)
-            absent, moved = is_absent(x), (x - location) + gap
+            absent, moved = is_absent(x), x - source.location
             if source.censored:
                 absent |= (moved <= 0.0) & (load(tile.events, row * WIDTH) == 0.0)
             store(out, row * WIDTH, where(absent, from_bits(ABSENT_BITS), moved))

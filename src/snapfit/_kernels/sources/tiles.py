@@ -109,13 +109,7 @@ def of_bundle(source: Source, numbers: Floats, first: int) -> Lanes:
 
 @kernel
 def longest(source: Source, first: int, count: int) -> int:
-    """Return the greatest length among `count` samples. It is 0 if all are to be skipped."""
-    if address_of(source.locations):
-        sample = first
-        while sample < first + count and source.locations[sample] != source.locations[sample]:
-            sample += 1
-        if sample == first + count:
-            return 0
+    """Return the greatest length among `count` samples."""
     if source.per_group == 0:
         return source.length
     length = 0

@@ -96,7 +96,7 @@ def _solve_row(job: Image, generator: GeneratorLanes, work: _Work, first: int) -
         store_tuple(advance(work.sums, at), _ROW, sums)
         imprecise[at // WIDTH] = bitmask(lost)
     rule, results, statuses = job.rule, advance(job.table, first), advance(job.statuses, first)
-    call(rule.solve, rule, job.generator, work.sums, _ROW, columns, results, job.stride, statuses)
+    call(rule.solve, rule, work.sums, _ROW, columns, results, job.stride, statuses)
     for bundle in range(columns // WIDTH):
         for index in range(WIDTH if imprecise[bundle] else 0):
             if imprecise[bundle] >> index & 1:

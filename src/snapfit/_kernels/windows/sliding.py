@@ -137,7 +137,7 @@ def _solve_windows(job: Sliding, generator: GeneratorLanes, work: _Work, empty: 
         store_tuple(advance(sums, window * WIDTH), _STRIDE, found)
         imprecise[window] = bitmask(lost)
     count, statuses = windows * WIDTH, work.statuses
-    call(rule.solve, rule, job.generator, sums, _STRIDE, count, results, _STRIDE, statuses)
+    call(rule.solve, rule, sums, _STRIDE, count, results, _STRIDE, statuses)
     for row in range(SOLVE_ROWS):
         if (row != ZEROS or rule.zero_mass) and (row != EVENT_WEIGHT or rule.censored):
             _write_row(job, work, row, advance(results, row * _STRIDE), WIDTH)

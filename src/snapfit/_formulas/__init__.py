@@ -1,0 +1,1 @@
+"""The likelihood as a formula, which is differentiated and handed to the kernels as data."""

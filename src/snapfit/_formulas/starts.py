@@ -1,0 +1,74 @@
+"""Where the climbs start. Each begins at the highest of its candidates.
+
+The values are coordinates: see `coordinates`. They were chosen by trial, as the fewest that find
+the peaks of generated samples of every family and kind of data.
+"""
+
+import itertools
+
+from .coordinates import AT_LIMIT, Chart, has_one_peak
+from .expression import Number
+
+Candidate = dict[str, Number]  # by the kind of coordinate. Any other is at its own start
+Climb = list[Candidate]
+
+_MIDDLE, _LARGE, _SMALL = (-2.5, -1.0, 0.0, 1.0), (2.0, 4.0, 6.0), (-10.0, -7.0, -4.0)
+_HUGE = (9.0, 12.0, 15.0)
+_FROM_A_LIMIT = (0.1, 0.4, 0.8, 1.5), _LARGE, (AT_LIMIT,)
+
+
+def _grid(**values: tuple[Number, ...]) -> Climb:
+    return [dict(zip(values, each, strict=True)) for each in itertools.product(*values.values())]
+
+
+def _in_general(kinds: list[str]) -> list[Climb]:
+    """Climb from the middle of all the ranges, and from both ends of each."""
+    ranges = {
+        k: _FROM_A_LIMIT if k.endswith("from_limit") else (_MIDDLE, _LARGE, _SMALL) for k in kinds
+    }
+    middle = {kind: each[0] for kind, each in ranges.items()}
+    ends = (_grid(**middle | {kind: end}) for kind in kinds for end in ranges[kind][1:])
+    return [_grid(**middle), *ends]
+
+
+def _of_generator(chart: Chart) -> list[Climb]:
+    model, others = chart.model, ("mu", "sigma", "location", "zeros")
+    kinds = [axis.kind for axis in chart.axes if axis.kind not in others]
+    # Censoring and a location bring shallow peaks, which a long step passes over.
+    is_rugged = model.has_intervals or model.finds_location or model.options.local_peak
+    if kinds == ["edge"]:  # which for complete data is the last value
+        return [_grid(edge=(0.0, 0.3) if model.is_incomplete else (0.0,))]
+    if has_one_peak(model):
+        return [[{"inner": 0.5, "power": 0.25}]]
+    if kinds == ["power_from_limit"]:
+        return [_grid(power_from_limit=(u,)) for u in (0.5, 2.3, *(0.1, 1.2) * is_rugged)]
+    if kinds == ["power"] and model.fixed:  # one stray value can make its unit far too small
+        return [*_in_general(kinds), _grid(power=_HUGE)]
+    if kinds == ["inner", "bend_from_limit"]:  # a gentle bend, and a sharp one near the far end
+        width = (chart.frame.high.log - chart.frame.low.log) / chart.frame.of_logs.spread
+        gentle, sharp = (0.3, 1.0), (0.6 * width, 0.8 * width)
+        pairs = [(0.5, gentle), (2.0, sharp), *[(1.2, gentle + sharp)] * is_rugged]
+        return [_grid(inner=(inner,), bend_from_limit=bends) for inner, bends in pairs]
+    if kinds[:2] == ["z_from_limit", "inner"]:
+        sizes = (1.0, AT_LIMIT, 2.2, 4.0, *(1.6, 3.0) * is_rugged)
+        return [_grid(z_from_limit=(u,), inner=(0.0,)) for u in sizes]
+    return _in_general(kinds)
+
+
+def climbs_of(chart: Chart) -> list[list[list[Number]]]:
+    """Return for each climb the coordinates of its candidates."""
+    climbs = _of_generator(chart)
+    if chart.axes and chart.axes[0].kind == "location":
+        # The first is farther off than most peaks, from where Newton's steps fall short of them.
+        places = (1.0, 5.0) if has_one_peak(chart.model) else (2.0, 5.0, 0.3)
+        climbs = [[each | {"location": u} for each in climb] for u in places for climb in climbs]
+    return [[[each.get(a.kind, a.start) for a in chart.axes] for each in climb] for climb in climbs]
+
+
+def held_by(chart: Chart) -> int:
+    """Return how many of the first coordinates wait at their start for the others to settle."""
+    model = chart.model
+    if any(axis.kind == "edge" for axis in chart.axes):
+        return 0
+    held = model.finds_location + (chart.zero_hazard != 0.0) + (not has_one_peak(model))
+    return min(held, max(len(chart.axes) - 1, 0))

@@ -1,0 +1,102 @@
+"""A formula as data: a list of operations on the terms of sixteen samples.
+
+A *register* is one row of lanes. Python turns the likelihood and its derivatives into *routines*
+on registers, and one stage runs them all.
+"""
+
+from enum import IntEnum, auto
+from typing import NamedTuple
+
+from .kinds import WIDTH, Floats, Ints, Lanes
+from .structs import Signature, Struct
+
+
+class Op(IntEnum):
+    """The operations, each with the registers that it writes and then those that it reads."""
+
+    ADD = 0  # a + b; a, b
+    SUBTRACT = auto()
+    MULTIPLY = auto()
+    MULTIPLY_ADD = auto()  # a b + c; a, b, c
+    MULTIPLY_SUBTRACT = auto()  # a b - c
+    SUBTRACT_PRODUCT = auto()  # c - a b
+    DIVIDE = auto()
+    IF_LESS = auto()  # c if a < b, and else d; a, b, c, d
+    SQRT = auto()
+    EXP = auto()  # exp(a), exp(a) - 1, exp(a) - 1 - a; a
+    LOG = auto()  # log(a); a, 1 - a
+    SOFTPLUS = auto()  # log(1 + exp(a)), its slope p, 1 - p, log p; a
+    NORMALISER = auto()  # `log_normaliser`, and the two results of `log_minus_digamma`; mu
+    TAIL = auto()  # the four results of `log_tail_slopes`; mu, log variate, a positive if upper
+    QUANTILE = auto()  # a log variate; mu, its lower tail, its upper tail
+    SOLVE = auto()  # mu, from the solve step; n, Jensen's gap, log mean T
+    GENERATOR = auto()  # the three results of `log_generator`, for a user's; x
+    INVERT = auto()  # x; log T, the five fields of T
+    SUM = auto()  # adds up weight a b over the rows; weight, a, b
+    GREATEST = auto()  # the greatest a of the rows that have a weight; weight, a
+    PASS = auto()  # so many instructions that follow are one pass over the data
+    LOOP = auto()  # so many that follow run on the rows of one list of terms
+    END = auto()
+
+
+INSTRUCTION = 8  # integers: an operation and its operands
+BLOCK = 16  # rows that an operation takes at once, so that a loop's registers stay in the cache
+# An operand is an offset in doubles, plus one of these: it is one register for all the rows; or a
+# block of registers; or a column of the list.
+ONE, PER_ROW, COLUMN = range(3)
+
+# The lists of terms. A row has a weight, and then x and log(x / pivot) for each of its ends. The
+# ranges of truncation are listed with the censored values, and have negative weights.
+EXACT, ABOVE, BELOW, BETWEEN = range(4)  # at a value; above one; below one; between two
+NARROW = 4  # between two ends so close that the difference of their tails may cancel
+WITHIN = 5  # a heavy censored value, with its range of truncation: low, start, end, high
+ENDS_IN_A_ROW = (1, 1, 1, 2, 2, 4)
+LISTS = len(ENDS_IN_A_ROW)
+# Where each list starts, in columns. A value adds one row to the first or the last, and up to two,
+# for itself and for its range of truncation, to any other.
+LIST_STARTS = (0, 3, 9, 15, 25, 35, 44)
+
+
+class Census(NamedTuple):
+    """What reading a sample tells of it. All but two are sums, and count as in `Sums`."""
+
+    weight: Lanes
+    events: Lanes  # the weight that is not right-censored
+    exact: Lanes  # the weight that is not censored at all
+    early: Lanes  # that of the intervals that start where the range of truncation does
+    late: Lanes  # and of those that end where it does
+    size: Lanes
+    zeros: Lanes
+    missing: Lanes
+    outside: Lanes
+    # If the greatest start is not above the least end, one point agrees with every value.
+    greatest_start: Lanes
+    minus_least_end: Lanes
+
+
+CENSUS_ROWS = len(Census._fields)
+CENSUS_SUMS = CENSUS_ROWS - 2
+MOST_COORDINATES = 6  # three parameters of a generator, mu, sigma, and a location or a mass at zero
+# The inputs of an interval: its argument, and the estimates. mu is 0 for a sample with no failure,
+# and NaN for one that is not wanted.
+ARGUMENT_INPUT, MU_INPUT, SIGMA_INPUT, LOCATION_INPUT, SEARCHED_INPUTS = range(5)
+MOST_INPUTS = SEARCHED_INPUTS + 3
+# The first registers are the census, the pivot, the point that is tried, and a case's inputs.
+PIVOT = CENSUS_ROWS * WIDTH
+POINT = PIVOT + WIDTH
+INPUTS = POINT + MOST_COORDINATES * WIDTH
+CONSTANTS = INPUTS + MOST_INPUTS * WIDTH
+
+
+class Routine(Struct):
+    """Some instructions, and the registers in which they leave their results."""
+
+    code: Ints
+    results: Ints
+    count: int  # of the results
+
+
+class LogGenerator(Signature):
+    """Writes the three rows of `log_generator` for one row of x."""
+
+    def __call__(self, x: Floats, out: Floats) -> None: ...

@@ -1,1 +1,0 @@
-"""The ends of likelihood-ratio intervals, and of those of r*."""

@@ -1,0 +1,154 @@
+"""Running a routine on the terms of some samples.
+
+A long sample is not held. For each pass the routine calls back to Python, which has every core
+read a segment and total it, and which can be interrupted. The segments are added up in order.
+"""
+
+from ..._header.kinds import WIDTH, Floats, Ints, Lanes
+from ..._header.program_structs import (
+    BLOCK,
+    CENSUS_ROWS,
+    CENSUS_SUMS,
+    COLUMN,
+    INSTRUCTION,
+    ONE,
+    PER_ROW,
+    PIVOT,
+    Op,
+)
+from ..._header.search_structs import SharedPass, Terms
+from ..._header.source_structs import TILE_SIZE
+from ..maths.elementary import INF, NAN
+from ..runtime.jit import kernel, stage, subroutine
+from ..simd.calls import call
+from ..simd.lanes import greatest_lane, lanes, load, maximum, store, sum_of_lanes
+from ..simd.pointers import address_of, advance
+from ..simd.struct_access import copy_struct, on_stack
+from ..sources.tiles import longest
+from .operations import Block, operate_on_rows, operate_once
+from .terms import list_of, row_size, take_logs
+from .workspace import clear_census, give_back, take_room
+
+
+@kernel
+def _is_total(instruction: Ints) -> bool:
+    return instruction[0] == Op.SUM or instruction[0] == Op.GREATEST
+
+
+@kernel
+def _block_of(terms: Terms, block: Block) -> Block:
+    block.search, block.registers = terms.search, terms.registers
+    block.origins[ONE] = block.origins[PER_ROW] = block.steps[ONE] = 0
+    block.steps[PER_ROW] = WIDTH
+    return block
+
+
+@kernel
+def _clear_totals(terms: Terms, code: Ints) -> None:
+    for at in range(INSTRUCTION, (1 + code[1]) * INSTRUCTION, INSTRUCTION):
+        if _is_total(advance(code, at)):
+            store(terms.registers, code[at + 1], lanes(0.0 if code[at] == Op.SUM else -INF))
+
+
+@subroutine
+def _run_loops(terms: Terms, code: Ints) -> None:
+    """Add the rows of the lists to the totals of the pass that starts at `code`."""
+    block, loop = _block_of(terms, on_stack(Block)), INSTRUCTION
+    while loop <= code[1] * INSTRUCTION:
+        end, kind = loop + (1 + code[loop + 1]) * INSTRUCTION, code[loop + 2]
+        origin = (address_of(list_of(terms, kind)) - address_of(terms.registers)) // 8
+        block.steps[COLUMN] = row_size(kind)
+        for first in range(0, terms.rows[kind], BLOCK):
+            block.rows = min(BLOCK, terms.rows[kind] - first)
+            block.origins[COLUMN] = origin + first * row_size(kind)
+            for at in range(loop + INSTRUCTION, end, INSTRUCTION):
+                operate_on_rows(block, advance(code, at))
+        loop = end
+
+
+@kernel
+def _pooled(total: Lanes, is_sum: bool) -> Lanes:
+    return lanes(sum_of_lanes(total) if is_sum else greatest_lane(total))
+
+
+@kernel
+def _part_of(terms: Terms, segment: int) -> Floats:
+    search = terms.search
+    return advance(search.parts, segment * (CENSUS_ROWS + search.program.most_sums) * WIDTH)
+
+
+@kernel
+def _over_segments(terms: Terms, row: int, is_sum: bool) -> Lanes:
+    total = load(_part_of(terms, 0), row * WIDTH)
+    for segment in range(1, terms.search.segments):
+        part = load(_part_of(terms, segment), row * WIDTH)
+        total = total + part if is_sum else maximum(total, part)
+    return lanes(NAN) if terms.is_interrupted else total
+
+
+@subroutine
+def _make_pass(terms: Terms, code: Ints) -> None:
+    """Make a pass. One with no loops only totals the census of a sample that lies along."""
+    if not terms.is_long:
+        _clear_totals(terms, code)
+        _run_loops(terms, code)
+    elif not terms.is_interrupted:
+        terms.is_interrupted = True  # until Python says that it has finished
+        call(terms.search.share_pass, terms, code)
+    if not terms.source.along:
+        return
+    registers, count = terms.registers, 0
+    for row in range(0 if code[1] else CENSUS_ROWS):
+        is_sum = row < CENSUS_SUMS
+        total = (
+            _over_segments(terms, row, is_sum) if terms.is_long else load(registers, row * WIDTH)
+        )
+        store(registers, row * WIDTH, _pooled(total, is_sum))
+    for at in range(INSTRUCTION, (1 + code[1]) * INSTRUCTION, INSTRUCTION):
+        if _is_total(advance(code, at)):
+            is_sum, total = code[at] == Op.SUM, load(registers, code[at + 1])
+            if terms.is_long:
+                total, count = _over_segments(terms, CENSUS_ROWS + count, is_sum), count + 1
+            store(registers, code[at + 1], _pooled(total, is_sum))
+
+
+@stage
+def run_routine(terms: Terms, code: Ints) -> None:
+    """Run instructions up to their end."""
+    block = _block_of(terms, on_stack(Block))
+    while code[0] != Op.END:
+        if code[0] == Op.PASS:
+            _make_pass(terms, code)
+            code = advance(code, code[1] * INSTRUCTION)
+        else:
+            operate_once(block, code)
+        code = advance(code, INSTRUCTION)
+
+
+@stage
+def segment_worker(job: SharedPass, first_task: int, last_task: int) -> None:
+    """Total some segments of a long sample, each in whole tiles."""
+    whole, terms, search, code = job.terms, on_stack(Terms), job.terms.search, job.code
+    copy_struct(terms, whole)
+    room, length = take_room(terms), longest(whole.source, whole.first, 1)
+    span = -(-length // (search.segments * TILE_SIZE)) * TILE_SIZE
+    for at in range(0, search.program.scalars, WIDTH):
+        store(terms.registers, at, load(whole.registers, at))
+    for task in range(first_task, last_task):
+        part, count = _part_of(terms, task), CENSUS_ROWS
+        _clear_totals(terms, code)
+        clear_census(terms)
+        for start in range(task * span, min((task + 1) * span, length), TILE_SIZE):
+            call(search.read, terms, start, min(start + TILE_SIZE, length), 1)
+            if code[1]:
+                take_logs(terms)
+                for at in range(0, PIVOT, WIDTH):  # the formulas read the whole sample's census
+                    store(terms.registers, at, load(whole.registers, at))
+                _run_loops(terms, code)
+        for at in range(0, PIVOT, WIDTH):
+            store(part, at, load(terms.registers, at))
+        for at in range(INSTRUCTION, (1 + code[1]) * INSTRUCTION, INSTRUCTION):
+            if _is_total(advance(code, at)):
+                store(part, count * WIDTH, load(terms.registers, code[at + 1]))
+                count += 1
+    give_back(terms, room)

@@ -1,0 +1,110 @@
+"""Getting a thread's terms ready: their room, their constants, and a bundle of samples."""
+
+from ..._header.kinds import WIDTH, Lanes
+from ..._header.program_structs import (
+    CENSUS_ROWS,
+    CENSUS_SUMS,
+    CONSTANTS,
+    INSTRUCTION,
+    PIVOT,
+    Census,
+    Op,
+    Routine,
+)
+from ..._header.search_structs import LONGEST_ACROSS, LONGEST_HELD, Search, Terms
+from ..._header.source_structs import Source
+from ..maths.elementary import INF
+from ..runtime.jit import kernel, subroutine
+from ..simd.calls import call
+from ..simd.lanes import lanes, load, store, where
+from ..simd.pointers import address_of, advance, fetch_add, stack_ints
+from ..simd.struct_access import copy_struct
+from ..simd.tuples import load_tuple
+from ..sources.tiles import longest
+from .terms import take_logs
+
+_TWO_INSTRUCTIONS = 2 * INSTRUCTION
+
+
+@kernel
+def take_room(terms: Terms) -> int:
+    """Give some terms a room that no other thread has, and return its number."""
+    search, room = terms.search, 0
+    while fetch_add(search.taken, room, 1):
+        fetch_add(search.taken, room, -1)
+        room = (room + 1) % search.rooms
+    terms.registers = advance(search.memory, room * search.room_size)
+    terms.lists = advance(terms.registers, terms.search.program.registers)
+    return room
+
+
+@kernel
+def give_back(terms: Terms, room: int) -> None:
+    """Undo `take_room`."""
+    fetch_add(terms.search.taken, room, -1)
+
+
+@kernel
+def set_up(terms: Terms, search: Search, source: Source) -> int:
+    """As `take_room`, with the constants of a search, and `source` as room for its own."""
+    copy_struct(source, search.source)
+    terms.search, terms.source = search, source
+    room = take_room(terms)
+    for index in range(search.constant_count):
+        store(terms.registers, CONSTANTS + index * WIDTH, lanes(search.constants[index]))
+    return room
+
+
+@kernel
+def choose_bundle(terms: Terms, bundle: int) -> tuple[int, int]:
+    """Return a bundle's first sample and count. Note if they go across, or else one by one."""
+    search = terms.search
+    first = search.firsts[bundle] if address_of(search.firsts) else bundle * search.width
+    count = min(search.width, search.source.samples - first)
+    terms.source.along = search.width == 1 or longest(search.source, first, count) > LONGEST_ACROSS
+    terms.count = 1 if terms.source.along else count
+    return first, count
+
+
+@kernel
+def clear_census(terms: Terms) -> None:
+    """Make the census that of no values."""
+    for row in range(CENSUS_ROWS):
+        store(terms.registers, row * WIDTH, lanes(0.0 if row < CENSUS_SUMS else -INF))
+
+
+@kernel
+def run(terms: Terms, routine: Routine) -> None:
+    """Run a routine."""
+    call(terms.search.run, terms, routine.code)
+
+
+@kernel
+def result(terms: Terms, routine: Routine, index: int) -> Lanes:
+    """Return a result of the routine that ran last."""
+    return load(terms.registers, routine.results[index])
+
+
+@kernel
+def length_of(terms: Terms) -> int:
+    """Return the length of the longest of the samples."""
+    return longest(terms.source, terms.first, terms.count)
+
+
+@subroutine
+def read_and_survey(terms: Terms, thinning: int) -> None:
+    """Read the samples, or one part in every `thinning`, and work out all that never changes."""
+    terms.is_long = length_of(terms) > LONGEST_HELD and thinning == 1
+    clear_census(terms)
+    if not terms.is_long:
+        call(terms.search.read, terms, 0, length_of(terms), thinning)
+    empty_pass = stack_ints(_TWO_INSTRUCTIONS)
+    empty_pass[0], empty_pass[1], empty_pass[INSTRUCTION] = Op.PASS.value, 0, Op.END.value
+    call(terms.search.run, terms, empty_pass)
+    census = load_tuple(Census, terms.registers, WIDTH)
+    pivot = where(census.greatest_start > 0.0, census.greatest_start, -census.minus_least_end)
+    pivot = census.greatest_start if terms.search.program.has_location else pivot
+    store(terms.registers, PIVOT, where(abs(pivot) < INF, pivot, 1.0))
+    if not terms.is_long:
+        take_logs(terms)
+    run(terms, terms.search.program.survey)
