@@ -18,13 +18,13 @@ TRACKED = [
     # ML, MAP and the searches
     "gamma ML n=30", "gamma MAP n=30", "weibull n=30", "burr_xii ML", "gamma, right-censored",
     "weibull, interval-censored", "gamma with a location", "log_logistic with a location",
-    "generalized_gamma, one sample of 100,000",
+    "generalized_gamma n=30", "generalized_gamma, one sample of 100,000",
     # Other kinds of data
     "grid with zeros and NaNs", "unsorted groups", "window=1000", "window=(31, 15)",
     # Using a fit. SPI is the case of `normal_score`.
     "SPI", "gamma cdf", "gamma ppf", "gamma logpdf", "weibull cdf", "KS and AD",
     "fit and conf_int", "bootstrap of a batch", "goodness of fit", "gamma, profile interval",
-    "weibull, r* interval",
+    "weibull, r* interval", "weibull, profile interval with a location",
     # Simulation, a user's own kernel, and small calls
     "study grid", "study with coverage", "study of 500 cells", "fast study with coverage",
     "fast study of 500 cells", "fast study of life tests", "compiled.closed_form n=30",

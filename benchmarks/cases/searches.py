@@ -130,6 +130,26 @@ def _location(family, shrink):
     )
 
 
+def _location_interval(shrink):
+    require("fit(keep_data)")
+    x = snapfit.sample("weibull", typical("weibull") | {"loc": 10}, (2000 // shrink, 30), seed=1)
+    fit = snapfit.fit(x, "weibull", axis=1, location=True, keep_data=True, on_error="ignore")
+    return Case(partial(fit.ppf_interval, 0.1, method="profile"), x.size)
+
+
+def _three_parameters(shrink):
+    family = "generalized_gamma"
+    x = snapfit.sample(family, typical(family), (SAMPLES // shrink, 30), seed=1)
+    return _against_scipy(
+        family,
+        partial(snapfit.fit, x, family, axis=1, on_error="ignore"),
+        lambda: [_dist(family).fit(row, floc=0) for row in x[:PART]],
+        lambda row, found: _dist(family).logpdf(x[row], *found).sum(),
+        x.size,
+        PART / len(x),
+    )
+
+
 def _long(family, shrink):
     x = snapfit.sample(family, typical(family), 100_000 // min(shrink, 5), seed=1)
     return _against_scipy(
@@ -178,6 +198,8 @@ CASES = {
     "lognormal, interval-censored": partial(_incomplete, "lognormal", True),
     "gamma, profile interval": _profile_interval,
     "weibull, r* interval": _r_star_interval,
+    "weibull, profile interval with a location": _location_interval,
+    "generalized_gamma n=30": _three_parameters,
     "lognormal n=30": _lognormal,
     "gamma, known location": _known_location,
     **{
