@@ -32,6 +32,9 @@ class Origin(NamedTuple):
 
     def indexed(self, shape: tuple[int, ...], index: Any) -> "Origin":
         """Return the origin of a part of a batch. Its data are the same part of those fitted."""
+        if type(index) is slice and not (self.labels or self.window):  # which saves 30 µs
+            axes = tuple(each.place for each in self.fitted if each.place is not None)
+            return Origin(axes, self.weighted, dims=self.dims, is_part=True, fitted=self.fitted)
         numbered = Labels(tuple(Axis(size, number) for number, size in enumerate(shape)))
         if (left := numbered.indexed(index)) is None:
             return Origin(weighted=self.weighted, is_part=True)
