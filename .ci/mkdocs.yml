@@ -43,6 +43,7 @@ nav:
       - intervals.md
       - location.md
       - simulation.md
+      - own-family.md
       - backend.md
   - Look up:
       - api.md

@@ -66,6 +66,8 @@ def main() -> None:
         for name, code in (
             ("`import numpy`", "import numpy"),
             ("Import, one fit and one `ppf`", footprints.FIRST_QUANTILE),
+            ("Import, `from_formula` and one search", footprints.FIRST_FORMULA),
+            ("Import, `from_generator` and one fit", footprints.FIRST_GENERATOR),
             ("A first sitting", footprints.FIRST_SITTING),
             ("`import scipy.stats`", "import scipy.stats"),
         ):

@@ -2,10 +2,10 @@
 
 import functools
 
-from . import backend, fitting, searches, small_calls, studies, using, whole_jobs
+from . import backend, fitting, formulas, searches, small_calls, studies, using, whole_jobs
 from .definition import Case, Lacking
 
-_FILES = (using, studies, small_calls, backend, whole_jobs, searches, fitting)
+_FILES = (using, studies, small_calls, backend, whole_jobs, searches, formulas, fitting)
 CASES = {name: case for file in _FILES for name, case in file.CASES.items()}
 HISTORY_SHRINK = 4  # for asv and pytest-benchmark
 
@@ -28,7 +28,7 @@ TRACKED = [
     # Simulation, a user's own kernel, and small calls
     "study grid", "study with coverage", "study of 500 cells", "fast study with coverage",
     "fast study of 500 cells", "fast study of life tests", "compiled.closed_form n=30",
-    *small_calls.CASES, *whole_jobs.CASES,
+    *small_calls.CASES, *whole_jobs.CASES, *formulas.CASES,
 ]  # fmt: skip
 
 

@@ -12,6 +12,18 @@ FIRST_FIT = "import snapfit; snapfit.fit([1.2, 3.4, 0.7, 5.1, 2.2], 'gamma').par
 
 FIRST_QUANTILE = "import snapfit; snapfit.fit([1.2, 3.4, 0.7, 5.1, 2.2], 'gamma').ppf(0.9)"
 
+FIRST_FORMULA = """
+import numpy as np, snapfit
+family = snapfit.Family.from_formula("own", lambda x, d: np.sinh(x) ** d, parameters={"d": 1.0})
+snapfit.fit([1.2, 3.4, 0.7, 5.1, 2.2, 1.9, 2.6, 9.0], family, on_error="ignore").params
+"""
+
+FIRST_GENERATOR = """
+import math, snapfit
+family = snapfit.Family.from_generator("own", math.sinh, math.cosh, math.sinh)
+snapfit.fit([1.2, 3.4, 0.7, 5.1, 2.2], family).params
+"""
+
 # What a new user might try first. It leaves its results in `found`.
 FIRST_SITTING = """
 import numpy as np, snapfit

@@ -18,7 +18,7 @@ from ._arrays.packages import is_lazy
 from ._engine.columns import upgrade_log_likelihood
 from ._engine.tasks import Estimates
 from ._header.fit_structs import Sums
-from ._header.forms import ScalarFunction
+from ._header.forms import Formula, ScalarFunction
 from ._header.tables import (
     EVENT_WEIGHT,
     LOG_SIGMA,
@@ -33,10 +33,9 @@ from ._inputs.kept import Kept
 from ._labels.axes import Axis, FittedAxis, Labels
 from ._labels.origin import Origin
 from ._model.families import ALL_FAMILIES
-from ._model.family import Family, user_family
+from ._model.family import Family, family_of_derivatives, family_of_tree, owner_of
 from ._model.model import Model, Options, cached_model
 from ._model.prior import Prior
-from ._model.user_functions import UserFunctions
 from ._simulation.measures import Record
 from ._simulation.schemes import UNCENSORED
 from ._simulation.study_result import Simulation
@@ -45,7 +44,8 @@ from ._simulation.study_result import Simulation
 # incomplete data, locations and a simulation's level, all with defaults. It also added two measures
 # to each record of a simulation. Format 3 keeps the whole log-likelihood of incomplete data,
 # the labels of a part of a batch, a fit's own data, a simulation's sampler, and three more keys in
-# its records. Format 4 keeps enough of the fitted axes to know them again.
+# its records. Format 4 keeps enough of the fitted axes to know them again, and a
+# user's formula.
 FORMAT = 4
 
 State = dict[str, Any]
@@ -105,15 +105,22 @@ def _restore_origin(state: State, shape: tuple[int, ...], is_given: bool) -> Ori
 
 def _store_family(family: Family) -> Reduced:
     """Return how to rebuild a family."""
-    recipe = family._recipe and (tuple(family._recipe.functions), family._recipe.token)
-    return _stored("family", name=family.name, recipe=recipe)
+    return _stored("family", name=family.name, **{"recipe": None, **(family._recipe or {})})
 
 
-def _restore_family(name: str, recipe: tuple[tuple[ScalarFunction, ...], str] | None) -> Family:
-    if recipe is None:
+def _restore_family(
+    name: str, recipe: tuple[tuple[ScalarFunction, ...], str] | None, formula: State | None = None
+) -> Family:
+    if not (recipe or formula):
         return ALL_FAMILIES[name]
-    functions, token = recipe
-    return user_family(name, UserFunctions(*functions), token)
+    return family_of_derivatives(name, *recipe) if recipe else family_of_tree(name, **formula or {})
+
+
+def _store_generator(generator: Formula) -> Reduced:
+    """Return how to rebuild a user's generator, whose address means nothing to another process."""
+    family = owner_of(generator)
+    values = {k: getattr(generator, family._field_of(k)) for k in family.generator_parameters}
+    return _stored("generator", family=family, values=values)
 
 
 def _store_fit(fit: Fit) -> Reduced:
@@ -210,6 +217,7 @@ def restore(version: int, kind: str, state: State) -> Any:
         raise ValueError(f"this {kind} was stored by a later snapfit (format {version}): upgrade")
     builders: dict[str, Any] = {
         "family": _restore_family,
+        "generator": lambda family, values: family.generator(**values),
         "fit": _restore_fit,
         "accumulator": _restore_accumulator,
         "simulation": _restore_simulation,
@@ -220,6 +228,7 @@ def restore(version: int, kind: str, state: State) -> Any:
 def register_reducers() -> None:
     """Have `pickle` and `copy` store the public classes in this form."""
     copyreg.pickle(Family, _store_family)
+    copyreg.pickle(Formula, _store_generator)
     copyreg.pickle(Fit, _store_fit)
     copyreg.pickle(Accumulator, _store_accumulator)
     copyreg.pickle(Simulation, _store_simulation)

@@ -1,5 +1,6 @@
 """What `Fit.from_params` and `Fit.from_xarray` make a fit of."""
 
+import json
 from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import TypeAlias
@@ -21,7 +22,7 @@ from .._labels.matching import match
 from .._labels.netcdf import origin_of_dataset
 from .._labels.origin import Origin
 from .._model.families import ALL_FAMILIES
-from .._model.family import Family
+from .._model.family import Family, family_of_tree
 from .._model.given import check_names, given_model, given_table
 from .._model.model import Model
 from .._model.names import find_family
@@ -116,12 +117,15 @@ def parts_from_dataset(dataset: object) -> Parts:
     if not is_instance(dataset, "xarray", "Dataset"):
         raise TypeError(f"from_xarray takes the Dataset of to_xarray, not {type(dataset).__name__}")
     name, instead = dataset.attrs.get("family"), "pass the family to Fit.from_params instead"
-    if name not in ALL_FAMILIES:
+    family = ALL_FAMILIES.get(name)
+    if name is not None and family is None and "formula" in dataset.attrs:
+        family = family_of_tree(name, **json.loads(dataset.attrs["formula"]))
+    if family is None:
         found = "has lost its attribute 'family'" if name is None else f"is of the family {name!r}"
         raise ValueError(
             f"this Dataset {found}, so snapfit cannot tell its distribution: {instead}"
         )
-    variables = (*ALL_FAMILIES[name].parameters, *_BESIDE_PARAMETERS)
+    variables = (*family.parameters, *_BESIDE_PARAMETERS)
     variables += ("loc",) * ("loc" in dataset.data_vars)
     for variable in variables:
         if variable not in dataset.data_vars:
@@ -132,4 +136,4 @@ def parts_from_dataset(dataset: object) -> Parts:
     template = whole[variables[0]]
     arrays, _ = read_parameters({k: whole[k].transpose(*template.dims).data for k in variables})
     method = str(dataset.attrs.get("method", "given"))
-    return *_estimates(ALL_FAMILIES[name], method, arrays), origin_of_dataset(dataset, template)
+    return *_estimates(family, method, arrays), origin_of_dataset(dataset, template)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 from collections.abc import Mapping
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
@@ -323,6 +324,8 @@ class Fit(Estimation):
         """Return a Dataset of the parameters, `n`, `status` and `p_zero`, lazy if this fit is."""
         columns, labels = self._columns()
         attrs = {"family": self.family.name, "method": self.method}
+        if formula := (self.family._recipe or {}).get("formula"):
+            attrs["formula"] = json.dumps(formula)
         return to_dataset(columns, labels, attrs | attributes_of(self._origin, labels))
 
     def __getitem__(self, index: Any) -> Fit:

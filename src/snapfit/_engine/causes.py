@@ -7,6 +7,7 @@ from .._header.search_structs import is_impossible
 from .._header.tables import (
     BEYOND_RANGE,
     EVENT_WEIGHT,
+    INVALID_GENERATOR,
     LOCATION_AT_DATA,
     LOCATION_FAR_OFF,
     LOWER_PEAK,
@@ -28,6 +29,10 @@ _DETAILS = {
     BEYOND_RANGE: (
         "the highest peak has a parameter that no double can hold; rescale x, pass a parameter "
         "through fixed=, or try another family"
+    ),
+    INVALID_GENERATOR: (
+        "at the highest peak that was found, T is not monotone or does not take every positive "
+        "value; pass a parameter through fixed=, or change the formula"
     ),
     SHARED_POINT: (
         "all the values and intervals share a point, so the likelihood keeps rising as the "

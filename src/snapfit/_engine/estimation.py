@@ -7,7 +7,7 @@ import numpy as np
 from .._arrays.layout import Batch, Workload, workload_of
 from .._header.tables import FIRST_DETAIL, NO_SOLUTION
 from .._model.model import Model
-from .._model.parameters import reject_unrepresentable
+from .._model.parameters import reject_invalid, reject_unrepresentable
 from .search.tuned_run import search_tuned
 from .tasks import Estimates, estimate_by_sums, measured_from_location
 
@@ -25,6 +25,7 @@ def _by_search(workload: Workload, model: Model) -> Estimates:
         found = find_peaks(workload, model)
     detail = found.status
     reject_unrepresentable(model, found.table, detail)
+    reject_invalid(model, found.table, detail)
     return Estimates(found.table, _STATUS_OF_DETAIL[detail], detail)
 
 

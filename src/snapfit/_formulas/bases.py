@@ -3,12 +3,13 @@
 Their numbers have no unit. `offset` is what the unit adds to the log of the base.
 """
 
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
-from .._header.program_structs import Op
-from .derivatives import root
-from .expression import (
+from .._algebra.derivatives import root
+from .._algebra.expression import (
+    TINY_LOG,
     Number,
     apply,
     exp,
@@ -18,13 +19,17 @@ from .expression import (
     log,
     log_expm1,
     log_logistic,
-    log_one_less_exp,
+    log_probability_below,
+    log_softplus,
     softplus,
     sqrt,
 )
+from .._algebra.logarithms import log_and_elasticity
+from .._algebra.tracing import Tree
+from .._header.forms import Formula
+from .._header.program_structs import Op
+from .._model.validity import ROUNDED_T
 from .measurements import Place, at_log
-
-TINY_LOG = -37.0  # below this log of z, neither expm1(z) nor log1p(z) differs from z
 
 
 class Value(NamedTuple):
@@ -48,15 +53,6 @@ class Base(Protocol):
 
     def inverse(self, log_value: Number) -> Number:
         """Return the log of the place at which the base has some log."""
-
-
-def _softplus_log(a: Number) -> Number:
-    return if_less(a, TINY_LOG, a, log(softplus(a)))
-
-
-def log_probability_below(log_z: Number, z: Number) -> Number:
-    """Return log(1 - e^-z), even if z underflows."""
-    return if_less(log_z, TINY_LOG, log_z, log_one_less_exp(-z))
 
 
 def _by_iteration(base: Base, log_value: Number, unit: Number, *fields: Number) -> Number:
@@ -110,7 +106,7 @@ class Exponential:
             return _by_iteration(
                 self, log_value, 1.0, 1.0, self.inner, 1.0, exp(self.log_rate), self.lead
             )
-        return (_softplus_log(log_value) - self.log_rate) / self.inner
+        return (log_softplus(log_value) - self.log_rate) / self.inner
 
 
 @dataclass
@@ -124,7 +120,7 @@ class Logarithm:
 
     def at(self, place: Place) -> Value:
         s = self.inner * place.log + self.logit
-        log_value, log_slope = _softplus_log(s), log(self.sign * self.inner) + log_logistic(s)
+        log_value, log_slope = log_softplus(s), log(self.sign * self.inner) + log_logistic(s)
         return Value(log_value, log_slope - log_value, log_slope, softplus(s))
 
     def inverse(self, log_value: Number) -> Number:
@@ -154,19 +150,33 @@ class Difference:
 
 @dataclass
 class UsersOwn:
-    """A user's compiled T."""
+    """A user's tree, with the `sizes` of all the fields of its `Formula`."""
 
     sign: float  # of its slope
+    tree: Tree
+    sizes: Mapping[str, Number]
     pivot: Number
     offset: Number = 0.0
 
     def at(self, place: Place) -> Value:
-        operands = frozen(place.ratio * self.pivot), place.log + log(self.pivot)
-        log_value, elasticity = (apply(Op.GENERATOR, *operands, place=each) for each in (0, 1))
-        return Value(log_value, log(self.sign * elasticity))
+        term, elasticity, _ = log_and_elasticity(self.tree, self.sizes, *place, self.pivot)
+        return Value(term.positive_log, log(self.sign * elasticity))
 
     def inverse(self, log_value: Number) -> Number:
-        return _by_iteration(self, log_value, self.pivot, 1.0, 1.0, 1.0, 1.0, 1.0)
+        return _by_iteration(
+            self, log_value, self.pivot, *map(self.sizes.__getitem__, Formula._fields)
+        )
+
+    def faults(self, places: Iterable[Place]) -> Number:
+        """Count the places at which T is negative, or runs the wrong way."""
+        count: Number = 0.0
+        for place in places:
+            term, elasticity, _ = log_and_elasticity(self.tree, self.sizes, *place, self.pivot)
+            turns = if_less(
+                ROUNDED_T, term.value, if_less(self.sign * elasticity, 0.0, 1.0, 0.0), 0.0
+            )
+            count += if_less(term.value, -ROUNDED_T, 1.0, turns)
+        return frozen(count)
 
 
 @dataclass

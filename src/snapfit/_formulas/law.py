@@ -9,10 +9,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from .._header.program_structs import Op
-from .bases import TINY_LOG, Base, Distance, Identity, log_probability_below
-from .derivatives import root
-from .expression import (
+from .._algebra.derivatives import root
+from .._algebra.expression import (
+    TINY_LOG,
     Number,
     apply,
     deviance,
@@ -26,10 +25,13 @@ from .expression import (
     log1p,
     log_normaliser,
     log_one_less_exp,
+    log_probability_below,
     log_tail,
     size_of,
     sqrt,
 )
+from .._header.program_structs import Op
+from .bases import Base, Distance, Identity
 from .measurements import Frame, Place, at_log
 
 # A w that leaves no probability beyond it, while the squares of its slopes are still finite

@@ -6,10 +6,7 @@ Its *height* leaves out the sum of log x, which only the unit changes.
 from dataclasses import replace
 from typing import NamedTuple
 
-from .._header.fit_structs import BOTH_KNOWN, MU_KNOWN, NOTHING_KNOWN
-from .._header.program_structs import ABOVE, BELOW, BETWEEN, EXACT, NARROW, WITHIN
-from .bases import Identity
-from .expression import (
+from .._algebra.expression import (
     Number,
     deviance,
     exp,
@@ -22,6 +19,9 @@ from .expression import (
     size_of,
     sqrt,
 )
+from .._header.fit_structs import BOTH_KNOWN, MU_KNOWN, NOTHING_KNOWN
+from .._header.program_structs import ABOVE, BELOW, BETWEEN, EXACT, NARROW, WITHIN
+from .bases import Identity
 from .law import Law, Variate
 from .measurements import ShiftedFrame
 

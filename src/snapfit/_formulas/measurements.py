@@ -8,24 +8,8 @@ import math
 from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
-from .._header.fit_structs import RATE_KNOWN
-from .._header.kinds import WIDTH
-from .._header.program_structs import (
-    ABOVE,
-    BELOW,
-    BETWEEN,
-    ENDS_IN_A_ROW,
-    EXACT,
-    NARROW,
-    PIVOT,
-    WITHIN,
-    Census,
-    Op,
-)
-from .._header.tables import CONSTANT, NO_SOLUTION, OK, SHARED_POINT, TOO_FEW_BINS
-from .._model.model import Model
-from .derivatives import total
-from .expression import (
+from .._algebra.derivatives import total
+from .._algebra.expression import (
     Expression,
     Node,
     Number,
@@ -42,6 +26,22 @@ from .expression import (
     sqrt,
     varies,
 )
+from .._header.fit_structs import RATE_KNOWN
+from .._header.kinds import WIDTH
+from .._header.program_structs import (
+    ABOVE,
+    BELOW,
+    BETWEEN,
+    ENDS_IN_A_ROW,
+    EXACT,
+    NARROW,
+    PIVOT,
+    WITHIN,
+    Census,
+    Op,
+)
+from .._header.tables import CONSTANT, NO_SOLUTION, OK, SHARED_POINT, TOO_FEW_BINS
+from .._model.model import Model
 
 _ORDINARY = 690.0  # the log of a ratio that a double holds with all its digits
 

@@ -5,19 +5,15 @@ Models that differ only in their numbers share one, so a loop over fixed values 
 
 import functools
 import itertools
+import math
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._header.program_structs import POINT
-from .._header.search_structs import Program, Surface
-from .._model.model import Model
-from .._types import FloatArray
-from .assembly import Assembly, assemble
-from .coordinates import Chart, has_one_peak, sharp_limit
-from .derivatives import Jet, jet, slope
-from .expression import (
+from .._algebra.assembly import Assembly, assemble
+from .._algebra.derivatives import Jet, jet, slope
+from .._algebra.expression import (
     Node,
     Number,
     exp,
@@ -29,10 +25,16 @@ from .expression import (
     log_one_less_exp,
     sqrt,
 )
+from .._header.program_structs import POINT
+from .._header.search_structs import Program, Surface
+from .._model.model import Model
+from .._types import FloatArray
+from .coordinates import Chart, has_one_peak
 from .log_likelihood import Height, log_likelihood, log_prior, unit_term
 from .measurements import Sample, ShiftedFrame
 from .quantities import quantity_of
 from .r_star import adjustment
+from .ranges import sharp_limit
 from .solved import numbers_of
 from .starts import climbs_of, held_by
 
@@ -60,6 +62,7 @@ def _posterior(chart: Chart) -> Height:
     if hazard != 0.0:  # the count of zeros is binomial
         value += if_less(0.0, sample.zeros, sample.zeros * log_one_less_exp(-hazard), 0.0)
         value, noise = value - sample.weight * hazard, noise * (1.0 + sample.zeros / sample.weight)
+    value += if_less(0.0, chart.faults, -math.inf, 0.0)
     return Height(value + log_prior(chart.law, chart.numbers), noise)
 
 

@@ -4,14 +4,15 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
+from .._algebra.expression import Number, asinh, exp, expm1, if_less, log
 from .._header.kinds import WIDTH
 from .._header.program_structs import ARGUMENT_INPUT, INPUTS
 from .._model.parameters import role_of
 from .._model.roles import InGenerator, Scale, Shape, Sigma
 from .bases import Distance
-from .coordinates import Chart, sharp_limit
-from .expression import Number, asinh, exp, expm1, if_less, log
+from .coordinates import Chart
 from .measurements import ShiftedFrame
+from .ranges import sharp_limit
 
 
 class Quantity(NamedTuple):
@@ -45,7 +46,11 @@ def _log_parameter_of_limit(chart: Chart, base: Distance, name: str) -> Number:
         return math.inf
     if isinstance(role, Scale | InGenerator):
         return base.edge + base.inner.offset
-    return chart.law.log_sigma if isinstance(role, Shape) else -math.inf
+    if isinstance(role, Shape):
+        return chart.law.log_sigma if role.over else -math.inf
+    if chart.model.family._own:  # sigma is about 1 / T at the edge
+        return if_less(base.edge + base.inner.offset, 0.0, math.inf, -math.inf)
+    return -math.inf
 
 
 def _quantile(chart: Chart, q: Number) -> Quantity:

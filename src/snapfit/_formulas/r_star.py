@@ -12,10 +12,10 @@ the gradient of psi.
 
 import functools
 
+from .._algebra.derivatives import Jet, jet, slope
+from .._algebra.expression import Number, exp, frozen, log, size_of, sqrt, variable
 from .._header.program_structs import EXACT
 from .coordinates import Chart
-from .derivatives import Jet, jet, slope
-from .expression import Number, exp, frozen, log, size_of, sqrt, variable
 from .log_likelihood import log_likelihood
 from .measurements import Place
 

@@ -2,12 +2,12 @@
 
 from dataclasses import replace
 
+from .._algebra.derivatives import highest
+from .._algebra.expression import Number, apply, deviance, exp, log, log_normaliser, softplus
 from .._header.fit_structs import BOTH_KNOWN, MU_KNOWN, NOTHING_KNOWN, RATE_KNOWN
 from .._header.program_structs import Op
 from .._model.model import Model
 from .._model.roles import LogForm
-from .derivatives import highest
-from .expression import Number, apply, deviance, exp, log, log_normaliser, softplus
 from .law import Law
 from .log_likelihood import exposure, gamma_sums, log_prior
 

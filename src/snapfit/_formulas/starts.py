@@ -6,8 +6,9 @@ the peaks of generated samples of every family and kind of data.
 
 import itertools
 
-from .coordinates import AT_LIMIT, Chart, has_one_peak
-from .expression import Number
+from .._algebra.expression import Number
+from .coordinates import Chart, has_one_peak
+from .ranges import AT_LIMIT
 
 Candidate = dict[str, Number]  # by the kind of coordinate. Any other is at its own start
 Climb = list[Candidate]
@@ -48,6 +49,8 @@ def _of_generator(chart: Chart) -> list[Climb]:
         width = (chart.frame.high.log - chart.frame.low.log) / chart.frame.of_logs.spread
         gentle, sharp = (0.3, 1.0), (0.6 * width, 0.8 * width)
         pairs = [(0.5, gentle), (2.0, sharp), *[(1.2, gentle + sharp)] * is_rugged]
+        if model.family._own:  # whose sharp end is not declared, so a climb must lead there
+            pairs.append((7.0, (1.001 * width, 1.004 * width)))
         return [_grid(inner=(inner,), bend_from_limit=bends) for inner, bends in pairs]
     if kinds[:2] == ["z_from_limit", "inner"]:
         sizes = (1.0, AT_LIMIT, 2.2, 4.0, *(1.6, 3.0) * is_rugged)

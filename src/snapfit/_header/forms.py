@@ -81,7 +81,17 @@ class ExpDifference(NamedTuple):
     barrier: float = 1.0
 
 
-Generator: TypeAlias = Power | ExpPower | LogPower | ExpDifference  # or a user's, which is alike
+class Formula(NamedTuple):
+    """A user's own generator: a power of a formula with up to three parameters."""
+
+    power: float
+    first: float
+    second: float
+    third: float
+    routines: float  # the address of its `Routines`, which a double holds exactly
+
+
+Generator: TypeAlias = Power | ExpPower | LogPower | ExpDifference | Formula
 
 
 ScalarFunction: TypeAlias = Callable[[float], float]

@@ -30,7 +30,7 @@ class Op(IntEnum):
     TAIL = auto()  # the four results of `log_tail_slopes`; mu, log variate, a positive if upper
     QUANTILE = auto()  # a log variate; mu, its lower tail, its upper tail
     SOLVE = auto()  # mu, from the solve step; n, Jensen's gap, log mean T
-    GENERATOR = auto()  # the three results of `log_generator`, for a user's; x
+    GENERATOR = auto()  # the three results of `log_generator`; x, the address of a `UsersFunction`
     INVERT = auto()  # x; log T, the five fields of T
     SUM = auto()  # adds up weight a b over the rows; weight, a, b
     GREATEST = auto()  # the greatest a of the rows that have a weight; weight, a
@@ -96,7 +96,45 @@ class Routine(Struct):
     count: int  # of the results
 
 
-class LogGenerator(Signature):
-    """Writes the three rows of `log_generator` for one row of x."""
+class UsersFunction(Signature):
+    """Writes T and the last two results of `log_generator`, for one row of x."""
 
     def __call__(self, x: Floats, out: Floats) -> None: ...
+
+
+ROW_ROOM = 512 * WIDTH  # the registers of a `RowRoutine`, which lie on the stack
+
+
+class RowRoutine(Struct):
+    """Instructions that give some results for each row of x. The first few run only `once`.
+
+    Its registers are the fields of a generator, its constants, those of the first instructions, a
+    block of x and log x, and then `block` rows for each of the rest.
+    """
+
+    code: Ints
+    once: int
+    steps: int
+    constants: Floats
+    constant_count: int
+    columns: int
+    block: int
+    results: Ints
+    count: int
+
+
+class RunRows(Signature):
+    """Writes the results of a routine in turn for each of some rows of x."""
+
+    def __call__(
+        self, routine: RowRoutine, fields: Floats, rows: int, x: Floats, log_x: Floats, out: Floats
+    ) -> None: ...
+
+
+class Routines(Struct):
+    """What a `Formula` stands for."""
+
+    run: RunRows
+    forward: RowRoutine  # the three results of `log_generator`
+    inverse: RowRoutine  # the log of the x at which T is the argument, or null
+    log_centre: float  # a log x at which T is of moderate size

@@ -5,7 +5,7 @@ from typing import Annotated
 
 from .fit_structs import Rule
 from .kinds import Floats, Ints, shared
-from .program_structs import LISTS, LogGenerator, Routine
+from .program_structs import LISTS, Routine
 from .source_structs import TILE_ROWS, Invert, Source
 from .structs import Inside, Signature, Struct
 
@@ -98,7 +98,6 @@ class Search(Struct):
     run: Run
     read: Read
     climb: Climb
-    generator: LogGenerator
     invert: Invert
     share_pass: Run  # Python's own, which has every core make a pass over a long sample
     parts: Floats  # the totals of each segment of that pass

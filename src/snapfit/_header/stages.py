@@ -30,9 +30,9 @@ from .fit_structs import (
     WithCovariance,
     WithoutCovariance,
 )
-from .forms import ExpDifference, ExpPower, LogPower, Power
+from .forms import ExpDifference, ExpPower, Formula, LogPower, Power
 from .kinds import Address, Ints, Variant
-from .program_structs import LogGenerator
+from .program_structs import RunRows
 from .request_structs import ReducePooled, ReduceWeightedRun, Serve
 from .search_structs import Climb, Read, Run, Search, SharedPass
 from .source_structs import DrawLogs, Fill, Gather, Invert, Sorting, Stacking, Transpose
@@ -40,7 +40,7 @@ from .structs import Signature, Struct
 from .tuned_structs import Logistic, TakeShortcut, TunedSearch, Weibull
 from .window_structs import Image, Sliding
 
-FORMS = (Power, ExpPower, LogPower, ExpDifference)
+FORMS = (Power, ExpPower, LogPower, ExpDifference, Formula)
 DTYPES = tuple(np.dtype(each).str for each in "f8 f4 i8 i4 i2 i1 u4 u2 u1 bool".split())
 STAGES: list["Stage"] = []
 
@@ -147,7 +147,7 @@ serve_evaluation = Stage("evaluate.few_values.serve_evaluation", Serve, FORMS)
 read_terms = Stage("likelihood.terms.read_terms", Read)
 run_routine = Stage("likelihood.routines.run_routine", Run)
 segment_worker = Stage("likelihood.routines.segment_worker", SharedPass)
-run_log_generator = Stage("likelihood.operations.run_log_generator", LogGenerator, ())
+run_on_rows = Stage("likelihood.routines.run_on_rows", RunRows)
 
 climb = Stage("search.newton.climb", Climb)
 peak_worker = Stage("search.peaks.peak_worker", Search)

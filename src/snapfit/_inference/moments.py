@@ -26,7 +26,7 @@ _FAR = (1e300, 1e100, 1e30, 1e10)  # where to look at the tail of a user's famil
 def _tail_index(model: Model, table: FloatArray) -> Numbers:
     """Return the order from which moments are infinite: the limit of x times the hazard."""
     mu, generator = table[MU], model.family._generator_with(generator_values(model, table))
-    if model.family._recipe is not None:
+    if model.family._own:
         far = np.array(_FAR).reshape(-1, *[1] * (table.ndim - 1))
         indices = far * of_positive_values("hazard", model, table, far)
         found = functools.reduce(lambda a, b: np.where(np.isnan(a), b, a), indices)

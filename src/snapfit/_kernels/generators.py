@@ -12,16 +12,41 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 
-from .._header.forms import MOST_FIELDS, ExpDifference, ExpPower, Generator, LogPower, Power
+from .._header.forms import (
+    MOST_FIELDS,
+    ExpDifference,
+    ExpPower,
+    Formula,
+    Generator,
+    LogPower,
+    Power,
+)
 from .._header.kinds import WIDTH, Floats, Lanes, Mask, Selector
+from .._header.program_structs import BLOCK, Routines, RowRoutine
 from .maths.elementary import HUGE, INF, exp, exp_and_expm1, expm1, log, log1p, log_of_parameter
 from .runtime.jit import ONLY_COMPILED, chosen_by_type, kernel
+from .simd.calls import call
 from .simd.instructions import DOUBLE, INT64, Emitter, instruction
-from .simd.lanes import any_lane, everywhere, fma, lanes, maximum, minimum, sqrt, store, where
+from .simd.lanes import (
+    any_lane,
+    everywhere,
+    fma,
+    lane,
+    lanes,
+    load,
+    maximum,
+    minimum,
+    sqrt,
+    store,
+    where,
+)
 from .simd.numba_types import LANES
-from .simd.tuples import emit_rows, tuple_of_lanes
+from .simd.pointers import address_of, advance, stack_floats
+from .simd.struct_access import struct_at
+from .simd.tuples import emit_rows, store_tuple, tuple_of_lanes
 
 _LOG_LARGEST, _LOG_SMALLEST = math.log(HUGE), math.log(5e-324)
+_FIELDS_SIZE, _THREE_ROWS, _BLOCK_SIZE = MOST_FIELDS * WIDTH, 3 * WIDTH, BLOCK * WIDTH
 
 
 class GeneratorLanes:
@@ -33,6 +58,9 @@ class GeneratorLanes:
     rate: Lanes
     lead: Lanes
     barrier: Lanes
+    first: Lanes
+    second: Lanes
+    third: Lanes
 
 
 @kernel
@@ -141,14 +169,57 @@ class _OfExpDifference:
         return (t.rate > 0.0) & (t.barrier > 0.0) & (t.power != 0.0)
 
 
-_BUILT_IN = {
+@kernel
+def _routines_of(generator: GeneratorLanes) -> Routines:
+    return struct_at(Routines, int(lane(generator[-1], 0)))  # type: ignore[index]
+
+
+@kernel
+def _run(
+    t: GeneratorLanes, routine: RowRoutine, rows: int, x: Floats, logs: Floats, out: Floats
+) -> None:
+    fields = stack_floats(_FIELDS_SIZE)
+    store_tuple(fields, WIDTH, t)  # type: ignore[arg-type]
+    call(_routines_of(t).run, routine, fields, rows, x, logs, out)
+
+
+@kernel
+def _run_on_row(
+    t: GeneratorLanes, routine: RowRoutine, x: Lanes, log_x: Lanes
+) -> tuple[Lanes, Lanes, Lanes]:
+    room = stack_floats(_THREE_ROWS)
+    store_tuple(room, WIDTH, (x, log_x))
+    _run(t, routine, 1, room, advance(room, WIDTH), room)
+    return load(room, 0), load(room, WIDTH), load(room, 2 * WIDTH)
+
+
+class _OfFormula:
+    @staticmethod
+    def _log_generator(t: GeneratorLanes, x: Lanes, log_x: Lanes) -> tuple[Lanes, Lanes, Lanes]:
+        return _run_on_row(t, _routines_of(t).forward, x, log_x)
+
+    @staticmethod
+    def _guess_inverse(t: GeneratorLanes, log_t: Lanes) -> tuple[Lanes, Mask]:
+        routines = _routines_of(t)
+        if not address_of(routines.inverse):
+            return lanes(routines.log_centre), everywhere(False)
+        log_base = log_t * (1.0 / t.power)
+        return _run_on_row(t, routines.inverse, exp(log_base), log_base)[0], everywhere(True)
+
+    @staticmethod
+    def _is_valid(t: GeneratorLanes) -> Mask:
+        return (t.power > 0.0) & (t.first > 0.0) & (t.second > 0.0) & (t.third > 0.0)
+
+
+_FORMULAS = {
     Power: _OfPower, ExpPower: _OfExpPower, LogPower: _OfLogPower, ExpDifference: _OfExpDifference,
+    Formula: _OfFormula,
 }  # fmt: skip
 
 
 def _formulas(generator: Any) -> Any:
-    """Return what holds the three functions of a Numba type. A user's class holds its own."""
-    return _BUILT_IN.get(generator.instance_class, generator.instance_class)
+    """Return what holds the three functions of a Numba type."""
+    return _FORMULAS[generator.instance_class]
 
 
 @chosen_by_type(lambda generator, *_: _formulas(generator)._log_generator)
@@ -179,9 +250,26 @@ def is_power(emit: Emitter, generator: GeneratorLanes) -> bool:
 
 
 @instruction()
-def is_built_in(emit: Emitter, generator: GeneratorLanes) -> bool:
-    """Tell whether the generator is one of the four forms, and not a user's."""
-    return ir.IntType(1)(emit.given["generator"].instance_class in _BUILT_IN)
+def is_formula(emit: Emitter, generator: GeneratorLanes) -> bool:
+    """As `is_power`, for a user's own generator."""
+    return ir.IntType(1)(emit.given["generator"].instance_class is Formula)
+
+
+@kernel
+def run_ahead(generator: GeneratorLanes, rows: int, x: Floats, logs: Floats, ahead: Floats) -> None:
+    """Work out a formula for some rows, in three rows of room each. One at a time is far slower."""
+    if is_formula(generator):
+        _run(generator, _routines_of(generator).forward, rows, x, logs, ahead)
+
+
+@kernel
+def log_generator_ahead(
+    generator: GeneratorLanes, x: Lanes, log_x: Lanes, ahead: Floats, at: int
+) -> tuple[Lanes, Lanes, Lanes]:
+    """As `log_generator`, for the row at some offset among those of `run_ahead`."""
+    if is_formula(generator):
+        return load(ahead, 3 * at), load(ahead, 3 * at + WIDTH), load(ahead, 3 * at + 2 * WIDTH)
+    return log_generator(generator, x, log_x)
 
 
 @instruction(lambda form, rows: tuple_of_lanes(form.target))
@@ -193,7 +281,12 @@ def load_generator(emit: Emitter, form: Selector, rows: Floats) -> GeneratorLane
 @instruction(lambda generator: tuple_of_lanes(generator.instance_class))
 def in_every_lane(emit: Emitter, generator: Generator) -> GeneratorLanes:
     """Repeat each field of a generator across the lanes."""
-    fields = zip(emit.unpack(generator), emit.given["generator"], strict=True)
+    values = list(emit.unpack(generator))
+    if emit.given["generator"].instance_class is Formula:  # no cache may keep its address
+        none = emit.context.add_dynamic_addr(emit.builder, 0, "a user's own generator")
+        none = emit.builder.uitofp(emit.builder.ptrtoint(none, INT64), DOUBLE)
+        values[-1] = emit.builder.fadd(values[-1], none)
+    fields = zip(values, emit.given["generator"], strict=True)
     return emit.pack([emit.widen(*each, LANES) for each in fields])
 
 
@@ -252,3 +345,21 @@ def log_inverse(generator: GeneratorLanes, log_t: Lanes) -> Lanes:
 def invert(generator: GeneratorLanes, log_t: Lanes) -> Lanes:
     """Return the x at which log T is `log_t`: 0 or infinity if no double is."""
     return exp(log_inverse(generator, log_t))
+
+
+@kernel
+def invert_rows(generator: GeneratorLanes, rows: int, values: Floats) -> None:
+    """Replace each log T by its x. The inverse of a formula takes a block of rows at once."""
+    if not (is_formula(generator) and address_of(_routines_of(generator).inverse)):
+        for at in range(0, rows * WIDTH, WIDTH):
+            store(values, at, invert(generator, load(values, at)))
+        return
+    bases, per_power = stack_floats(_BLOCK_SIZE), 1.0 / generator.power
+    for first in range(0, rows, BLOCK):
+        logs, count = advance(values, first * WIDTH), min(BLOCK, rows - first)
+        for at in range(0, count * WIDTH, WIDTH):
+            store(logs, at, load(logs, at) * per_power)
+            store(bases, at, exp(load(logs, at)))
+        _run(generator, _routines_of(generator).inverse, count, bases, logs, logs)
+        for at in range(0, count * WIDTH, WIDTH):
+            store(logs, at, exp(load(logs, at)))

@@ -105,15 +105,12 @@ def compile_stage(stage: Stage, variant: Variant, target: Target) -> bytes | Non
 
 def _address(stage: Stage, variant: Variant = None) -> Address:
     """Return the entry point of a stage, for a class or a dtype if it has variants."""
-    code = None
-    if variant in stage.variants or not isinstance(variant, type):
-        if stored := find_stored(stage, variant):
-            code = stored.code
-        elif code := compile_stage(stage, variant, runnable_targets()[0]):
-            store.keep(key_of(stage, variant, runnable_targets()[0]), code)
-    if code:
+    if stored := find_stored(stage, variant):
+        return _link(symbol_of(stage, variant), stored.code)
+    if code := compile_stage(stage, variant, runnable_targets()[0]):
+        store.keep(key_of(stage, variant, runnable_targets()[0]), code)
         return _link(symbol_of(stage, variant), code)
-    with compiling():  # a user's generator, whose source no digest covers
+    with compiling():  # some release of Numba has tied the code to its own runtime
         function = compiler().c_function(stage, variant)
     _kept_alive.append(function)
     return Address(function.address)

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from types import MappingProxyType
 
 from .._header.forms import Generator
-from .family import Family, Limit, ToScipy
+from .family import DECLARED_NAMES, Family, Limit, ToScipy
 from .roles import InGenerator, KnownRate, LogForm, Role, Scale, Shape, Sigma
 
 
@@ -74,6 +74,7 @@ def declare_family(
         Those that have a name. The search recognises any other by its level ground.
     """
     _check_roles(generator, roles, mu, rate)
+    DECLARED_NAMES.add(name)
     return Family(
         name,
         formula,

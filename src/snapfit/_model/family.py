@@ -1,25 +1,20 @@
-"""The `Family` class."""
+"""The `Family` class, and the families that users make."""
 
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from types import MappingProxyType
-from typing import NamedTuple, TypeAlias
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 from .._checks import positive_number, suggestion
-from .._header.forms import LOGNORMAL_POWER, Generator, ScalarFunction
+from .._header.forms import LOGNORMAL_POWER, Formula, Generator, ScalarFunction
 from .._types import Numbers
 from .roles import InGenerator, LogForm, Role, Shape, Sigma
-from .user_functions import UserFunctions, checked_generator, compile_functions
+
+if TYPE_CHECKING:
+    from .user_formula import OwnGenerator
 
 ToScipy: TypeAlias = Callable[..., tuple[str, tuple[Numbers, ...], Numbers]]  # name, shapes, scale
-
-
-class Recipe(NamedTuple):
-    """What rebuilds a user's family in another process."""
-
-    functions: UserFunctions
-    token: str
 
 
 class Limit(NamedTuple):
@@ -39,7 +34,7 @@ class Family:
     """A family of distributions in which T(X) is gamma with shape mu and rate mu * sigma.
 
     Take one from `snapfit.FAMILIES` or `snapfit.EXTRA_FAMILIES`, or make one with
-    `Family.from_generator`.
+    `Family.from_formula` or `Family.from_generator`.
 
     Attributes
     ----------
@@ -59,7 +54,8 @@ class Family:
     _coupled: str | None = None  # see `roles`
     _increasing: bool = True
     _scipy: ToScipy | None = None
-    _recipe: Recipe | None = None
+    _own: "OwnGenerator | None" = None
+    _recipe: Mapping[str, object] | None = None  # what rebuilds a user's family in another process
     _limits: tuple[Limit, ...] = ()
 
     @property
@@ -92,9 +88,53 @@ class Family:
         for name in names:
             if name not in parameters:
                 raise ValueError(f"the {self.name} generator needs a value for {name!r}")
-        return self._generator_with(
-            {name: positive_number(parameters[name], name) for name in names}
-        )
+        values = {name: positive_number(parameters[name], name) for name in names}
+        if self._own:
+            self._own.check(values)
+        return self._generator_with(values)
+
+    @staticmethod
+    def from_formula(
+        name: str,
+        t: Callable[..., object],
+        *,
+        parameters: Mapping[str, float] | None = None,
+        mu: float | None = None,
+    ) -> "Family":
+        """Make a family from the formula of its generator. Nothing compiles.
+
+        Parameters
+        ----------
+        name : str
+        t : callable
+            ``t(x, **parameters)`` is T. It may use Python's operators, and NumPy's `exp`, `expm1`,
+            `log`, `log1p`, `sqrt`, `square`, `power`, `sinh`, `cosh`, `tanh` and `arcsinh`. T must
+            be strictly monotone and take every positive value as x runs over (0, inf).
+        parameters : mapping, optional
+            A typical value of each parameter of T. There may be three, and they are positive.
+        mu : float, optional
+            The shape, if it is fixed. With 1 and an increasing T, sf is exp(-sigma T).
+
+        Returns
+        -------
+        Family
+            Its parameters are those of T, then `mu` unless it is fixed, and then `sigma`.
+
+        Raises
+        ------
+        TypeError
+            If `t` does anything else with x or a parameter.
+        ValueError
+            If T is not valid at the typical values, or a parameter is unused or redundant.
+        """
+        from .user_formula import check_parameters, traced
+
+        _check_name(name)
+        if name in DECLARED_NAMES:
+            raise ValueError(f"the name {name!r} is taken by a built-in family: choose another")
+        typical = check_parameters({} if parameters is None else parameters)
+        mu = None if mu is None else positive_number(mu, "mu")
+        return family_of_tree(name, traced(t, typical), typical, mu)
 
     @staticmethod
     def from_generator(
@@ -127,7 +167,7 @@ class Family:
         ValueError
             If a numerical check shows that T is not valid, or that the others do not match it.
         """
-        return user_family(name, UserFunctions(t, dt, d2t, inverse))
+        return family_of_derivatives(name, (t, dt, d2t, inverse))
 
     @property
     def _is_lognormal(self) -> bool:
@@ -162,21 +202,56 @@ class Family:
         return f"<Family {self.name}({', '.join(self.parameters)}): T = {self._formula}>"
 
 
-# By token, so that a family that comes back from a pickle is the same one, compiled once.
-_user_families: dict[str, Family] = {}
+DECLARED_NAMES: set[str] = set()  # of the built-in families
+# A user's family that comes back from a pickle is the same one. Generators hold addresses in them.
+_families: dict[Hashable, Family] = {}
 
 
-def user_family(name: str, functions: UserFunctions, token: str | None = None) -> Family:
-    """Return the family of a user's own generator."""
-    if token in _user_families:
-        return _user_families[token]
+def _check_name(name: object) -> None:
     if not isinstance(name, str):
         raise TypeError(f"the family's name comes first and is text, not {type(name).__name__}")
-    compiled, token = compile_functions(functions), token or os.urandom(16).hex()
-    generator, increasing = checked_generator(compiled)
-    roles = MappingProxyType[str, Role]({"mu": Shape(), "sigma": Sigma()})
-    family = Family(
-        name, "the user's own", generator, roles, _increasing=increasing,
-        _recipe=Recipe(compiled, token),
+
+
+def _users_family(
+    name: str, formula: str, own: "OwnGenerator", mu: float | None, recipe: Mapping[str, object]
+) -> Family:
+    roles: dict[str, Role] = {name: InGenerator(field) for name, field in own.fields.items()}
+    limits: tuple[Limit, ...] = ()
+    if list(own.fields.values()) == ["power"] and mu is None:
+        limits = (Limit(next(iter(own.fields)), True, "a power with a sharp end", sharp_end=1),)
+    roles |= {"mu": Shape(), "sigma": Sigma()} if mu is None else {"sigma": Sigma()}
+    return Family(
+        name, formula, own.form, MappingProxyType(roles), _mu=mu, _increasing=own.is_increasing,
+        _own=own, _recipe=recipe, _limits=limits,
     )  # fmt: skip
-    return _user_families.setdefault(token, family)
+
+
+def family_of_tree(name: str, tree: object, typical: dict[str, float], mu: float | None) -> Family:
+    """Return the family of a formula."""
+    from .._algebra.tracing import as_text, tree_from  # on use, which keeps the start quick
+    from .user_formula import own_generator
+
+    tree = tree_from(tree)
+    if (key := (name, tree, *typical.items(), mu)) in _families:
+        return _families[key]
+    recipe = {"formula": {"tree": tree, "typical": typical, "mu": mu}}
+    family = _users_family(name, as_text(tree), own_generator(tree, typical), mu, recipe)
+    return _families.setdefault(key, family)
+
+
+def family_of_derivatives(name: str, functions: Sequence[Any], token: str | None = None) -> Family:
+    """Return the family of `Family.from_generator`. Its token saves compiling it again."""
+    from .user_functions import UserFunctions, checked_generator, compile_functions
+
+    if token in _families:
+        return _families[token]
+    _check_name(name)
+    compiled, token = compile_functions(UserFunctions(*functions)), token or os.urandom(16).hex()
+    recipe = {"recipe": (tuple(compiled), token)}
+    family = _users_family(name, "the user's own", checked_generator(compiled), None, recipe)
+    return _families.setdefault(token, family)
+
+
+def owner_of(generator: Formula) -> Family:
+    """Return the family whose routines a generator names."""
+    return next(each for each in _families.values() if each._generator[-1] == generator.routines)

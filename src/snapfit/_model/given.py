@@ -63,6 +63,10 @@ def given_table(
 ) -> FloatArray:  # fmt: skip
     """Return the table of parameters that are valid wherever the sample has not `failed`."""
     require_memory(8 * model.rows.total * failed.size, "this fit", "take fewer samples at a time")
+    if (own := model.family._own) and own.probe:
+        columns = [np.broadcast_to(params[name], failed.shape)[~failed] for name in own.fields]
+        for each in set(zip(*columns, strict=True)):
+            own.check(dict(zip(own.fields, each, strict=True)))
     point, table = _point(model.family, params), np.zeros((model.rows.total, *failed.shape))
     rows = {MU: point.mu, T_SCALE: point.t_scale, LOG_SIGMA: point.log_sigma}
     rows |= {searched_row(index): params[name] for index, name in enumerate(model.searched)}

@@ -38,7 +38,10 @@ def check_fixed(family: Family, values: object, argument: str = "fixed") -> Fixe
         if name not in family._roles and name not in ("mu", "sigma", "loc"):
             names = dict.fromkeys([*family.parameters, *family._papers_parameters, "loc"])
             raise ValueError(f"{family.name} has no parameter {name!r}{suggestion(name, names)}")
-    return tuple(sorted((name, check_value(value, name)) for name, value in values.items()))
+    checked = {name: check_value(value, name) for name, value in values.items()}
+    if family._own:
+        family._own.check(checked)
+    return tuple(sorted(checked.items()))
 
 
 def _statements(family: Family, fixed: Mapping[str, float]) -> list[tuple[str, str, LogForm]]:

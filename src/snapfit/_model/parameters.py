@@ -7,7 +7,16 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from .._header.tables import BEYOND_RANGE, LOG_SIGMA, MU, T_SCALE, is_estimate, searched_row
+from .._header.tables import (
+    BEYOND_RANGE,
+    INVALID_GENERATOR,
+    LOG_SIGMA,
+    MU,
+    OK,
+    T_SCALE,
+    is_estimate,
+    searched_row,
+)
 from .._types import FloatArray, Numbers
 from .family import Family
 from .model import Model
@@ -85,3 +94,15 @@ def reject_unrepresentable(model: Model, table: np.ndarray, status: np.ndarray) 
     if beyond.any():
         status[beyond] = BEYOND_RANGE
         erase_estimates(table, beyond)
+
+
+def reject_invalid(model: Model, table: np.ndarray, status: np.ndarray) -> None:
+    """Fail the fits at which a user's T is not valid, between the places that the search checks."""
+    if not ((own := model.family._own) and own.probe and model.searched):
+        return
+    for sample in np.flatnonzero(status == OK):
+        try:
+            own.check(generator_values(model, table[:, sample]))  # type: ignore[arg-type]
+        except ValueError:
+            status[sample] = INVALID_GENERATOR
+    erase_estimates(table, status == INVALID_GENERATOR)

@@ -2,15 +2,18 @@
 
 import math
 import warnings
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._header.forms import Generator, ScalarFunction
+from .._header.forms import ScalarFunction
+from .._header.kinds import WIDTH
+from .user_formula import OwnGenerator, make_routines
+from .validity import GRID, ROUNDED_T, check_shape
 
-_GRID = np.exp(np.arange(-690.0, 690.0, 1 / 16) + 0.01)
 _MODERATE_T = (1e-4, 1e4)  # the checks of derivatives stay here, clear of a formula's rounding
 _TOLERANCE = 1e-4
+_kept_alive: list[object] = []  # routines hold only the addresses of these
 
 
 class UserFunctions(NamedTuple):
@@ -55,33 +58,13 @@ def _values(function: ScalarFunction, points: np.ndarray) -> np.ndarray:
     return np.array([at(x) for x in points])
 
 
-def _nearest_one(points: np.ndarray) -> float:
-    return float(points[np.argmin(abs(np.log(points)))])
-
-
 def _check_shape(t: ScalarFunction) -> tuple[bool, np.ndarray]:
     """Return whether T increases, and some points where it is of moderate size."""
-    values = _values(t, _GRID)
-    moderate = (values > _MODERATE_T[0]) & (values < _MODERATE_T[1])
-    if (values < -1e-9).any():
-        at = _nearest_one(_GRID[values < -1e-9])
-        raise ValueError(f"T must be positive, but is negative at x = {at:.4g}")
-    usable = np.flatnonzero((values > 1e-9) & (values < np.inf))
-    if len(usable) < 2 or not moderate.any():
+    values = _values(t, GRID)
+    increasing = check_shape(values, np.log(values), ROUNDED_T)
+    if not (moderate := (values > _MODERATE_T[0]) & (values < _MODERATE_T[1])).any():
         raise ValueError("T must take every positive value, but is nowhere near 1: rescale it")
-    x, heights = _GRID[usable[0] : usable[-1] + 1], values[usable[0] : usable[-1] + 1]
-    increasing = bool(heights[-1] > heights[0])
-    change = np.diff(heights) / heights[1:] * (1 if increasing else -1)
-    if not (change > -1e-6).all():
-        turn = _nearest_one(x[1:][~(change > -1e-6)])
-        raise ValueError(f"T must be strictly monotone, but is not near x = {turn:.4g}")
-    for end, inner, place in ((0, 3000, "0"), (-1, -3000, "infinity")):
-        if 1e-9 < values[end] < np.inf and math.isclose(values[end], values[inner], rel_tol=1e-9):
-            raise ValueError(
-                f"T must take every positive value, but levels off at {values[end]:.4g} as x "
-                f"goes to {place}"
-            )
-    points = _GRID[moderate & (_GRID > 1e-100) & (_GRID < 1e100)]
+    points = GRID[moderate & (GRID > 1e-100) & (GRID < 1e100)]
     if not len(points):
         raise ValueError("T is of moderate size only at extreme x: rescale it")
     return increasing, points[:: max(len(points) // 200, 1)]
@@ -118,11 +101,33 @@ def compile_functions(given: UserFunctions) -> UserFunctions:
     )
 
 
-@np.errstate(all="ignore")
-def checked_generator(compiled: UserFunctions) -> tuple[Generator, bool]:
-    """Return the generator of some compiled functions, and whether it increases."""
-    from .._kernels.user_generators import user_generator
+def _as_tree(t: ScalarFunction, dt: ScalarFunction, d2t: ScalarFunction) -> tuple[str, float]:
+    """Return a call of the `UsersFunction` of three compiled functions."""
+    import numba
 
+    from .._kernels.runtime.jit import ARITHMETIC
+
+    @numba.cfunc("void(CPointer(float64), CPointer(float64), voidptr)", **ARITHMETIC)
+    def on_row(row: Any, out: Any, _: Any) -> None:
+        for lane in range(WIDTH):
+            x, value, first, second = row[lane], math.nan, math.nan, math.nan
+            try:  # an exception would leave the other lanes unwritten
+                value = t(x)
+                first = dt(x)
+                second = d2t(x)
+            except Exception:
+                pass
+            elasticity = x * (first / value)
+            out[lane], out[WIDTH + lane] = value, elasticity
+            out[2 * WIDTH + lane] = 1.0 + x * (second / first) - elasticity
+
+    _kept_alive.append(on_row)
+    return "call", float(on_row.address)
+
+
+@np.errstate(all="ignore")
+def checked_generator(compiled: UserFunctions) -> OwnGenerator:
+    """Return the generator of some compiled functions."""
     t, dt, d2t, inverse = compiled
     increasing, x = _check_shape(t)
     _check_derivative(t, dt, "dt is not the derivative of t", x)
@@ -134,4 +139,6 @@ def checked_generator(compiled: UserFunctions) -> tuple[Generator, bool]:
         wrong = x[~np.isclose(_values(inverse, _values(t, x)), x, rtol=1e-6, atol=0)]
         if len(wrong):
             raise ValueError(f"inverse is not the inverse of t: it fails at x = {wrong[0]:.6g}")
-    return user_generator((t, dt, d2t), inverse, increasing, float(x[len(x) // 2])), increasing
+    base, undone = _as_tree(t, dt, d2t), inverse and _as_tree(inverse, inverse, inverse)
+    routines = make_routines(base, undone, increasing, math.log(x[len(x) // 2]))
+    return OwnGenerator(base, {}, {}, increasing, routines)

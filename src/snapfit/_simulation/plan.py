@@ -198,6 +198,9 @@ def _check_quantile(q: float) -> float:
 def _cells(design: Design, points: list[dict[str, float]], estimated: list[str]) -> list[Cell]:
     """Return the cell of each point of the grid."""
     family, knowns = design.family, [find_known(design.family, each) for each in points]
+    if family._own:
+        for each in points:
+            family._own.check(each)
     given = {name: np.array([each[name] for each in points]) for name in points[0]}
     generator = family._generator_with({name: given[name] for name in family.generator_parameters})
     mu, log_sigma = np.array([(each.mu, each.other.constant) for each in knowns]).T

@@ -13,6 +13,7 @@ from ..._arrays.layout import Workload, lengths_of, padded
 from ..._checks import require_memory
 from ..._formulas.programs import program_for
 from ..._header.fit_structs import Exact, Rule
+from ..._header.forms import Formula
 from ..._header.kinds import WIDTH, Address
 from ..._header.program_structs import (
     ARGUMENT_INPUT,
@@ -24,14 +25,12 @@ from ..._header.program_structs import (
 from ..._header.search_structs import LONGEST_ACROSS, LONGEST_HELD, Search, SharedPass, Terms
 from ..._header.source_structs import TILE_SIZE, Source
 from ..._header.stages import (
-    FORMS,
     Stage,
     climb,
     ends_worker,
     invert_values,
     peak_worker,
     read_terms,
-    run_log_generator,
     run_routine,
     segment_worker,
     solve_table,
@@ -76,14 +75,13 @@ class Wanted(NamedTuple):
 def _search_for(model: Model, name: str | None = None, is_modified: bool = False) -> Search:
     """Return all of a search that does not depend on the data."""
     (program, constants), form = program_for(model, name, is_modified), type(model.generator)
-    has_no_inverse = form not in FORMS or bool(getattr(model.generator, "lead", 0))
+    has_no_inverse = form is Formula or bool(getattr(model.generator, "lead", 0))
     mu_rule: Rule = model.rule.replace(
         solve=address(solve_table, Exact), free=0, log_known=0.0, zero_mass=False, censored=False
     )
     return Search(
         program=program, constants=constants, constant_count=len(constants), rule=model.rule,
         mu_rule=mu_rule, run=address(run_routine), read=address(read_terms), climb=address(climb),
-        generator=None if form in FORMS else address(run_log_generator, form),
         invert=address(invert_values, form) if has_no_inverse and name == "ppf" else None,
     )  # fmt: skip
 

@@ -8,10 +8,12 @@ from ..._header.kinds import WIDTH, Lanes, Mask, Selector
 from ..generators import (
     GeneratorLanes,
     invert,
-    is_built_in,
+    is_formula,
     is_power,
     load_generator,
     log_generator,
+    log_generator_ahead,
+    run_ahead,
 )
 from ..maths.elementary import INF, NAN, exp, is_normal, is_positive, log, quick_log_of_normal
 from ..maths.incomplete_gamma import variate_of_log
@@ -36,14 +38,16 @@ from .laws import load_law_shape
 # Two values of log x from which to tell the limit of the density at zero. The built-in forms work
 # from log x alone, but a user's functions need x itself.
 _NEAR_ZERO, _NEAR_ZERO_FOR_USERS = (-2000.0, -1e100), (-460.0, -690.0)
+_AHEAD_SIZE = 3 * BLOCK_SIZE
 
 
 @kernel
 def _in_logs(
-    generator: GeneratorLanes, law: Law, x: Lanes, log_x: Lanes, needs_density: bool
-) -> tuple[Lanes, Lanes]:
-    """Return log(sigma T), and log |T'/T| if the density is needed."""
-    log_t, elasticity, _ = log_generator(generator, x, log_x)
+    generator: GeneratorLanes, law: Law, found: tuple[Lanes, Lanes, Lanes], log_x: Lanes,
+    needs_density: bool,
+) -> tuple[Lanes, Lanes]:  # fmt: skip
+    """Return log(sigma T), and log |T'/T| if the density is needed, from `log_generator`."""
+    log_t, elasticity, _ = found
     log_elasticity = load(law.log_power, 0)
     if needs_density and not is_power(generator):
         log_elasticity = log(abs(elasticity))
@@ -74,9 +78,18 @@ def _by_logs(block: Block, generator: GeneratorLanes, only_nans: bool) -> Mask:
     """
     logs, log_jacobians = stack_floats(BLOCK_SIZE), stack_floats(BLOCK_SIZE)
     needs_density, strayed = block.function.needs_density != 0, everywhere(False)
+    ahead = stack_floats(_AHEAD_SIZE)
+    if is_formula(generator):  # for which the two buffers first hold x and its log
+        for row in range(block.rows):
+            x = _inside(block, row)[0]
+            store(log_jacobians, row * WIDTH, x)
+            store(logs, row * WIDTH, log(x))
+        run_ahead(generator, block.rows, log_jacobians, logs, ahead)
     for row in range(block.rows):
         x, outside = _inside(block, row)
-        log_scaled, log_jacobian = _in_logs(generator, block.law, x, log(x), needs_density)
+        log_x = load(logs, row * WIDTH) if is_formula(generator) else log(x)
+        found = log_generator_ahead(generator, x, log_x, ahead, row * WIDTH)
+        log_scaled, log_jacobian = _in_logs(generator, block.law, found, log_x, needs_density)
         store(logs, row * WIDTH, log_scaled)
         if needs_density:
             store(log_jacobians, row * WIDTH, log_jacobian)
@@ -155,10 +168,11 @@ def _log_density(law: Law, variate: Variate, log_jacobian: Lanes) -> Lanes:
 @kernel
 def _log_density_at_zero(generator: GeneratorLanes, law: Law) -> Lanes:
     """Return the limit from above, as SciPy gives: infinite unless the density levels off."""
-    places = _NEAR_ZERO if is_built_in(generator) else _NEAR_ZERO_FOR_USERS
+    places = _NEAR_ZERO_FOR_USERS if is_formula(generator) else _NEAR_ZERO
     near = nearer = lanes(0.0)
     for log_x in places:
-        log_scaled, log_jacobian = _in_logs(generator, law, exp(lanes(log_x)), lanes(log_x), True)
+        found = log_generator(generator, exp(lanes(log_x)), lanes(log_x))
+        log_scaled, log_jacobian = _in_logs(generator, law, found, lanes(log_x), True)
         near, nearer = nearer, _log_density(law, variate_of_log(log_scaled), log_jacobian)
     level = abs(nearer - near) < 1e-12 * (places[0] - places[1])
     return where(level, near, where(nearer > near, INF, -INF))

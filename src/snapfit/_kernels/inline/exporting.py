@@ -30,7 +30,7 @@ def _are_real(kind: types.Type) -> bool:
 def _is_generator(kind: types.Type) -> bool:
     form = getattr(kind, "instance_class", None)
     is_named = isinstance(kind, types.BaseNamedTuple) and _are_real(kind)
-    return is_named and (form in FORMS or hasattr(form, "_log_generator"))
+    return is_named and form in FORMS
 
 
 def _is_prior(kind: types.Type) -> bool:

@@ -13,9 +13,9 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 
+from ..._header.forms import Formula
 from ..._header.kinds import Address
 from ..._header.request_structs import LAYOUT, Kit
-from ..._header.stages import FORMS
 from ..simd.instructions import BYTE_POINTER, INT64, Emitter, instruction
 from ..simd.numba_types import PointerTo
 from ..simd.pointers import emit_stack_memory
@@ -64,8 +64,9 @@ def kit_finder(supply: Callable[..., Address], name: str) -> Callable[..., Kit]:
         form, dtypes = emit.given["generator"].instance_class, map(_dtype_of, emit.given["arrays"])
         question = partial(supply, LAYOUT, name, form, *dtypes)
         address = question()  # any compiling is done now, and not on some thread of a loop
-        if form in FORMS:
+        if form is not Formula:
             return _emit_asking(emit, question)
+        # No cache may keep code that might hold the address in a formula.
         return emit.context.add_dynamic_addr(emit.builder, address, "a user's own generator")
 
     return find

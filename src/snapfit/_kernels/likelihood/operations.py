@@ -4,22 +4,21 @@ from typing import Annotated, NamedTuple
 
 from ..._header.fit_structs import BUNDLE_SIZE, Sums
 from ..._header.forms import MOST_FIELDS
-from ..._header.kinds import WIDTH, Floats, Ints, Lanes, Selector
-from ..._header.program_structs import Op
+from ..._header.kinds import WIDTH, Floats, Ints, Lanes
+from ..._header.program_structs import Op, UsersFunction
 from ..._header.search_structs import Search
 from ..._header.structs import Inside, Struct
 from ..._header.tables import MU, SOLVE_ROWS
-from ..generators import load_generator, log_generator
 from ..maths.elementary import INF, exp_less_terms, log, log_probability, moderate_exp
 from ..maths.gamma import log_minus_digamma, log_normaliser
 from ..maths.incomplete_gamma import prepare_shape
 from ..maths.inverse_gamma import start_of_inverse, target_of
 from ..maths.tail_slopes import Coefficients, log_tail_slopes
-from ..runtime.jit import kernel, stage, subroutine
+from ..runtime.jit import kernel, subroutine
 from ..simd.calls import call
-from ..simd.lanes import any_lane, fma, lanes, load, maximum, minimum, sqrt, store, where
+from ..simd.lanes import any_lane, fma, lane, lanes, load, maximum, minimum, sqrt, store, where
 from ..simd.pointers import advance, stack_bytes, stack_floats
-from ..simd.struct_access import on_stack
+from ..simd.struct_access import on_stack, struct_at
 from ..simd.tuples import store_tuple
 
 _FIELDS_SIZE, _SOLUTION_SIZE = MOST_FIELDS * WIDTH, SOLVE_ROWS * WIDTH
@@ -115,17 +114,10 @@ def _through_generator(block: Block, code: Ints) -> None:
         _put(block, code, 0, (_at(_operand(block, code, 2), 0),))
         call(block.search.invert, fields, 1, _operand(block, code, 1).first)
         return
-    x = _operand(block, code, 4)
+    x, address = _operand(block, code, 4), int(lane(_at(_operand(block, code, 5), 0), 0))
     for row in range(block.rows):
-        call(block.search.generator, advance(x.first, row * x.step), fields)
-        _put(block, code, row, (load(fields, 0), load(fields, WIDTH), load(fields, 2 * WIDTH)))
-
-
-@stage
-def run_log_generator(x: Floats, out: Floats, form: Selector) -> None:
-    """Evaluate a user's generator, which has no fields that matter."""
-    values = load(x, 0)
-    store_tuple(out, WIDTH, log_generator(load_generator(form, x), values, log(values)))
+        call(struct_at(UsersFunction, address), advance(x.first, row * x.step), fields)
+        _put(block, code, row, (log(load(fields, 0)), load(fields, WIDTH), load(fields, 2 * WIDTH)))
 
 
 @kernel

@@ -4,6 +4,7 @@ A long sample is not held. For each pass the routine calls back to Python, which
 read a segment and total it, and which can be interrupted. The segments are added up in order.
 """
 
+from ..._header.forms import MOST_FIELDS
 from ..._header.kinds import WIDTH, Floats, Ints, Lanes
 from ..._header.program_structs import (
     BLOCK,
@@ -14,7 +15,9 @@ from ..._header.program_structs import (
     ONE,
     PER_ROW,
     PIVOT,
+    ROW_ROOM,
     Op,
+    RowRoutine,
 )
 from ..._header.search_structs import SharedPass, Terms
 from ..._header.source_structs import TILE_SIZE
@@ -22,7 +25,7 @@ from ..maths.elementary import INF, NAN
 from ..runtime.jit import kernel, stage, subroutine
 from ..simd.calls import call
 from ..simd.lanes import greatest_lane, lanes, load, maximum, store, sum_of_lanes
-from ..simd.pointers import address_of, advance
+from ..simd.pointers import address_of, advance, stack_floats
 from ..simd.struct_access import copy_struct, on_stack
 from ..sources.tiles import longest
 from .operations import Block, operate_on_rows, operate_once
@@ -36,10 +39,15 @@ def _is_total(instruction: Ints) -> bool:
 
 
 @kernel
-def _block_of(terms: Terms, block: Block) -> Block:
-    block.search, block.registers = terms.search, terms.registers
+def _lay_out(block: Block, registers: Floats) -> None:
     block.origins[ONE] = block.origins[PER_ROW] = block.steps[ONE] = 0
-    block.steps[PER_ROW] = WIDTH
+    block.registers, block.steps[PER_ROW] = registers, WIDTH
+
+
+@kernel
+def _block_of(terms: Terms, block: Block) -> Block:
+    _lay_out(block, terms.registers)
+    block.search = terms.search
     return block
 
 
@@ -123,6 +131,36 @@ def run_routine(terms: Terms, code: Ints) -> None:
         else:
             operate_once(block, code)
         code = advance(code, INSTRUCTION)
+
+
+@stage
+def run_on_rows(
+    routine: RowRoutine, fields: Floats, rows: int, x: Floats, log_x: Floats, out: Floats
+) -> None:
+    """Run the routine of a user's generator."""
+    block, registers = on_stack(Block), stack_floats(ROW_ROOM)
+    _lay_out(block, registers)
+    block.origins[COLUMN], block.steps[COLUMN] = routine.columns, 2 * WIDTH
+    for at in range(0, MOST_FIELDS * WIDTH, WIDTH):
+        store(registers, at, load(fields, at))
+    for index in range(routine.constant_count):
+        store(registers, (MOST_FIELDS + index) * WIDTH, lanes(routine.constants[index]))
+    for step in range(routine.once):
+        operate_once(block, advance(routine.code, step * INSTRUCTION))
+    for first in range(0, rows, routine.block):
+        block.rows = min(routine.block, rows - first)
+        for row in range(block.rows):
+            at = routine.columns + 2 * row * WIDTH
+            store(registers, at, load(x, (first + row) * WIDTH))
+            store(registers, at + WIDTH, load(log_x, (first + row) * WIDTH))
+        for step in range(routine.once, routine.steps):
+            operate_on_rows(block, advance(routine.code, step * INSTRUCTION))
+        for index in range(routine.count):
+            found = advance(registers, routine.results[index])
+            for row in range(block.rows):
+                store(
+                    out, ((first + row) * routine.count + index) * WIDTH, load(found, row * WIDTH)
+                )
 
 
 @stage

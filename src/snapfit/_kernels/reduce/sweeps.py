@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from ..._header.fit_structs import Totals
 from ..._header.kinds import WIDTH, Floats, Lanes, Mask
-from ..generators import GeneratorLanes, is_power, log_generator
+from ..generators import GeneratorLanes, is_power, log_generator, log_generator_ahead, run_ahead
 from ..maths.elementary import HUGE, LN2, any_log_ratio, exp_and_expm1, is_normal, is_positive, log
 from ..runtime.jit import kernel
 from ..simd.lanes import fma, lanes, load, maximum, rarely, store, where, words
@@ -19,6 +19,7 @@ from .product import multiply_apart, whole_octaves
 
 _BLOCK_ROWS = 32
 _BLOCK_SIZE = _BLOCK_ROWS * WIDTH
+_AHEAD_SIZE = 3 * _BLOCK_SIZE
 
 
 class Unusable(NamedTuple):
@@ -68,7 +69,8 @@ def sweep(generator: GeneratorLanes, tile: Tile, pivot: Lanes, baseline: Lanes) 
     pivot_log_t, pivot_elasticity, _ = log_generator(generator, pivot, log_pivot)
     pivot_g = pivot_elasticity * log_pivot
     values, logs = stack_floats(_BLOCK_SIZE), stack_floats(_BLOCK_SIZE)
-    # These take the place of the two above. For a power, g is log T.
+    ahead = stack_floats(_AHEAD_SIZE)
+    # These take the place of the first two. For a power, g is log T.
     log_t_changes, g_changes = logs, logs if is_power(generator) else values
     weights = events = size = lanes(0.0)
     total_t = total_log_t = total_g = products = x2 = jacobian = lanes(0.0)
@@ -94,10 +96,12 @@ def sweep(generator: GeneratorLanes, tile: Tile, pivot: Lanes, baseline: Lanes) 
                 store(values, at, x)
                 store(logs, at, log(x))
         if not is_power(generator):
+            run_ahead(generator, last - first, values, logs, ahead)
             for row in range(first, last):
                 at = (row - first) * WIDTH
                 log_x, event = load(logs, at), _usable(tile, tile.events, row)
-                log_t, elasticity, bend = log_generator(generator, load(values, at), log_x)
+                x = load(values, at)
+                log_t, elasticity, bend = log_generator_ahead(generator, x, log_x, ahead, at)
                 store(log_t_changes, at, log_t - pivot_log_t)
                 store(g_changes, at, elasticity * log_x - pivot_g)
                 x2 = fma(_usable(tile, tile.weights, row), bend * log_x, x2)

@@ -3,7 +3,7 @@
 from ..._header.forms import MOST_FIELDS
 from ..._header.kinds import WIDTH, Floats, Selector
 from ..._header.source_structs import DrawPlan, Scratch, Source
-from ..generators import invert, load_generator, spread_fields
+from ..generators import invert_rows, load_generator, spread_fields
 from ..runtime.jit import kernel, stage
 from ..simd.calls import call
 from ..simd.lanes import from_bits, lane_numbers, load, store, where
@@ -29,9 +29,7 @@ def _blank_the_rest(source: Source, count: int, position: int, rows: int, tile: 
 @stage
 def invert_values(fields: Floats, rows: int, values: Floats, form: Selector) -> None:
     """Replace each log T by its x."""
-    generator = load_generator(form, fields)
-    for at in range(0, rows * WIDTH, WIDTH):
-        store(values, at, invert(generator, load(values, at)))
+    invert_rows(load_generator(form, fields), rows, values)
 
 
 @stage

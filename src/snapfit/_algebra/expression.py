@@ -4,12 +4,15 @@ Equal expressions are one object, so nothing is worked out twice, and plain floa
 function here is one `Op` of the kernels, or a few.
 """
 
-import math
 from collections.abc import Hashable
 from enum import Enum, auto
 from typing import Any, TypeAlias
 
+import numpy as np
+
 from .._header.program_structs import Op
+
+TINY_LOG = -37.0  # below this log of z, neither expm1(z) nor log1p(z) differs from z
 
 
 class Node(Enum):
@@ -96,6 +99,12 @@ def apply(op: Op | Node, *operands: Number, place: Any = 0) -> Expression:
     raise TypeError(f"{op} has only plain numbers")
 
 
+@np.errstate(all="ignore")
+def _of_floats(function: np.ufunc, *operands: float) -> float:
+    """Give infinity or NaN as the kernels would, where `math` raises an error."""
+    return float(function(*operands))
+
+
 def varies(a: Number) -> bool:
     """Tell whether a number has any derivative."""
     return isinstance(a, Expression) and a.varies != 0
@@ -158,7 +167,7 @@ def multiply(a: Number, b: Number) -> Number:
 
 def reciprocal(a: Number) -> Number:
     """Return 1 / a."""
-    return apply(Op.DIVIDE, 1.0, a) if isinstance(a, Expression) else 1.0 / a
+    return apply(Op.DIVIDE, 1.0, a) if isinstance(a, Expression) else _of_floats(np.divide, 1.0, a)
 
 
 def if_less(a: Number, b: Number, then: Number, otherwise: Number) -> Number:
@@ -185,28 +194,28 @@ def size_of(a: Number) -> Number:
 
 def sqrt(a: Number) -> Number:
     """Return the square root."""
-    return apply(Op.SQRT, a) if isinstance(a, Expression) else math.sqrt(a)
+    return apply(Op.SQRT, a) if isinstance(a, Expression) else _of_floats(np.sqrt, a)
 
 
 def exp(a: Number) -> Number:
     """Return e^a."""
-    return apply(Op.EXP, a) if isinstance(a, Expression) else math.exp(a)
+    return apply(Op.EXP, a) if isinstance(a, Expression) else _of_floats(np.exp, a)
 
 
 def expm1(a: Number) -> Number:
     """Return e^a - 1."""
-    return apply(Op.EXP, a, place=1) if isinstance(a, Expression) else math.expm1(a)
+    return apply(Op.EXP, a, place=1) if isinstance(a, Expression) else _of_floats(np.expm1, a)
 
 
 def deviance(a: Number) -> Number:
     """Return e^a - 1 - a."""
-    return apply(Op.EXP, a, place=2) if isinstance(a, Expression) else math.expm1(a) - a
+    return apply(Op.EXP, a, place=2) if isinstance(a, Expression) else expm1(a) - a
 
 
 def log(a: Number, rest: "Number | None" = None) -> Number:
     """Return log a. `rest` is 1 - a, for a caller that has more of its digits."""
     if not isinstance(a, Expression):
-        return math.log(a)
+        return _of_floats(np.log, a)
     if a.op is Op.EXP and a.place == 0:
         return a.operands[0]
     return apply(Op.LOG, a, 1.0 - a if rest is None else rest)
@@ -222,9 +231,19 @@ def log_one_less_exp(a: Number) -> Number:
     return log(-expm1(a), exp(a))
 
 
+def log_probability_below(log_z: Number, z: Number) -> Number:
+    """Return log(1 - e^-z), even if z underflows."""
+    return if_less(log_z, TINY_LOG, log_z, log_one_less_exp(-z))
+
+
 def softplus(a: Number) -> Number:
     """Return log(1 + e^a)."""
-    return apply(Op.SOFTPLUS, a)
+    return apply(Op.SOFTPLUS, a) if isinstance(a, Expression) else _of_floats(np.logaddexp, 0.0, a)
+
+
+def log_softplus(a: Number) -> Number:
+    """Return the log of `softplus`, even if that underflows."""
+    return if_less(a, TINY_LOG, a, log(softplus(a)))
 
 
 def log_logistic(a: Number) -> Number:

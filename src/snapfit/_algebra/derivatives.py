@@ -70,7 +70,7 @@ def _slope(a: Expression, by: Expression) -> Number:
             by_variate, by_log_mu = _slopes_of_tail(a)
             return by_variate * slope(x[1], by) + by_log_mu * slope(x[3], by)
         case Op.GENERATOR:
-            return _slope_of_generator(a) * slope(x[1], by)
+            return _slope_of_generator(a) * slope(x[2], by)
         case Node.TOTAL:
             whole, taken = a.place
             parts = ((slope(each.operands[0], by), each) for each in whole.parameters)
@@ -93,8 +93,20 @@ def _slope_of_generator(a: Expression) -> Number:
     if a.place < 2:
         return _beside(a, 1) * (_beside(a, 2) if a.place else 1.0)
     x = frozen(a.operands[0])  # the user gives no third derivative
-    ahead, behind = (apply(a.op, x * exp(step), 0.0, place=2) for step in (_STEP, -_STEP))
+    ahead, behind = (
+        apply(a.op, x * exp(step), a.operands[1], 0.0, place=2) for step in (_STEP, -_STEP)
+    )
     return (ahead - behind) / (2 * _STEP)
+
+
+def at_zero(a: Number, by: Expression) -> Number:
+    """Return a number with 0 in place of a `variable`."""
+    if type(a) is not Expression or not a.varies & by.varies:
+        return a
+    if (found := a.tape.memory.get((a, by, 0))) is None:
+        operands = [at_zero(each, by) for each in a.operands]
+        found = a.tape.memory[a, by, 0] = 0.0 if a is by else rebuilt(a, operands, a.tape)
+    return found  # type: ignore[no-any-return]
 
 
 class Jet(NamedTuple):

@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._header.forms import MOST_FIELDS
 from .._header.kinds import WIDTH
 from .._header.program_structs import (
     BLOCK,
@@ -21,14 +22,16 @@ from .._header.program_structs import (
     INSTRUCTION,
     PER_ROW,
     POINT,
+    ROW_ROOM,
     Op,
     Routine,
+    RowRoutine,
 )
 from .expression import Expression, Node, Number, Tape, rebuilt
 
 _RESULTS = {Op.EXP: 3, Op.SOFTPLUS: 4, Op.NORMALISER: 3, Op.TAIL: 4, Op.GENERATOR: 3}
 # So many operands are read. Any others serve only the derivatives.
-_OPERANDS: dict[Op | Node, int] = {Op.TAIL: 3, Op.GENERATOR: 1}
+_OPERANDS: dict[Op | Node, int] = {Op.TAIL: 3, Op.GENERATOR: 2}
 _ALIASES = (Node.VARIABLE, Node.FROZEN, Node.TOTAL)
 _TOTALS = (Op.SUM, Op.GREATEST)
 # What an operation becomes if the operand in some place is a product
@@ -251,3 +254,38 @@ def assemble(formulas: Mapping[str, Sequence[Number]]) -> Assembly:
     most_sums = max(len(step.writes) for each in steps.values() for step in each)
     registers = first_row + rows.count * BLOCK * WIDTH
     return Assembly(routines, constants, first_row, registers, most_sums)
+
+
+def assemble_for_rows(results: Sequence[Number]) -> RowRoutine:
+    """Return the routine of a generator. Its registers are its fields, and its columns x, log x."""
+    plain = _rewritten({"rows": results}, _without_aliases)
+    # A result that is one for all the rows, or is a column, still needs a register for each row.
+    tape = next(each.tape for each in plain["rows"] if isinstance(each, Expression))
+    x = tape.leaf(Node.COLUMN, 0)
+    in_rows = [
+        a if not _is_scalar(a) and a.operands else tape.record(Op.IF_LESS, (x, x, a, a), 0)  # type: ignore[union-attr]
+        for a in plain["rows"]
+    ]
+    roots = _fused({"rows": list(in_rows)})["rows"]
+    operations = _reachable(roots, lambda _: True)
+    once, looped = (_instructions(a for a in operations if a.is_row == k) for k in (False, True))
+    places, constants = dict[Number, int](), list[float]()
+    for a in dict.fromkeys(itertools.chain(*(each.operands for each in operations))):
+        if not isinstance(a, Expression):
+            places[a], constants = (MOST_FIELDS + len(constants)) * WIDTH, [*constants, a]
+        elif a.op is Node.REGISTER:
+            places[a] = a.place
+    scalars, rows = _Registers(MOST_FIELDS + len(constants)), _Registers(0)
+    read_in_loop = {a for step in looped for a in step.reads}
+    places |= {a: n * WIDTH for a, n in scalars.assign(once, read_in_loop, False).items()}
+    numbers, first = rows.assign(looped, set(roots), True), (scalars.count + 2 * BLOCK) * WIDTH
+    if (block := min(BLOCK, (ROW_ROOM - first) // (rows.count * WIDTH))) < 1:
+        raise ValueError("t is too long: simplify it, or use Family.from_generator")
+    places |= {a: first + n * block * WIDTH + PER_ROW for a, n in numbers.items()}
+    code = itertools.chain(*(_encode(step, places) for step in (*once, *looped)))
+    return RowRoutine(
+        code=np.array(list(code), np.int64), once=len(once), steps=len(once) + len(looped),
+        constants=np.array(constants), constant_count=len(constants), block=block,
+        columns=scalars.count * WIDTH, count=len(roots),
+        results=np.array([places[each] - PER_ROW for each in roots], np.int64),
+    )  # fmt: skip

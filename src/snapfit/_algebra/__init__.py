@@ -1,0 +1,1 @@
+"""Formulas as data: recording them, differentiating them, and turning them into routines."""
