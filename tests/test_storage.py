@@ -95,7 +95,8 @@ def test_what_format_2_added_opens_whole():
     stored = pickle.loads((ROOT / "tests" / "data" / "format-2.pickle").read_bytes())
     fresh = later_examples()
     for old, new in zip(stored.pop("study").records(), fresh["study"].records(), strict=True):
-        assert old == pytest.approx(new)
+        uncounted = {key: new[key] for key in ("miss_above", "miss_below") if np.isnan(old[key])}
+        assert old | uncounted == pytest.approx(new)
     for name, old in stored.items():
         assert_same_fit(old, fresh[name], rtol=1e-6)
         assert_allclose(old.ppf(0.3), fresh[name].ppf(0.3), rtol=1e-6)

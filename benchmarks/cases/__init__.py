@@ -27,7 +27,9 @@ TRACKED = [
     "weibull, r* interval", "weibull, profile interval with a location",
     # Simulation, a user's own kernel, and small calls
     "study grid", "study with coverage", "study of 500 cells", "fast study with coverage",
-    "fast study of 500 cells", "fast study of life tests", "compiled.closed_form n=30",
+    "fast study of 500 cells", "fast study of life tests", "fast study of profile bounds",
+    "fast study of a demonstration test", "fast study of critical values",
+    "compiled.closed_form n=30",
     *small_calls.CASES, *whole_jobs.CASES, *formulas.CASES,
 ]  # fmt: skip
 

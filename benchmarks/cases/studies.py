@@ -140,6 +140,73 @@ def _life_tests(shrink):
     return Case(run, len(schemes) * sum(LIFE_TEST_SIZES) * replicates, peers.copy)
 
 
+def _profile_coverage(shrink):
+    require("simulate(interval)")
+    replicates, sizes, schemes = 50_000 // shrink, (10, 30), [None, ("type_ii", 0.3)]
+
+    def run():
+        sim = snapfit.simulate(
+            "weibull", {"shape": 3, "scale": 1}, sizes, replicates, estimate=["shape"], level=0.9,
+            interval="profile", quantiles=[0.1], censoring=schemes, seed=1, **FAST,
+        )  # fmt: skip
+        wanted = (r for r in sim.records() if r["parameter"] == "ppf(0.1)")
+        return {(r["n"], r["censoring"]): (r["coverage"], r["width"]) for r in wanted}
+
+    def check(ours, theirs):
+        assert_allclose([ours[key] for key in theirs], list(theirs.values()), rtol=0.02)
+
+    peer = Peer(
+        partial(by_numpy.numpy_profile_coverage, 3, sizes, 10_000, 0.3), check, 10_000 / replicates
+    )
+    return Case(run, 2 * sum(sizes) * replicates, lambda: {"NumPy, for B10 alone": peer})
+
+
+def _demonstration(shrink):
+    require("simulate(statistics)")
+    replicates, required = 500_000 // shrink, 0.2
+
+    def passes(x, censored):
+        fit = snapfit.fit(
+            x, "weibull", axis=1, fixed={"shape": 2}, censored=censored, keep_data=True,
+            on_error="ignore",
+        )  # fmt: skip
+        return {"passes": fit.ppf_interval(0.1, 0.9, method="profile", side="lower")[0] > required}
+
+    def run():
+        sim = snapfit.simulate(
+            "weibull", {"shape": 2, "scale": 1}, 25, replicates, methods=[], statistics=passes,
+            censoring=("type_i", 0.9), seed=1, **FAST,
+        )  # fmt: skip
+        return [sim.statistics()[0]["mean"]]
+
+    peer = Peer(lambda: [by_numpy.numpy_demonstration(25, replicates, 0.9, required)], agree(0.01))
+    return Case(run, 25 * replicates, lambda: {"NumPy, with a table by the failures": peer})
+
+
+def _critical_values(shrink):
+    require("simulate(statistics)")
+    replicates = 200_000 // shrink
+
+    def distance(x):
+        return {"A2": snapfit.fit(x, "gamma", method="ml", axis=1).goodness_of_fit(x).ad}
+
+    def run():
+        sim = snapfit.simulate(
+            "gamma", {"shape": 2, "scale": 1}, N, replicates, methods=[], statistics=distance,
+            keep=True, seed=1, **FAST,
+        )  # fmt: skip
+        return np.quantile(sim.values("A2", N), [0.9, 0.95])
+
+    def theirs():
+        return np.quantile(by_numpy.numpy_anderson_darling(2, N, 50_000), [0.9, 0.95])
+
+    return Case(
+        run,
+        N * replicates,
+        lambda: {"NumPy and SciPy": Peer(theirs, agree(0.03), 50_000 / replicates)},
+    )
+
+
 CASES = {
     "study grid": partial(_papers_grid, ["closed_form"], {}),
     "study grid, three methods": partial(_papers_grid, ["closed_form", "map", "ml"], {}),
@@ -151,4 +218,7 @@ CASES = {
     "fast study with coverage": partial(_with_coverage, FAST),
     "fast study of 500 cells": partial(_grid, FAST),
     "fast study of life tests": _life_tests,
+    "fast study of profile bounds": _profile_coverage,
+    "fast study of a demonstration test": _demonstration,
+    "fast study of critical values": _critical_values,
 }

@@ -215,6 +215,83 @@ def numpy_life_tests(shape, scale, sizes, replicates, share):
     return found
 
 
+def _b10_ends(logs, failed, reach):
+    """The profile interval of log B10, by Venzon and Moolgavkar's Newton steps from Wald's."""
+    (shape, of_shape), (b10, error) = _weibull_from_logs(logs, failed).values()
+    failures = logs.shape[1] if failed is None else np.count_nonzero(failed, axis=1)
+    logs, hazard = logs - np.log(b10)[:, None], -np.log(0.9)
+    squares, tilt = logs * logs, np.empty_like(logs)
+    of_failures = sum_along(logs if failed is None else logs * failed, 1)
+    target = failures * (np.log(shape) - 1) + shape * of_failures - reach**2 / 2
+    slope = np.sqrt(np.maximum(error**2 - 1 / (failures * shape**2), 0)) * of_shape / error
+    for side in (-reach, reach):
+        k, psi = shape * np.exp(side * slope), side * error
+        for _ in range(6):
+            np.exp(np.multiply(logs, k[:, None], out=tilt), out=tilt)
+            factor = hazard * np.exp(-k * psi)
+            s0, s1, s2 = (factor * sum_along(tilt, 1, e) for e in (None, logs, squares))
+            s1, s2 = s1 - psi * s0, s2 - psi * (2 * s1 - psi * s0)
+            linear = of_failures - failures * psi
+            miss = failures * np.log(k) + k * linear - s0 - target
+            by_k, by_psi = failures / k + linear - s1, k * (s0 - failures)
+            by_kk, mixed = -failures / k**2 - s2, s0 - failures + k * s1
+            determinant = by_k * mixed - by_psi * by_kk
+            in_k = (by_psi * by_k - miss * mixed) / (determinant * k)
+            in_psi = (miss * by_kk - by_k * by_k) / determinant
+            share = 1 / np.maximum(np.maximum(2 * abs(in_k), abs(in_psi) / error), 1)
+            k, psi = k * np.exp(share * in_k), psi + share * in_psi
+        yield b10 * np.exp(psi)
+
+
+@np.errstate(all="ignore")
+def numpy_profile_coverage(shape, sizes, replicates, share):
+    """The coverage and the width of 90% profile intervals of B10, complete and under type II."""
+    random, found, truth = np.random.default_rng(1), {}, (-np.log(0.9)) ** (1 / shape)
+    for n in sizes:
+        logs = np.log(random.standard_exponential((replicates, n))) / shape
+        stop = np.partition(logs, last := n - int(share * n) - 1, axis=1)[:, last, None]
+        for scheme, seen in (
+            ("none", (logs, None)),
+            ("type_ii", (np.minimum(logs, stop), logs <= stop)),
+        ):
+            low, high = _b10_ends(*seen, NormalDist().inv_cdf(0.95))
+            found[n, scheme] = np.mean((low <= truth) & (truth <= high)), np.nanmean(high - low)
+    return found
+
+
+def numpy_demonstration(n, replicates, share, required):
+    """How often the 90% lower bound of B10 passes, for a Weibull of scale 1 and known shape 2.
+
+    The bound is a factor times the total of x^2, and the factor depends only on the failures.
+    """
+    hazards, stop = np.random.default_rng(1).standard_exponential((replicates, n)), -np.log(share)
+    failures, total = (
+        np.count_nonzero(hazards <= stop, axis=1),
+        sum_along(np.minimum(hazards, stop), 1),
+    )
+    counts, ratio = np.arange(1, n + 1), np.full(n, 4.0)
+    for _ in range(9):
+        ratio -= (ratio - 1 - np.log(ratio) - NormalDist().inv_cdf(0.9) ** 2 / (2 * counts)) / (
+            1 - 1 / ratio
+        )
+    most_rates = np.append(-np.log(0.1), counts * ratio)[failures] / total
+    return np.mean(np.sqrt(-np.log(0.9) / most_rates) > required)
+
+
+def numpy_anderson_darling(shape, n, replicates):
+    """A^2 of gamma samples against their own ML fits."""
+    from scipy import special
+
+    x = np.sort(np.random.default_rng(1).standard_gamma(shape, (replicates, n)))
+    mean = sum_along(x, 1) / n
+    gap = np.log(mean) - sum_along(np.log(x), 1) / n
+    mu = (3 - gap + np.sqrt((gap - 3) ** 2 + 24 * gap)) / (12 * gap)
+    for _ in range(2):
+        mu -= (np.log(mu) - special.digamma(mu) - gap) / (1 / mu - _trigamma(mu))
+    below, odd = special.gammainc(mu[:, None], x * (mu / mean)[:, None]), np.arange(1, 2 * n, 2)
+    return -n - (np.log(below) @ odd + np.log1p(-below) @ odd[::-1]) / n
+
+
 def bincount_gamma(x, labels):
     """The closed form for each integer label."""
     logs = np.log(x)

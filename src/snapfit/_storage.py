@@ -34,7 +34,7 @@ from ._labels.axes import Axis, FittedAxis, Labels
 from ._labels.origin import Origin
 from ._model.families import ALL_FAMILIES
 from ._model.family import Family, family_of_derivatives, family_of_tree, owner_of
-from ._model.model import Model, Options, cached_model
+from ._model.model import METHODS, Model, Options, cached_model
 from ._model.prior import Prior
 from ._simulation.measures import Record
 from ._simulation.schemes import UNCENSORED
@@ -44,8 +44,8 @@ from ._simulation.study_result import Simulation
 # incomplete data, locations and a simulation's level, all with defaults. It also added two measures
 # to each record of a simulation. Format 3 keeps the whole log-likelihood of incomplete data,
 # the labels of a part of a batch, a fit's own data, a simulation's sampler, and three more keys in
-# its records. Format 4 keeps enough of the fitted axes to know them again, and a
-# user's formula.
+# its records. Format 4 keeps enough of the fitted axes to know them again, a
+# user's formula, and a simulation's statistics and misses.
 FORMAT = 4
 
 State = dict[str, Any]
@@ -196,6 +196,8 @@ def _store_simulation(simulation: Simulation) -> Reduced:
         fits=simulation._fits,
         level=simulation._level,
         sampler=simulation.sampler,
+        statistics=simulation._statistics,
+        values=simulation._values,
     )
 
 
@@ -208,6 +210,10 @@ def _restore_simulation(records: list[Record], **state: Any) -> Simulation:
         record.setdefault("known", record["mare"] == 0)  # these three came with format 3
         record.setdefault("censoring", UNCENSORED.kind)
         record.setdefault("censored_share", UNCENSORED.share)
+        if "coverage" in record and "interval" not in record:  # as before format 4
+            is_wald = record["method"] in METHODS or record["model_se"] >= 0
+            record.update(miss_above=math.nan, miss_below=math.nan, no_interval=record["failed"])
+            record["interval"] = "wald" if is_wald else "own"
     return Simulation(records=records, **state)
 
 

@@ -15,4 +15,6 @@ Method: TypeAlias = Literal["auto", "closed_form", "ml", "map"]
 NanPolicy: TypeAlias = Literal["propagate", "omit", "raise"]
 OnError: TypeAlias = Literal["raise", "warn", "ignore"] | None
 Zeros: TypeAlias = Literal["error", "mass"]
-Seed: TypeAlias = "int | np.random.Generator | None"
+Seed: TypeAlias = "int | np.random.Generator | np.random.SeedSequence | None"
+IntervalKind: TypeAlias = Literal["wald", "profile", "r_star"]
+Side: TypeAlias = Literal["both", "lower", "upper"]

@@ -36,6 +36,7 @@ from ._kernels.inline.kit_address import kit_finder as _kit_finder
 from ._kernels.inline.one_array import as_array as _as_array
 from ._kernels.inline.one_value import evaluate_at as _evaluate_at
 from ._kernels.inline.one_value import log_density_at as _log_density_at
+from ._types import Seed as _Seed
 
 __all__ = [
     "Estimate", "ExpDifference", "ExpPower", "LogPower", "Power", "cdf", "closed_form", "draw",
@@ -235,7 +236,7 @@ def ppf(
     return _evaluate_at(_ppf_kit(generator, ()), generator, mu, sigma, value, out)
 
 
-def stream(seed: int | None, n: int) -> _Stream:
+def stream(seed: _Seed, n: int) -> _Stream:
     """Return the random numbers that `draw` takes. Call this in Python, and pass the result in.
 
     Parameters

@@ -282,7 +282,7 @@ def test_a_damaged_checkpoint_is_refused(tmp_path):
     _study(checkpoint=path)
     whole = path.read_bytes()
     flipped = [whole[:i] + bytes([whole[i] ^ 1]) + whole[i + 1 :] for i in (3, 19, 30, 200, -9)]
-    later = whole.replace(b"checkpoint 1", b"checkpoint 2")
+    later = whole.replace(b"checkpoint 2", b"checkpoint 3")
     for content in (b"", whole[:20], whole[:-1], whole + b"0", pickle.dumps(1), later, *flipped):
         path.write_bytes(content)
         with pytest.raises(ValueError, match="upgrade" if content is later else "damaged"):
@@ -294,7 +294,39 @@ def test_a_stored_checkpoint_opens(tmp_path):
     (tmp_path / "run").write_bytes((ROOT / "tests" / "data" / "format-1.checkpoint").read_bytes())
     run = functools.partial(_study, methods=["ml"], draw=None, replicates=40_000)
     resumed = run(checkpoint=tmp_path / "run").to_pandas()
-    pd.testing.assert_frame_equal(resumed, run().to_pandas(), rtol=1e-9)
+    fresh, sides = run().to_pandas(), ["miss_above", "miss_below"]
+    assert resumed.miss_above.isna().any()  # which that release did not count
+    pd.testing.assert_frame_equal(resumed.fillna(fresh[sides]), fresh, rtol=1e-9)
+
+
+def test_a_checkpoint_of_format_2_opens(tmp_path):
+    (tmp_path / "run").write_bytes((ROOT / "tests" / "data" / "format-2.checkpoint").read_bytes())
+    resumed, fresh = _with_statistics(checkpoint=tmp_path / "run"), _with_statistics()
+    pd.testing.assert_frame_equal(resumed.to_pandas(), fresh.to_pandas(), rtol=1e-9)
+    assert resumed.statistics()[0] == pytest.approx(fresh.statistics()[0])
+
+
+def _with_statistics(**options):
+    def least(x, censored):
+        return {"least": x.min(axis=1)}
+
+    return snapfit.simulate(
+        "weibull", {"shape": 2, "scale": 1}, 8, 9000, level=0.9, interval=["wald", "profile"],
+        censoring=[None, ("type_ii", 0.3)], statistics=least, seed=1, **options,
+    )  # fmt: skip
+
+
+def _nan_end(x):
+    return {"scale": (x[:, 0], np.where(x[:, 0] > 1, np.nan, 0.0), 9.0)}
+
+
+def test_an_early_checkpoint_that_dropped_good_estimates_starts_again(tmp_path):
+    early = ROOT / "tests" / "data" / "format-1-nan-ends.checkpoint"
+    (tmp_path / "run").write_bytes(early.read_bytes())
+    call = "exponential", {"scale": 1}, 5, 100
+    with pytest.warns(snapfit.FitWarning, match="starts again with the same seed"):
+        sim = snapfit.simulate(*call, methods=[_nan_end], level=0.9, checkpoint=tmp_path / "run")
+    assert sim.seed == 1 and sim.records()[0]["failed"] == 0 < sim.records()[0]["no_interval"]
 
 
 def slow_moments(x):

@@ -69,12 +69,13 @@ def test_an_exact_interval_covers_at_its_level():
 
 
 @pytest.mark.parametrize("wrap", [np.asarray, pd.Series, xr.DataArray, da.from_array, _masked])
-def test_a_missing_end_fails_its_replicate(wrap):
+def test_a_missing_end_leaves_its_replicate_with_no_interval(wrap):
     def holed(x):
         return {"scale": (x[:, 0], wrap(np.where(x[:, 0] > 100, np.nan, 0.0)), 1e3)}
 
     first = snapfit.sample("weibull", TRUTH, (2500, 12), seed=1)[:, 0]
-    assert _records(holed, censoring=None)["failed"].item() == np.sum(first > 100)
+    record = _records(holed, censoring=None)
+    assert (record["failed"].item(), record["no_interval"].item()) == (0, np.sum(first > 100))
 
 
 @pytest.mark.parametrize("wrap", [pd.Series, lambda e, at: xr.DataArray(e, {"row": at})])

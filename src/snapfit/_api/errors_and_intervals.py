@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable
 from functools import cached_property, partial
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -23,11 +23,8 @@ from .._inference.confidence import (
 )
 from .._inputs.pairing import pair
 from .._model.model import Model
-from .._types import FloatArray, Numbers
+from .._types import FloatArray, IntervalKind, Numbers, Seed, Side
 from .distribution import Distribution, presented
-
-_Method = Literal["wald", "profile", "r_star"]
-_Side = Literal["both", "lower", "upper"]
 
 
 class Estimation(Distribution):
@@ -85,8 +82,10 @@ class Estimation(Distribution):
         )
 
     def _by_likelihood(
-        self, who: str, name: str, argument: ArrayLike, confidence: Confidence
-    ) -> FloatArray:
+        self, who: str, name: str, argument: ArrayLike, confidence: Confidence,
+        is_study: bool = False,
+    ) -> FloatArray:  # fmt: skip
+        """A study counts the ends that are lost, and its truth has no mass at zero."""
         # These are imported on use, which keeps the start quick.
         from .._engine.kept_data import derive_with_data, with_places
         from .._inference.likelihood_ratio import likelihood_ratio_ends, require_likelihood_ratio
@@ -95,11 +94,17 @@ class Estimation(Distribution):
         require_likelihood_ratio(self._model, confidence.method, who == "conf_int")
         if self._kept is None:
             raise ValueError(
-                f"method={confidence.method!r} needs the data: fit with keep_data=True"
+                f"method={confidence.method!r} needs the data: fit with keep_data=True, or in a "
+                f"study pass interval={confidence.method!r} to simulate"
             )
         whole = with_places(self._estimates, self._kept)
         table, values = self._paired(argument, whole)
-        function = self._of_table(likelihood_ratio_ends, name=name, confidence=confidence)
+        function: partial[Any] = self._of_table(
+            likelihood_ratio_ends, name=name, confidence=confidence
+        )
+        if is_study:
+            model = self._model.without_zero_mass()
+            function = partial(likelihood_ratio_ends, model, **function.keywords, warns=False)
         return derive_with_data(function, table, values, self._kept, table is whole)
 
     def _presented_ends(self, ends: FloatArray, name: str, side: str) -> tuple[Numbers, Numbers]:
@@ -118,8 +123,8 @@ class Estimation(Distribution):
         return inferred(uncertainty.wald_interval, name=name, level=confidence.two_sided_level)
 
     def conf_int(
-        self, level: float = 0.95, *, method: _Method | Literal["bootstrap"] = "wald",
-        resamples: int = 1999, seed: int | None = None, side: _Side = "both",
+        self, level: float = 0.95, *, method: IntervalKind | Literal["bootstrap"] = "wald",
+        resamples: int = 1999, seed: Seed = None, side: Side = "both",
         names: Iterable[str] | str | None = None,
     ) -> dict[str, tuple[Numbers, Numbers]]:  # fmt: skip
         """Return a confidence interval for each of `params`.
@@ -135,7 +140,7 @@ class Estimation(Distribution):
             ``keep_data=True``.
         resamples : int
             For the bootstrap.
-        seed : int, optional
+        seed : int, numpy.random.SeedSequence or numpy.random.Generator, optional
             For the bootstrap.
         side : {"both", "lower", "upper"}
             A one-sided bound has all of ``1 - level`` on its side.
@@ -175,7 +180,12 @@ class Estimation(Distribution):
         return self._presented_ends(ends, name, confidence.side)
 
     def ppf_interval(
-        self, q: ArrayLike, level: float = 0.95, *, method: _Method = "wald", side: _Side = "both"
+        self,
+        q: ArrayLike,
+        level: float = 0.95,
+        *,
+        method: IntervalKind = "wald",
+        side: Side = "both",
     ) -> tuple[Numbers, Numbers]:
         """Return a confidence interval for a quantile. Wald's is by the delta method on its log.
 
@@ -199,7 +209,12 @@ class Estimation(Distribution):
         )
 
     def sf_interval(
-        self, x: ArrayLike, level: float = 0.95, *, method: _Method = "wald", side: _Side = "both"
+        self,
+        x: ArrayLike,
+        level: float = 0.95,
+        *,
+        method: IntervalKind = "wald",
+        side: Side = "both",
     ) -> tuple[Numbers, Numbers]:
         """Return a confidence interval for `sf`. Wald's is by the delta method on log(-log sf).
 

@@ -31,7 +31,7 @@ from .._labels.results import to_frame
 from .._model.family import Family
 from .._model.model import Model
 from .._model.parameters import parameter, parameters
-from .._types import FloatArray, Numbers
+from .._types import FloatArray, Numbers, Seed
 from .distribution import presented
 from .errors_and_intervals import Estimation
 from .from_parameters import parts_from_dataset, parts_from_params
@@ -193,7 +193,7 @@ class Fit(Estimation):
         x: ArrayLike,
         *,
         resamples: int = 0,
-        seed: int | None = None,
+        seed: Seed = None,
         groups: ArrayLike | None = None,
     ) -> GoodnessOfFit:
         """Measure how far the data lie from the fitted distribution.
@@ -208,7 +208,7 @@ class Fit(Estimation):
         resamples : int
             If positive, p-values come from this many parametric resamples, each of them refitted.
             `x` must then be the data that were fitted.
-        seed : int, optional
+        seed : int, numpy.random.SeedSequence or numpy.random.Generator, optional
 
         Returns
         -------

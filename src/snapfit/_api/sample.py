@@ -8,7 +8,7 @@ import numpy as np
 from .._checks import one_of, whole_number
 from .._engine.sampling import SAMPLERS, check_seed, draw, draw_workload, population_of, true_model
 from .._model.family import Family
-from .._types import Sampler
+from .._types import Sampler, Seed
 
 
 def sample(
@@ -16,7 +16,7 @@ def sample(
     params: Mapping[str, float],
     size: int | tuple[int, ...],
     *,
-    seed: int | None = None,
+    seed: Seed = None,
     sampler: Sampler = "original",
 ) -> np.ndarray:
     """Draw random samples: the very ones that `simulate` fits.
@@ -29,7 +29,7 @@ def sample(
         ``loc`` adds a location.
     size : int or tuple of int
         The shape of the result. The last axis is the sample, and the others count replicates.
-    seed : int, optional
+    seed : int, numpy.random.SeedSequence or numpy.random.Generator, optional
         Replicate r depends on the seed, the parameters, the sample size and r alone.
     sampler : {"original", "fast"}
         Both are exact. They give different draws.

@@ -18,8 +18,9 @@ from .._model.families import ALL_FAMILIES
 from .._model.names import find_family
 from .._model.prior import Prior
 from .._simulation.checkpoint import Checkpoint
+from .._simulation.design import Plan
 from .._simulation.measures import Record, estimated_in
-from .._simulation.plan import Plan, plan_simulation
+from .._simulation.plan import plan_simulation
 from .._simulation.simulate import run_simulation
 from . import report
 from .arguments import Parser, make_parser
@@ -57,6 +58,7 @@ def _plan(arguments: argparse.Namespace, seed: int) -> list[Study]:
         prior=arguments.prior and Prior(*arguments.prior), seed=seed, estimate=arguments.estimate,
         bias_correction=arguments.bias_correction, level=arguments.level,
         quantiles=arguments.quantiles, sampler=arguments.sampler, censoring=arguments.censoring,
+        interval=arguments.interval, side=arguments.side,
     )  # fmt: skip
     return [Study("simulation", plan.title, "method", [plan])]
 
@@ -104,7 +106,7 @@ def _print_study(study: Study, records: list[Record], of_the_paper: bool) -> Non
     asked = {*study.plans[0].cells[0].params, *design.names[len(design.parameters) :]}
     names = [name for name in estimated_in(records) if name in asked]
     measures = ["mare", "mse"] if of_the_paper else ["bias", "mare", "mse"]
-    measures += ["coverage", "width"] * (design.level is not None)
+    measures += ["coverage", "miss_above", "miss_below", "width"] * (design.level is not None)
     print(study.title)
     if study.headings:
         print("T =", ", ".join(f"{short}: {name}" for name, short in study.headings.items()))

@@ -85,12 +85,22 @@ def make_parser() -> Parser:
     add(
         "--prior", nargs=4, type=float, metavar=("MU_SHAPE", "MU_RATE", "SIGMA_SHAPE", "SIGMA_RATE")
     )
-    add("--estimate", nargs="+", metavar="NAME", help="generator parameters to estimate too")
+    add(
+        "--estimate",
+        nargs="+",
+        metavar="NAME",
+        help="generator parameters, or loc, to estimate too",
+    )
     add("--bias-correction", action="store_true", help="remove the first-order bias of mu")
     add(
         "--censoring", nargs="+", action="extend", type=_scheme, metavar="KIND=SHARE",
         help="stop each test early, as type_i=0.3 or type_ii=0.3; 'none' is a scheme too",
     )  # fmt: skip
+    add(
+        "--interval", nargs="+", choices=("wald", "profile", "r_star"), default=["wald"],
+        help="the kinds of interval to measure at --level (default: wald)",
+    )  # fmt: skip
+    add("--side", choices=("both", "lower", "upper"), default="both", help="(default: both)")
     for each, seed in ((study, 1), (simulate, None)):
         add = each.add_argument
         add(

@@ -10,7 +10,7 @@ from pathlib import Path
 from .._checks import optional_module
 from .._files import write_whole
 from .._loader.store import require_writable
-from .._simulation.measures import Record, grid_of, scheme_of, schemes_in
+from .._simulation.measures import Record, curves_in, grid_of, scheme_of, schemes_in
 from .._simulation.study_plots import plot_records
 from .study import Study
 
@@ -46,18 +46,15 @@ def error_tables(
     keys, tables = [*grid_of(records), "n"], []
     for parameter in parameters:
         ours = [record for record in records if record["parameter"] == parameter]
-        curves: dict[str, list[Record]] = {}
-        for record in ours:
-            curves.setdefault(study.headings.get(record[study.by], record[study.by]), []).append(
-                record
-            )
+        curves = curves_in(ours, study.by, study.headings)
         cases = next(iter(curves.values()))
         labels = {key.removeprefix("true_"): [f"{r[key]:.10g}" for r in cases] for key in keys}
         if len(schemes_in(records)) > 1:
             labels |= {"censoring": [str(scheme_of(r)) for r in cases], "n": labels.pop("n")}
         margin = _block("", labels)
         tables.append(margin)
-        for measure in (*measures, *["failed"] * any(record["failed"] for record in ours)):
+        counts = [key for key in ("failed", "no_interval") if any(r.get(key) for r in ours)]
+        for measure in (*measures, *counts):
             columns = {name: [_figure(r[measure]) for r in each] for name, each in curves.items()}
             block = _block(f"{measure} of {parameter}", columns)
             if tables[-1] is not margin and len(tables[-1][0] + _GAP + block[0]) > _SCREEN_WIDTH:

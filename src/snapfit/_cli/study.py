@@ -4,7 +4,8 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from .._model.prior import Prior
-from .._simulation.plan import Plan, plan_simulation
+from .._simulation.design import Plan
+from .._simulation.plan import plan_simulation
 
 SIZES = (15, 30, 60, 120, 240, 480, 760)
 REPLICATES = 10_000

@@ -28,7 +28,7 @@ from .._model.family import Family
 from .._model.known import check_fixed
 from .._model.model import Model, model_for
 from .._model.names import find_family
-from .._types import FloatArray, Numbers
+from .._types import FloatArray, Numbers, Seed
 from .tasks import divide
 
 SAMPLERS = ("original", "fast")
@@ -47,6 +47,12 @@ class Population(NamedTuple):
 def true_model(family: str | Family, params: Mapping[str, float]) -> Model:
     """Return the model in which `params` fix everything."""
     family = find_family(family)
+    for name, value in params.items() if isinstance(params, Mapping) else ():
+        if isinstance(value, list | tuple) or np.ndim(value):
+            raise TypeError(
+                f"{name} must be one real number: for other parameters in each row, use "
+                "Fit.from_params(family, params).rvs(size)"
+            )
     check_fixed(family, params, "params")
     model = model_for(family, params)
     if model.free:
@@ -69,9 +75,15 @@ def require_drawable(values: int, way_out: str) -> None:
         raise ValueError(f"one call draws fewer than {_MOST_DRAWS:.0e} values: {way_out}")
 
 
-def check_seed(seed: int | None) -> int:
-    """Return the seed, or a new one."""
-    return int.from_bytes(os.urandom(8)) >> 1 if seed is None else whole_number(seed, "seed", 0)
+def check_seed(seed: Seed) -> int:
+    """Return the seed, an integer from one of NumPy's sources of seeds, or a new one."""
+    if seed is None:
+        return int.from_bytes(os.urandom(8)) >> 1
+    if isinstance(seed, np.random.SeedSequence):
+        return int(seed.generate_state(1, np.uint64)[0]) >> 1
+    if isinstance(seed, np.random.Generator):
+        return int(seed.integers(2**63))
+    return whole_number(seed, "seed", 0)
 
 
 @functools.lru_cache(maxsize=256)
@@ -135,6 +147,16 @@ def draw_workload(
         along=runs_along(count, n), breadth=PANEL if n <= TILE_ROWS else WIDTH,
     )  # fmt: skip
     return Workload(source, count * n, DRAW_COST)
+
+
+def drawn_once(workload: Workload) -> Workload:
+    """Return the same source of short samples, which keeps what it draws for its next reader."""
+    source = workload.source
+    size = padded(source.samples)
+    plan = cast(DrawPlan, source.plan).replace(
+        kept=np.empty(size * source.length), is_kept=np.zeros(size // WIDTH, np.int64)
+    )
+    return workload._replace(source=source.replace(plan=plan))
 
 
 def censored(workload: Workload, stops: FloatArray | None = None, failures: int = 0) -> Workload:

@@ -224,11 +224,12 @@ class Propagation(Struct):
     high: Floats
 
 
-# Sums over replicates. With e the relative error: the count of the estimates, and the sums of e,
-# |e|, e^2 and e^4. Then the count of the intervals that cover, and the sums of their widths and of
-# the variances, both relative too. Checkpoints hold them in this order.
+# Sums over replicates. With e the error in some unit: the count of the estimates, and the sums of
+# e, |e|, e^2 and e^4. Then the count of the intervals that cover, the sums of their widths and of
+# the variances in that unit, and the counts of all the intervals, of those above the truth, and of
+# those below it. Checkpoints hold them in this order.
 COUNT, ERROR, ABSOLUTE, SQUARE, FOURTH, COVERED, WIDTH_SUM, VARIANCE = range(8)
-SUM_COUNT = 8
+INTERVALS, WHOLLY_ABOVE, WHOLLY_BELOW, SUM_COUNT = range(8, 12)
 
 
 class Measurement(Struct):
@@ -239,7 +240,9 @@ class Measurement(Struct):
     low: Floats  # the ends of other intervals, or null
     high: Floats
     truths: Floats
+    units: Floats
+    open_ends: Floats  # for Wald's: an end in place of the low or the high one, or else NaN
     stride: int
     length: int
     normal_quantile: float
-    out: Floats  # `SUM_COUNT` for each row. Those of intervals that there are not are NaN
+    out: Floats  # `SUM_COUNT` for each row. Variances that there are not are NaN

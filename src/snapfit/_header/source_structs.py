@@ -168,6 +168,8 @@ class DrawPlan(Struct):
     ziggurats: Ziggurat  # end to end, or null for the original sampler
     sampler: DrawLogs
     invert: Invert
+    kept: Floats  # room for all the tiles, if they lie across and are to be drawn only once
+    is_kept: Ints  # for each bundle, whether its tile is there yet
     uncensored: Fill  # the source's own `fill`, if that is `fill_censored`
     stops: Floats  # when the test of each sample ends, padded to whole bundles
     failures: int  # at which it ends if those are null. Each lane must then hold a whole sample

@@ -23,7 +23,7 @@ from .._errors import warn
 from .._header.tables import LOG_SIGMA, MU, WEIGHT
 from .._model.model import Model
 from .._model.parameters import generator_values, parameter
-from .._types import FloatArray, Numbers
+from .._types import FloatArray, Numbers, Seed
 from .cautions import checked_parameter
 
 _TOLERATED_FAILURES = 0.01
@@ -46,7 +46,7 @@ class Refits(NamedTuple):
 class Bootstrap:
     """The resamples of a table of results."""
 
-    def __init__(self, model: Model, table: FloatArray, resamples: int, seed: int | None) -> None:
+    def __init__(self, model: Model, table: FloatArray, resamples: int, seed: Seed) -> None:
         if model.is_incomplete:
             raise ValueError(
                 "a bootstrap cannot tell how values come to be censored or truncated: use "
@@ -105,7 +105,7 @@ def _quantile_of_rows(ordered: FloatArray, counts: np.ndarray, q: float) -> Floa
 @np.errstate(all="ignore")
 def bootstrap_intervals(
     model: Model, table: FloatArray, names: tuple[str, ...], level: float, resamples: int,
-    seed: int | None,
+    seed: Seed,
 ) -> dict[str, FloatArray]:  # fmt: skip
     """Return basic bootstrap intervals on the log scale, which allow for the estimator's bias."""
     bootstrap = Bootstrap(model, table, resamples, seed)

@@ -20,7 +20,7 @@ from .._header.tables import MU, WEIGHT
 from .._loader.addresses import address
 from .._loader.launch import launch
 from .._model.model import Model
-from .._types import FloatArray, Numbers
+from .._types import FloatArray, Numbers, Seed
 from .bootstrap import Bootstrap
 
 _CHUNK_VALUES, _SEGMENT = 1 << 20, 1 << 15
@@ -127,7 +127,7 @@ def _p_values(bootstrap: Bootstrap, observed: FloatArray) -> FloatArray:
 
 
 def assess(
-    model: Model, table: FloatArray, batch: Batch, resamples: int, seed: int | None
+    model: Model, table: FloatArray, batch: Batch, resamples: int, seed: Seed
 ) -> list[FloatArray]:
     """Return the two statistics of a batch, and then their p-values if there are resamples."""
     distances = _batch_distances(model, table, batch)

@@ -4,14 +4,13 @@ import math
 
 import numpy as np
 
-from .._arrays.layout import Batch, workload_of
+from .._arrays.layout import Batch, Workload, workload_of
 from .._checks import require_memory
 from .._engine.columns import broadcast_columns
-from .._engine.search.run import Cases, Wanted, find_ends
 from .._errors import warn
 from .._header.tables import EVENT_WEIGHT, MU, Status
 from .._model.model import Model
-from .._types import FloatArray
+from .._types import FloatArray, Numbers
 from .confidence import Confidence
 
 
@@ -39,18 +38,30 @@ def _has_no_failure(model: Model, table: FloatArray, status: np.ndarray) -> np.n
 
 def likelihood_ratio_ends(
     model: Model, table: FloatArray, arguments: FloatArray, batch: Batch, *, name: str,
-    confidence: Confidence,
+    confidence: Confidence, warns: bool = True,
+) -> FloatArray:  # fmt: skip
+    """As `ends_of_samples`, where the last row of the table has flat places in a batch."""
+    workload, layout = workload_of(batch)
+    numbers = layout.arrange(np.arange(workload.source.samples), batch.grouping).ravel()
+    return ends_of_samples(model, table, arguments, workload, numbers, name, confidence, warns)
+
+
+def ends_of_samples(
+    model: Model, table: FloatArray, arguments: Numbers, workload: Workload, numbers: np.ndarray,
+    name: str, confidence: Confidence, warns: bool,
 ) -> FloatArray:  # fmt: skip
     """Return the two ends for "ppf", "sf" or a parameter, on a first axis.
 
-    The last two rows of the table have each sample's status, and its flat place in the batch.
+    The last two rows of the table have each sample's status, and the place among `numbers` of its
+    number in the source.
     """
+    from .._engine.search.run import Cases, Wanted, find_ends  # on use, to keep the start quick
+
     shape = np.broadcast_shapes(table.shape[1:], np.shape(arguments))
     require_memory(24 * len(table) * math.prod(shape), "these intervals", "take fewer at a time")
     table = broadcast_columns(table, shape)
     arguments = np.full(shape, arguments, float).ravel()
-    (workload, layout), (status, places) = workload_of(batch), table[-2:]
-    numbers = layout.arrange(np.arange(workload.source.samples), batch.grouping).ravel()
+    status, places = table[-2:]
 
     no_failure = _has_no_failure(model, table, status)
     no_failure &= not (model.options.zero_mass and name in ("ppf", "sf"))
@@ -66,7 +77,7 @@ def likelihood_ratio_ends(
             name, signs, confidence.normal_quantile, confidence.tail, confidence.method == "r_star"
         )
         ends[sides[:, None], wanted] = found = find_ends(workload, model, cases, asked)
-        if lost := np.count_nonzero(np.isnan(found)):
+        if lost := warns and np.count_nonzero(np.isnan(found)):
             other = "; try method='profile'" if confidence.method == "r_star" else ""
             warn(
                 f"{lost:,} of {found.size:,} ends could not be found by method="

@@ -10,25 +10,24 @@ import json
 import math
 import os
 import time
+from collections.abc import Sequence
 from dataclasses import astuple
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from .._engine.columns import upgrade_log_likelihood
 from .._errors import warn
 from .._files import remove_drafts, write_whole
-from .._model.given import papers_names
 from .._model.model import Options
+from .design import Design, Plan, name_of
+from .early_checkpoints import early_arguments, lacks_quantiles, upgrade
 from .pieces import pieces_of
-from .plan import Plan, name_of
 from .replicates import Form, run_chunk
-from .schemes import UNCENSORED
 from .tally import Tally
 
-_MAGIC, _FORMAT = b"snapfit checkpoint ", 1
-_IN_EARLY_FILES = {"sampler": "original", "censoring": [list(UNCENSORED)]}  # which do not say so
+_MAGIC, _FORMAT = b"snapfit checkpoint ", 2
+_WAYS = ("quantiles_by_papers_names", "shares_draws")  # in which the run was begun
 _SECONDS = 1.0  # between writes
 _MOST_SHARE = 0.2  # of the time that writing may take, which only kept fits can reach
 
@@ -41,25 +40,26 @@ def _arguments(plan: Plan, seeded: bool) -> dict[str, Any]:
         "params": [[k, plan.grid.get(k, v)] for k, v in plan.cells[0].params.items()],
         "n": list(plan.sizes),
         "replicates": plan.replicates,
-        "methods": [[name_of(each), callable(each)] for each in design.methods],
+        "methods": [[name_of(each), callable(each)] for each in design.methods.values()],
+        "labels": list(design.methods),
         "prior": design.prior and list(astuple(design.prior)),
         "seed": design.seed if seeded else None,
         "keep": design.keep,
-        "estimate": [k for k in design.family.generator_parameters if k not in plan.known],
+        "estimate": [
+            k
+            for k in (*design.family.generator_parameters, *["loc"] * design.has_location)
+            if k not in plan.known
+        ],
         "bias_correction": design.bias_correction,
         "level": design.level,
         "quantiles": list(design.quantiles),
         "draw": design.draw and name_of(design.draw),
         "sampler": design.sampler,
         "censoring": [list(each) for each in plan.schemes],
+        "interval": [each.method for each in design.confidences] or ["wald"],
+        "side": design.confidences[0].side if design.confidences else "both",
+        "statistics": design.statistics and name_of(design.statistics),
     }
-
-
-def _lacks_quantiles(plan: Plan, forms: list[Any]) -> bool:
-    """Tell whether a file was begun when estimates of mu and sigma gave no quantiles."""
-    needed, last = papers_names(plan.design.family) - set(plan.known), plan.design.names[-1]
-    estimated = (set(names) for *_, methods in forms for names in methods)
-    return bool(plan.design.quantiles) and any(needed <= e and last not in e for e in estimated)
 
 
 class Checkpoint:
@@ -102,16 +102,19 @@ class Checkpoint:
         state = json.loads(content[:offset])
         if self._arguments["seed"] in (None, state["seed"]):  # it may be left out, or given later
             self._arguments["seed"] = state["arguments"]["seed"]
-        stored = _IN_EARLY_FILES | state["arguments"]
+        stored = early_arguments(state["arguments"])
         if dict(stored["params"]) == dict(self._arguments["params"]):  # in any order
             self._arguments["params"] = stored["params"]
         differing = [k for k, v in self._arguments.items() if stored[k] != v]
         if differing:
             raise self._refusal(f"is of a different call, with another {' and '.join(differing)}")
 
-        design = plan.design._replace(
-            seed=state["seed"], quantiles_by_papers_names=not _lacks_quantiles(plan, state["forms"])
-        )
+        is_early = int(version) == 1
+        early = {
+            "quantiles_by_papers_names": not lacks_quantiles(plan, state["forms"]),
+            "shares_draws": False,
+        }
+        design = plan.design._replace(seed=state["seed"], **early if is_early else state["ways"])
         self._places = plan.places_in_order_of(dict(stored["params"]))
         plan = plan._replace(design=design, cells=tuple(plan.cells[p] for p in self._places))
         tally = Tally(plan)
@@ -122,32 +125,40 @@ class Checkpoint:
             array = np.frombuffer(content, dtype, math.prod(shape), offset)
             tally.arrays[name] = array.reshape(shape).astype(array.dtype.newbyteorder("="))
             offset += array.nbytes
-        if "tables" in tally.arrays and not state.get("whole_loglik"):  # which early files lack
-            for place, form in tally.forms.items():
-                model = plan.design.models(plan.cells[place], form.options)[0]
-                upgrade_log_likelihood(model, np.moveaxis(tally.arrays["tables"][place], 2, 0))
-        if design.depends_on_user_code:
-            self._require_same_results(tally)
-        return tally
+        if is_early:
+            upgrade(tally, state)
+        else:
+            keys = map(tuple, state["journal"])
+            tally.journal = dict(zip(keys, tally.arrays.pop("journal"), strict=True))
+        if self._gives_same_results(tally, design, state.get("statistics", ())):
+            return tally
+        if not (is_early and self._gives_same_results(tally, design._replace(counts_apart=False))):
+            raise self._refusal("is of a different call: your functions now give other results")
+        warn(
+            f"in the checkpoint {self._path}, an earlier release left out estimates or intervals "
+            "because others were NaN, so the run starts again with the same seed"
+        )
+        return Tally(plan)
 
-    def _require_same_results(self, tally: Tally) -> None:
+    @staticmethod
+    def _gives_same_results(tally: Tally, design: Design, statistics: Sequence[str] = ()) -> bool:
         """Run some pieces again, as no digest can see all that a user's function depends on."""
-        arrays, plan = tally.arrays, tally.plan
-        # The searches of an earlier release, which noted no openings, differ in the seventh digit.
-        rtol, atol = (1e-9, 0.0) if arrays["is_opened"][0, 0] else (1e-4, 1e-5)
-        for index, piece in enumerate(itertools.islice(pieces_of(plan), tally.done)):
-            case = piece.place, plan.sizes.index(piece.n)
-            if index == tally.done - 1 or index == 0:
-                expected = arrays["latest_sums" if index == tally.done - 1 else "first_sums"]
-            elif piece.first == 0 and arrays["is_opened"][case]:  # which early files did not note
-                expected = arrays["opening_sums"][case]
-            else:
+        # The searches of an earlier release differ in the seventh digit.
+        rtol, atol = (1e-9, 0.0) if design.shares_draws else (1e-4, 1e-5)
+        for piece in itertools.islice(pieces_of(tally.plan), tally.done if tally.journal else 0):
+            if (expected := tally.journal.get(piece.key)) is None:
                 continue
-            again, margin = run_chunk(plan.design, [piece]), atol * piece.replicates
-            if not np.allclose(again.sums[0], expected, rtol, margin, equal_nan=True):
-                raise self._refusal("is of a different call: your functions now give other results")
-            form = tally.forms[piece.place]  # which the file holds but for the kinds of `Fit`
-            tally.forms[piece.place] = form._replace(returned=again.form.returned)
+            (again,) = run_chunk(design, [piece])
+            found = again.fingerprint(0)
+            if found.shape != expected.shape or list(again.form.statistics) != list(statistics):
+                return False
+            found = found if design.shares_draws else np.where(np.isnan(expected), np.nan, found)
+            if not np.allclose(found, expected, rtol, atol * piece.replicates, equal_nan=True):
+                return False
+            tally.forms[piece.place] = tally.forms[piece.place]._replace(
+                returned=again.form.returned, statistics=again.form.statistics
+            )  # which the file does not hold
+        return True
 
     def as_called(self) -> Tally:
         """Return the finished tally with its cells in the order of the call, not of the file."""
@@ -176,19 +187,21 @@ class Checkpoint:
         tally, start = self.tally, time.monotonic()
         if tally.done == self._saved or not tally.is_whole:
             return
+        held = tally.arrays | {"journal": np.array(list(tally.journal.values()))}
         state = {
             "arguments": self._arguments,
-            "functions": None,  # an earlier release would look for a digest of them
+            "ways": {name: getattr(tally.plan.design, name) for name in _WAYS},
             "seed": tally.plan.design.seed,
             "done": tally.done,
-            "whole_loglik": True,
+            "journal": list(tally.journal),
+            "statistics": next((each.statistics for each in tally.forms.values()), ()),
             "forms": [
                 (k, f.options._asdict(), f.weighted, f.estimated) for k, f in tally.forms.items()
             ],
-            "arrays": [(name, each.dtype.str, each.shape) for name, each in tally.arrays.items()],
+            "arrays": [(name, each.dtype.str, each.shape) for name, each in held.items()],
         }
         parts = [json.dumps(state).encode() + b"\n"]
-        arrays, digest = [a.ravel().data for a in tally.arrays.values()], hashlib.sha256(parts[0])
+        arrays, digest = [a.ravel().data for a in held.values()], hashlib.sha256(parts[0])
         for each in arrays:
             digest.update(each)
         heading = b"%s%d\n%s\n" % (_MAGIC, _FORMAT, digest.hexdigest().encode())

@@ -11,8 +11,8 @@ from typing import Any
 
 from .._arrays.packages import is_instance
 from .._errors import warn
+from .design import Design, name_of
 from .pieces import Piece
-from .plan import Design, name_of
 from .replicates import Outcome, run_chunk
 
 _RESUBMISSIONS = 3
@@ -29,9 +29,8 @@ def check_executor(executor: object, design: Design) -> None:
             "executor must be a concurrent.futures.Executor or a dask.distributed.Client, "
             f"not {type(executor).__name__}"
         )
-    functions = filter(callable, (*design.methods, design.draw))
     in_processes = is_instance(executor, "concurrent.futures.process", "ProcessPoolExecutor")
-    for function in functions if in_processes else ():
+    for function in design.functions if in_processes else ():
         try:
             pickle.dumps(function)
         except (pickle.PicklingError, AttributeError, TypeError) as error:
@@ -41,7 +40,9 @@ def check_executor(executor: object, design: Design) -> None:
             ) from error
 
 
-def _result(future: Future[Outcome], resubmit: Callable[[], Future[Outcome]]) -> Outcome:
+def _result(
+    future: Future[list[Outcome]], resubmit: Callable[[], Future[list[Outcome]]]
+) -> list[Outcome]:
     for _ in range(_RESUBMISSIONS):
         try:
             return future.result()
@@ -55,20 +56,20 @@ def _result(future: Future[Outcome], resubmit: Callable[[], Future[Outcome]]) ->
 
 def outcomes(
     design: Design, chunks: Iterator[list[Piece]], executor: Any
-) -> Generator[Outcome, None, None]:
-    """Yield the outcome of each chunk. Only a few are ever in flight, so memory is bounded."""
+) -> Generator[list[Outcome], None, None]:
+    """Yield the outcomes of each chunk. Only a few are ever in flight, so memory is bounded."""
     if executor is not None:
         if _is_client(executor):
             workers, options = sum(executor.nthreads().values()), {"pure": False}
         else:
             workers, options = getattr(executor, "_max_workers", None) or os.cpu_count() or 1, {}
 
-        def submit(chunk: list[Piece]) -> Future[Outcome]:
+        def submit(chunk: list[Piece]) -> Future[list[Outcome]]:
             # In a partial, as Dask would take a tuple that starts with a function for a task.
             return executor.submit(partial(run_chunk, design, chunk), **options)
 
         sent: deque[list[Piece]] = deque()
-        futures: deque[Future[Outcome]] = deque()
+        futures: deque[Future[list[Outcome]]] = deque()
         try:
             while True:
                 for chunk in itertools.islice(chunks, 3 * max(workers, 2) - len(sent)):

@@ -3,7 +3,8 @@
 A *piece* is consecutive replicates of one cell and size. Each is summed alone, and they are added
 in order, so the cuts decide the last bits of a result. They depend on nothing but the cell.
 
-A *chunk* is the pieces that run together. It has no effect on any result.
+A *chunk* is the pieces that run together, and draw only once for all their schemes of censoring.
+It has no effect on any result.
 """
 
 import itertools
@@ -15,7 +16,7 @@ from .._arrays.layout import padded, runs_along
 from .._engine.sampling import DRAW_COST
 from .._engine.tasks import cost_of
 from .._header.kinds import WIDTH
-from .plan import Cell, Design, Plan
+from .design import Cell, Design, Plan
 
 _PIECE_COST = 30e6  # rough nanoseconds on one core
 _WHOLE_PIECES = 4  # in a chunk, which makes Python's share of the time small
@@ -35,31 +36,37 @@ class Piece(NamedTuple):
     first: int
     replicates: int
 
+    @property
+    def key(self) -> tuple[int, int, int]:
+        return self.place, self.n, self.first
+
     def __str__(self) -> str:
         return f"the cell {self.cell}, n = {self.n}"
 
 
 def _piece_size(design: Design, cell: Cell, n: int) -> int:
-    if design.has_user_code:
+    if design.stores_samples:
         return max(min(_USERS_REPLICATES, _USERS_VALUES // n), 1)
     cost = cost_of(design.models(cell)[0], 1, n) + DRAW_COST * n
     return min(padded(int(_PIECE_COST / cost) + 1), _MOST_REPLICATES)
 
 
-def _company(design: Design, place: int, cell: Cell) -> object:
-    """Return what is equal for cells that one job can fit."""
-    return place if design.has_user_code else (cell.known, cell.scheme, cell.in_logs)
+def _company(plan: Plan, place: int) -> object:
+    """Return what is equal for cells that one chunk can hold. The schemes are the last axis."""
+    design, cell = plan.design, plan.cells[place]
+    alike = place // len(plan.schemes) if design.stores_samples else (cell.known, cell.in_logs)
+    return alike, None if design.shares_draws else cell.scheme
 
 
 def pieces_of(plan: Plan) -> Iterator[Piece]:
     """Yield the pieces of a simulation, in an order that puts together those that can share."""
-    companies: dict[object, list[int]] = {}
-    for place, cell in enumerate(plan.cells):
-        companies.setdefault(_company(plan.design, place, cell), []).append(place)
     for n in plan.sizes:
-        for places in companies.values():
-            alike = plan.cells[places[0] % len(plan.schemes)]  # the first cell with this scheme
-            step = _piece_size(plan.design, alike, n)
+        steps = [_piece_size(plan.design, cell, n) for cell in plan.cells[: len(plan.schemes)]]
+        companies: dict[tuple[object, int], list[int]] = {}
+        for place in range(len(plan.cells)):
+            key = _company(plan, place), steps[place % len(steps)]
+            companies.setdefault(key, []).append(place)
+        for (_, step), places in companies.items():
             for first in range(0, plan.replicates, step):
                 count = min(step, plan.replicates - first)
                 for place in places:
@@ -70,7 +77,7 @@ def _chunk_size(design: Design, piece: Piece, seconds: float) -> int:
     # In company it would be summed in another order.
     if piece.replicates == 1 or runs_along(piece.replicates, piece.n):
         return 1
-    if design.has_user_code:
+    if design.stores_samples:
         room = min(STORED_VALUES // piece.n, _MOST_REPLICATES)
         return min(int(_USERS_SECONDS / max(seconds, 1e-6)), room // padded(piece.replicates))
     size = _WHOLE_PIECES * _piece_size(design, piece.cell, piece.n) // padded(piece.replicates)
@@ -80,14 +87,22 @@ def _chunk_size(design: Design, piece: Piece, seconds: float) -> int:
 
 
 def chunks_of(
-    design: Design, pieces: Iterator[Piece], pace: Mapping[int, float]
+    plan: Plan, pieces: Iterator[Piece], pace: Mapping[int, float]
 ) -> Iterator[list[Piece]]:
     """Yield the chunks in order. `pace` has the seconds that a replicate of each n last took."""
 
     def likeness(piece: Piece) -> object:
-        return piece.n, piece.replicates, _company(design, piece.place, piece.cell)
+        return piece.n, piece.replicates, _company(plan, piece.place)
+
+    def draws_of(piece: Piece) -> object:
+        return piece.place // len(plan.schemes), piece.first
 
     for _, alike in itertools.groupby(pieces, likeness):
-        for piece in alike:
-            size = _chunk_size(design, piece, pace.get(piece.n, math.inf) * piece.replicates)
-            yield [piece, *itertools.islice(alike, max(size - 1, 0))]  # noqa: B031
+        by_draws = (list(each) for _, each in itertools.groupby(alike, draws_of))
+        for first in by_draws:
+            piece = first[0]
+            seconds = pace.get(piece.n, math.inf) * piece.replicates * len(first)
+            size = _chunk_size(plan.design, piece, seconds)
+            if len(first) > 1:  # whose draws are stored
+                size = min(size, STORED_VALUES // (piece.n * padded(piece.replicates)))
+            yield [*first, *itertools.chain(*itertools.islice(by_draws, max(size - 1, 0)))]

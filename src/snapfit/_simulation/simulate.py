@@ -12,11 +12,12 @@ from .._checks import flag
 from .._errors import warn
 from .._model.family import Family
 from .._model.prior import Prior
-from .._types import Sampler
+from .._types import IntervalKind, Sampler, Seed, Side
 from .checkpoint import Checkpoint
+from .design import DrawFunction, Estimator, Plan, Statistics
 from .executors import check_executor, outcomes
 from .pieces import chunks_of, pieces_of
-from .plan import DrawFunction, Estimator, Plan, plan_simulation
+from .plan import plan_simulation
 from .progress import Progress
 from .schemes import SchemeArgument
 from .study_result import Simulation
@@ -34,26 +35,34 @@ def run_simulation(
     unseen: set[tuple[str, str]] = set()
     with ExitStack() as stack:
         bar = stack.enter_context(closing(Progress(work, progress)))
-        chunks = chunks_of(plan.design, pieces, pace)
+        chunks = chunks_of(plan, pieces, pace)
         if isinstance(start, Checkpoint):
             stack.callback(start.save)
-        for outcome in stack.enter_context(closing(outcomes(plan.design, chunks, executor))):
-            tally.add(outcome)
-            for name, argument in sorted(outcome.unseen - unseen):
+        for found in stack.enter_context(closing(outcomes(plan.design, chunks, executor))):
+            tally.add(found)
+            for name, argument in sorted(set().union(*(each.unseen for each in found)) - unseen):
+                unseen.add((name, argument))
                 warn(
                     f"{name} has no keyword {argument}, so it takes the samples as plain and "
                     f"complete: give it the keyword {argument}=None, even if it is to ignore that"
                 )
-            unseen |= outcome.unseen
-            n, count = outcome.pieces[0].n, sum(each.replicates for each in outcome.pieces)
-            pace[n] = outcome.seconds / count
+            n, count = found[0].pieces[0].n, sum(p.replicates for e in found for p in e.pieces)
+            pace[n] = sum(each.seconds for each in found) / count
             bar.advance(n * count)
             if isinstance(start, Checkpoint):
                 start.save_if_due()
     tally = start.as_called() if isinstance(start, Checkpoint) else tally
     tally.warn_if_unfair()
     design, records = plan.design, tally.records()
-    return Simulation(plan.title, design.seed, records, tally.fits(), design.level, design.sampler)
+    return Simulation(
+        plan.title,
+        design.seed,
+        records,
+        tally.fits(),
+        design.level,
+        design.sampler,
+        *tally.statistics(),
+    )
 
 
 def simulate(
@@ -62,9 +71,9 @@ def simulate(
     n: int | Iterable[int],
     replicates: int,
     *,
-    methods: Iterable[str | Estimator] = ("auto",),
+    methods: Iterable[str | Estimator] | Mapping[str, str | Estimator] = ("auto",),
     prior: Prior | None = None,
-    seed: int | None = None,
+    seed: Seed = None,
     keep: bool = False,
     executor: Executor | None = None,
     progress: bool | None = None,
@@ -76,6 +85,9 @@ def simulate(
     checkpoint: str | os.PathLike[str] | None = None,
     sampler: Sampler = "original",
     censoring: SchemeArgument | Iterable[SchemeArgument] = None,
+    interval: IntervalKind | Iterable[IntervalKind] = "wald",
+    side: Side = "both",
+    statistics: Statistics | None = None,
 ) -> Simulation:
     """Measure the error of estimators by Monte Carlo, without storing the samples.
 
@@ -83,28 +95,29 @@ def simulate(
     ----------
     family : str or Family
     params : mapping
-        The true values: the family's own, or ``mu`` and ``sigma`` with the generator's. Lists
-        make a full grid, and each cell of it gets the records of a call of its own.
+        The true values: the family's own, or ``mu`` and ``sigma`` with the generator's, and any
+        ``loc``. Lists make a full grid, and each cell of it gets the records of a call of its own.
     n : int or iterable of int
         The sample sizes.
     replicates : int
         The samples of each size.
-    methods : iterable of str or callable
+    methods : iterable of str or callable, or a mapping of labels to those
         Methods of `fit`, and functions of your own. They all see the same samples, those that
-        `sample` returns. A function gets some of them as the rows of an array, and ``censored``
-        and ``level`` if it has those keywords. It returns a `Fit`; or a dict with an array, or
-        ``(estimate, low, high)``, for each parameter or ``"ppf(q)"``. NaN marks a failure.
+        `sample` returns. A function gets some of them as the rows of an array, and ``censored``,
+        ``level``, ``rng`` and ``params`` if it has those keywords. It returns a `Fit`; or a dict
+        with an array, or ``(estimate, low, high)``, for each parameter or ``"ppf(q)"``. NaN marks
+        a failure. There need be no method if there are `statistics`.
     prior : Prior, optional
         For every method but ``"ml"``.
-    seed : int, optional
+    seed : int, numpy.random.SeedSequence or numpy.random.Generator, optional
     keep : bool
-        Keep every replicate's fit, for `Simulation.fit`. Otherwise memory does not grow.
+        Keep every replicate's fit and statistics. Otherwise memory does not grow.
     executor : concurrent.futures.Executor or dask.distributed.Client, optional
         Where to run. The result is the same, bit for bit.
     progress : bool, optional
         Whether to show a bar. By default a long run on a terminal does.
     estimate : iterable of str, optional
-        Generator parameters to estimate too. The others are known to the estimators.
+        Generator parameters, or ``"loc"``, to estimate too. The others are known to the estimators.
     bias_correction : bool
         As for `fit`.
     level : float, optional
@@ -122,6 +135,13 @@ def simulate(
         ``("type_i", share)`` stops each test at the true ``isf(share)``, and ``("type_ii", share)``
         at the failure that leaves ``floor(share * n)`` units. A list of these, or of None, is one
         more axis of the grid. All of them censor the same samples.
+    interval : {"wald", "profile", "r_star"} or a list of those
+        The kinds of interval to measure at `level`, each with records of its own.
+    side : {"both", "lower", "upper"}
+        As for `Fit.conf_int`.
+    statistics : callable, optional
+        It gets samples as a function among `methods` does, and returns a dict with an array of
+        numbers or booleans for each name. See `Simulation.statistics`.
 
     Returns
     -------
@@ -137,7 +157,8 @@ def simulate(
     plan = plan_simulation(
         family, params, n, replicates, methods=methods, prior=prior, seed=seed, keep=keep,
         estimate=estimate, bias_correction=bias_correction, level=level, quantiles=quantiles,
-        draw=draw, sampler=sampler, censoring=censoring,
+        draw=draw, sampler=sampler, censoring=censoring, interval=interval, side=side,
+        statistics=statistics,
     )  # fmt: skip
     check_executor(executor, plan.design)
     shown = None if progress is None else flag(progress, "progress")

@@ -6,13 +6,14 @@ for each sample size, each value of the others, and each scheme of censoring.
 
 import itertools
 from collections.abc import Callable
+from functools import partial
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from .._api.figures import METHOD_NAMES, STYLES, label_plainly, new_panels
 from .._model.model import METHODS
-from .measures import Record, estimated_in, grid_of, scheme_of, schemes_in
+from .measures import Record, curves_in, estimated_in, grid_of, scheme_of, schemes_in
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -25,14 +26,25 @@ _BAR = 1.96  # Monte Carlo errors to each side
 
 class _Measure(NamedTuple):
     label: str
-    read: Callable[[Record], tuple[float, float]]  # the value and its Monte Carlo error
+    read: Callable[[Record], tuple[float, ...]]  # the value and its Monte Carlo error
     logarithmic: bool = True
     ideal: float | None = None
 
 
-def _relative_rmse(record: Record) -> tuple[float, float]:
-    value = record["rmse"] / record["truth"]
-    return value, value * record["mse_se"] / (2 * record["mse"]) if record["mse"] else 0.0
+def _relative(record: Record, *values: float) -> tuple[float, ...]:
+    return tuple(each / abs(record["truth"]) if record["truth"] else np.nan for each in values)
+
+
+def _relative_rmse(record: Record) -> tuple[float, ...]:
+    error = record["mse_se"] / (2 * record["rmse"]) if record["rmse"] else 0.0
+    return _relative(record, record["rmse"], error)
+
+
+def _misses(record: Record, side: str) -> tuple[float, float]:
+    """Return the share of the intervals that miss on one side. `coverage_se` tells their count."""
+    share, coverage = record[f"miss_{side}"], record["coverage"]
+    per_count = record["coverage_se"] ** 2 / (coverage * (1 - coverage)) if 0 < coverage < 1 else 0
+    return share, np.sqrt(share * (1 - share) * per_count)
 
 
 _AS_IN_THE_PAPER = (
@@ -42,7 +54,7 @@ _AS_IN_THE_PAPER = (
 _RELATIVE = (
     _Measure(
         "Bias over the true value",
-        lambda r: (r["bias"] / r["truth"], r["bias_se"] / r["truth"]),
+        lambda r: _relative(r, r["bias"], r["bias_se"]),
         False,
         0,
     ),
@@ -133,7 +145,7 @@ def _draw_curve(
 
 def plot_records(records: list[Record], by: str, title: str, level: float | None) -> "Figure":
     """Draw some records, with a curve for each value of the key `by`."""
-    curves, names = list(dict.fromkeys(r[by] for r in records)), estimated_in(records)
+    curves, names = curves_in(records, by, METHOD_NAMES), estimated_in(records)
     is_study = (
         level is not None
         or bool(grid_of(records))
@@ -151,14 +163,18 @@ def plot_records(records: list[Record], by: str, title: str, level: float | None
         measures.append(
             _Measure("Coverage", lambda r: (r["coverage"], r["coverage_se"]), False, level)
         )
+        for side in ("above", "below") if any(r["miss_above"] >= 0 for r in records) else ():
+            measures.append(
+                _Measure(f"Misses {side} the true value", partial(_misses, side=side), False)
+            )
     size = (4.0 * len(measures), 1.0 + 2.8 * len(names))
     (figure, panels), axis = new_panels(len(names), len(measures), size, title), _Axis(records)
     for row, name in zip(panels, names, strict=True):
         ours = [record for record in records if record["parameter"] == name]
         for panel, measure in zip(row, measures, strict=True):
-            for index, key in enumerate(curves):
-                curve = [record for record in ours if record[by] == key]
-                _draw_curve(panel, axis, curve, measure, index, METHOD_NAMES.get(key, key))
+            for index, (label, of_curve) in enumerate(curves.items()):
+                curve = [record for record in of_curve if record["parameter"] == name]
+                _draw_curve(panel, axis, curve, measure, index, label)
             panel.set_title(f"{measure.label} of {_SYMBOLS.get(name, name)}", fontsize=10)
             if measure.logarithmic:
                 _log_axis(panel, [measure.read(record)[0] for record in ours])

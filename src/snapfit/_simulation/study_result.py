@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, TypeAlias
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, TypeAlias, TypeVar
 
 from .._api.result import Fit
 from .._checks import optional_module, suggestion
 from .._model.model import METHODS
+from .._types import FloatArray
 from .measures import Record, grid_of, schemes_in
 from .schemes import Scheme, SchemeArgument, check_scheme
 
@@ -14,7 +16,8 @@ if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
-FitKey: TypeAlias = tuple[int | str | float, ...]  # n, the method, and then `key_of_cell`
+Item = TypeVar("Item")
+FitKey: TypeAlias = tuple[int | str | float, ...]  # n, a label or name, and then `key_of_cell`
 
 
 def key_of_cell(place: list[float], scheme: Scheme) -> FitKey:
@@ -36,9 +39,11 @@ class Simulation:
     def __init__(
         self, title: str, seed: int, records: list[Record], fits: dict[FitKey, Fit],
         level: float | None = None, sampler: str = "original",
+        statistics: Sequence[Record] = (), values: Mapping[FitKey, FloatArray] | None = None,
     ) -> None:  # fmt: skip
         self.seed, self.sampler = seed, sampler
         self._title, self._records, self._fits, self._level = title, records, fits, level
+        self._statistics, self._values = statistics, values or {}
 
     def records(self) -> list[Record]:
         """Return the errors of each cell, size, method and parameter.
@@ -51,9 +56,45 @@ class Simulation:
             error ``mare``, with the Monte Carlo errors ``bias_se, mare_se, mse_se``. They leave
             out the replicates that ``failed``. ``known`` is true where the method was told the
             parameter, and ``censoring, censored_share`` are the scheme that was asked for. With a
-            `level` there are also ``coverage, coverage_se, width, model_se``.
+            `level` there is a record for each kind of ``interval``, with ``coverage, coverage_se,
+            miss_above, miss_below, width, model_se``. Those leave out the replicates that have
+            ``no_interval``.
         """
         return [dict(record) for record in self._records]
+
+    def statistics(self) -> list[Record]:
+        """Return a summary of each of the statistics, for each cell and size.
+
+        Returns
+        -------
+        list of dict
+            With the keys of the cell as in `records`, and ``n, name``. The ``mean``, its Monte
+            Carlo error ``mean_se``, and ``sd`` leave out the NaNs, which count as ``failed``.
+        """
+        return [dict(record) for record in self._statistics]
+
+    def values(
+        self, name: str, n: int, *, censoring: SchemeArgument = None, **cell: float
+    ) -> FloatArray:
+        """Return a statistic of every replicate, if the simulation ran with ``keep=True``.
+
+        Parameters
+        ----------
+        name : str
+        n, censoring, **cell
+            As for `fit`.
+
+        Returns
+        -------
+        numpy.ndarray
+            A new array of floats, even for booleans.
+        """
+        if not self._values:
+            raise ValueError("no values were kept: simulate with keep=True, and with statistics")
+        by_name = self._of_case(self._values, n, censoring, cell)
+        if name not in by_name:
+            raise ValueError(f"there is no statistic {name!r}{suggestion(name, by_name)}")
+        return by_name[name].copy()
 
     def to_pandas(self) -> pd.DataFrame:
         """Return `records` as a DataFrame."""
@@ -63,6 +104,8 @@ class Simulation:
         """Draw the errors and any coverage, with Monte Carlo error bars, and return the figure."""
         from .study_plots import plot_records  # on use, which keeps the start quick
 
+        if not self._records:
+            raise ValueError("this simulation has no methods to plot: see its statistics()")
         return plot_records(self._records, "method", self._title, self._level)
 
     def fit(
@@ -75,7 +118,8 @@ class Simulation:
         n : int
             One of the sizes.
         method : str, optional
-            One of snapfit's methods, by default the first; or a function that returned a `Fit`.
+            The label of one of snapfit's methods, by default the first; or of a function that
+            returned a `Fit`.
         censoring : pair, optional
             One of the schemes, as `simulate` took it. It can be left out if there was only one.
         **cell : float
@@ -89,13 +133,7 @@ class Simulation:
             raise ValueError(
                 "no fits were kept: simulate with keep=True, and a method that gives a Fit"
             )
-        place = key_of_cell(self._place_in_grid(cell), self._scheme(censoring))
-        by_method = {
-            key[1]: fit for key, fit in self._fits.items() if (key[0], *key[2:]) == (n, *place)
-        }
-        if not by_method:
-            sizes = list(dict.fromkeys(key[0] for key in self._fits))
-            raise ValueError(f"n={n!r} was not simulated; the sizes are {sizes}")
+        by_method = self._of_case(self._fits, n, censoring, cell)
         chosen = next(iter(by_method)) if method is None else method
         ran = {fit.method: fit for name, fit in by_method.items() if name in METHODS}
         found = (ran | by_method).get(chosen)
@@ -106,8 +144,19 @@ class Simulation:
             raise ValueError(f"method {method!r} was not simulated{advice}")
         return found
 
+    def _of_case(
+        self, kept: Mapping[FitKey, Item], n: int, censoring: SchemeArgument, cell: dict[str, float]
+    ) -> dict[str, Item]:
+        """Return what was kept of one cell and size, by its label or name."""
+        case = n, *key_of_cell(self._place_in_grid(cell), self._scheme(censoring))
+        found = {str(key[1]): each for key, each in kept.items() if (key[0], *key[2:]) == case}
+        if not found:
+            sizes = list(dict.fromkeys(key[0] for key in kept))
+            raise ValueError(f"n={n!r} was not simulated; the sizes are {sizes}")
+        return found
+
     def _scheme(self, censoring: SchemeArgument) -> Scheme:
-        schemes = schemes_in(self._records)
+        schemes = schemes_in([*self._records, *self._statistics])
         scheme = schemes[0] if censoring is None and len(schemes) == 1 else check_scheme(censoring)
         if scheme not in schemes:
             choices = [tuple(each) if each.censors else None for each in schemes]
@@ -115,7 +164,7 @@ class Simulation:
         return scheme
 
     def _place_in_grid(self, cell: dict[str, float]) -> list[float]:
-        grid, place = grid_of(self._records), []
+        grid, place = grid_of([*self._records, *self._statistics]), []
         given = {"true_" + name.removeprefix("true_"): value for name, value in cell.items()}
         for name in given.keys() - grid.keys():
             raise ValueError(f"{name} is not a parameter of the grid{suggestion(name, grid)}")

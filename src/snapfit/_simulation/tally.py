@@ -2,18 +2,20 @@
 
 import itertools
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
 from .._api.result import Fit
 from .._engine.tasks import Estimates
 from .._errors import warn
-from .._header.evaluation_structs import SUM_COUNT
 from .._header.fit_structs import BOTH_KNOWN, MU_KNOWN
 from .._labels.origin import Origin
-from .measures import Record, measures
+from .._types import FloatArray
+from .design import Cell, Plan
+from .measures import Record, measures, merged_moments, summary
 from .pieces import Piece
-from .plan import Estimator, Plan, name_of, require_room_to_keep
+from .plan import require_room_to_keep
 from .replicates import Form, Outcome, changed_form
 from .study_result import FitKey, key_of_cell
 
@@ -22,43 +24,45 @@ class Tally:
     """The sums of the pieces that are done, and their fits if those are kept."""
 
     def __init__(self, plan: Plan) -> None:
-        design = plan.design
         self.plan, self.done = plan, 0
         self.forms: dict[int, Form] = {}  # by the place of the cell
-        self.is_whole = True  # false while an outcome is being added
-        shape = (len(design.methods), len(design.names), SUM_COUNT)
+        self.is_whole = True  # false while a chunk is being added
         self.arrays = {
-            "sums": np.zeros((len(plan.cells), len(plan.sizes), *shape)),
-            "first_sums": np.zeros(shape),  # of the first and the latest piece alone
-            "latest_sums": np.zeros(shape),
+            "sums": np.zeros((len(plan.cells), len(plan.sizes), *plan.design.shape_of_sums))
         }
-        if design.depends_on_user_code:  # an opening is the first piece of a cell and size
-            self.arrays["opening_sums"] = np.zeros_like(self.arrays["sums"])
-            self.arrays["is_opened"] = np.zeros((len(plan.cells), len(plan.sizes)), bool)
+        # What was measured of the latest piece and of the first of each cell and size, so that a
+        # resumed run can tell if a user's functions have changed. The keys are `Piece.key`.
+        self.journal: dict[tuple[int, int, int], FloatArray] = {}
+        self._latest: tuple[int, int, int] | None = None
 
-    def add(self, outcome: Outcome) -> None:
+    def add(self, outcomes: list[Outcome]) -> None:
         """Take in the next chunk."""
-        for piece in outcome.pieces:
-            self._require_same_form(piece, outcome.form)
+        for outcome in outcomes:
+            for piece in outcome.pieces:
+                self._require_same_form(piece, outcome.form)
+            self._make_room(outcome)
         self.is_whole = False
-        arrays, size = self.arrays, self.plan.sizes.index(outcome.pieces[0].n)
-        if outcome.estimates:
-            self._make_room(len(outcome.estimates), max(len(e.table) for e in outcome.estimates))
-        for row, piece in enumerate(outcome.pieces):
-            arrays["sums"][piece.place, size] += outcome.sums[row]
-            if piece.first == 0 and "is_opened" in arrays:
-                arrays["opening_sums"][piece.place, size] = outcome.sums[row]
-                arrays["is_opened"][piece.place, size] = True
-            span = slice(piece.first, piece.first + piece.replicates)
-            for method, part in enumerate(outcome.estimates):
-                table = arrays["tables"][piece.place, size, method]
-                table[: len(part.table), span] = part.table[:, row]
-                arrays["statuses"][piece.place, size, method, span] = part.status[row]
-        if not self.done:
-            arrays["first_sums"] = outcome.sums[0]
-        arrays["latest_sums"] = outcome.sums[-1]
-        self.done += len(outcome.pieces)
+        for outcome in outcomes:
+            for row, piece in enumerate(outcome.pieces):
+                self._add_piece(outcome, row, piece)
+            self.done += len(outcome.pieces)
         self.is_whole = True
+
+    def _add_piece(self, outcome: Outcome, row: int, piece: Piece) -> None:
+        arrays, case = self.arrays, (piece.place, self.plan.sizes.index(piece.n))
+        span = slice(piece.first, piece.first + piece.replicates)
+        arrays["sums"][case] += outcome.sums[row]
+        if outcome.form.statistics:
+            arrays["moments"][case] = merged_moments(arrays["moments"][case], outcome.moments[row])
+            if outcome.values is not None:
+                arrays["values"][case][:, span] = outcome.values[row]
+        for method, part in enumerate(outcome.estimates):
+            arrays["tables"][case][method, : len(part.table), span] = part.table[:, row]
+            arrays["statuses"][case][method, span] = part.status[row]
+        if self.plan.design.depends_on_user_code:
+            self.journal.pop(self._latest, None)  # type: ignore[arg-type]
+            self.journal[piece.key] = outcome.fingerprint(row)
+            self._latest = piece.key if piece.first else None
 
     def reordered(self, places: list[int]) -> "Tally":
         """Return the results of a finished run, with its cells in another order."""
@@ -66,17 +70,25 @@ class Tally:
             return self
         tally = Tally(self.plan._replace(cells=tuple(self.plan.cells[each] for each in places)))
         tally.forms = dict(enumerate(self.forms[each] for each in places))
-        for name in self.arrays.keys() & {"sums", "tables", "statuses"}:
-            tally.arrays[name] = self.arrays[name][places]
+        tally.arrays = {name: each[places] for name, each in self.arrays.items()}
         return tally
 
-    def _make_room(self, fits: int, rows: int) -> None:
-        """Let each cell and size keep so many fits, whose tables have up to so many rows."""
-        cases, replicates = self.arrays["sums"].shape[:2], self.plan.replicates
-        for name, least, dtype in (
-            ("tables", (*cases, fits, rows, replicates), np.float64),
-            ("statuses", (*cases, fits, replicates), np.int8),
+    def _make_room(self, outcome: Outcome) -> None:
+        """Let each cell and size hold as much as an outcome has for one."""
+        replicates, fits = self.plan.replicates, len(outcome.estimates)
+        rows, statistics = (
+            max((len(e.table) for e in outcome.estimates), default=0),
+            outcome.moments.shape[1],
+        )
+        for name, of_case, dtype in (
+            ("tables", (fits, rows, replicates), np.float64),
+            ("statuses", (fits, replicates), np.int8),
+            ("moments", (statistics, 3), np.float64),
+            ("values", (statistics * (outcome.values is not None), replicates), np.float64),
         ):
+            if not of_case[0]:
+                continue
+            least = (*self.arrays["sums"].shape[:2], *of_case)
             old = self.arrays.get(name, np.zeros((0,) * len(least), dtype))
             shape = tuple(map(max, old.shape, least))
             if shape != old.shape:
@@ -86,21 +98,23 @@ class Tally:
 
     def _require_same_form(self, piece: Piece, form: Form) -> None:
         earlier, design = self.forms.setdefault(piece.place, form), self.plan.design
+        if form.statistics != next(iter(self.forms.values())).statistics:
+            raise changed_form(design.statistics, piece)
         if form == earlier:
             return
-        for index, name in enumerate(map(name_of, design.methods)):
+        for index, name in enumerate(design.methods):
             now, before = ((f.estimated[index], f.returned.get(name)) for f in (form, earlier))
             if now != before:
                 raise changed_form(name, piece)
         raise changed_form(design.draw, piece)
 
-    def _told(self, form: Form, method: str | Estimator) -> set[str]:
+    def _told(self, form: Form, label: str) -> set[str]:
         """Return the parameters that a method was given, and did not estimate."""
-        if isinstance(method, str):
+        if label in self.plan.design.built_in:
             return {*self.plan.known, *["mu"] * (self.plan.design.family._mu is not None)}
-        if name_of(method) not in form.returned:
+        if label not in form.returned:
             return set()
-        model = form.returned[name_of(method)].model
+        model = form.returned[label].model
         has_mu = model.known.case in (MU_KNOWN, BOTH_KNOWN) and not any(model.known.mu_form[1:])
         return {*model.fixed, *["mu"] * has_mu}
 
@@ -112,40 +126,66 @@ class Tally:
             told = [name for name in self.plan.known if name in estimated]
             if told and design.built_in:
                 warn(
-                    f"{name_of(method)} estimates the {' and '.join(told)}, which snapfit's "
+                    f"{method} estimates the {' and '.join(told)}, which snapfit's "
                     f"methods were told, so the comparison is unfair: pass estimate={told}"
                 )
 
+    def _of_cell(self, cell: Cell) -> tuple[Record, Record]:
+        """Return the keys that tell a cell: those of the grid, and those of the scheme."""
+        return (
+            {f"true_{name}": cell.params[name] for name in self.plan.grid},
+            {"censoring": cell.scheme.kind, "censored_share": cell.scheme.share},
+        )
+
+    def _cases(self, form: Form) -> Iterator[tuple[int, Record, Record]]:
+        """Yield the flat place of each record of one cell and size, and its first and last keys."""
+        design = self.plan.design
+        kinds = [each.method for each in design.confidences] or [""]
+        rows = itertools.product(
+            zip(design.methods, form.estimated, strict=True), kinds, design.names
+        )
+        for place, ((label, estimated), kind, name) in enumerate(rows):
+            is_own = label not in design.built_in and label not in form.returned
+            if name in estimated and (kind == kinds[0] or not is_own):
+                last = {"interval": "own" if is_own else kind} if kind else {}
+                yield (
+                    place,
+                    {"method": label, "parameter": name},
+                    last | {"known": name in self._told(form, label)},
+                )
+
     def records(self) -> list[Record]:
-        """Return the measures of each cell, size, method and name."""
+        """Return the measures of each cell, size, method, kind of interval and name."""
         plan, design, sums = self.plan, self.plan.design, self.arrays["sums"]
-        truths = np.array([cell.truths for cell in plan.cells])[:, None, None]
+        truths = np.array([cell.truths for cell in plan.cells])[:, None, None, None]
         truths = np.broadcast_to(truths, sums.shape[:-1])
         found = measures(sums, truths, plan.replicates, design.level is not None)
-        labels = list(map(name_of, design.methods))
-        cases = itertools.product(plan.cells, plan.sizes, labels, design.names)
-        cells, sizes, methods, names = zip(*cases, strict=True)
-        is_told, has_estimates = self._told_and_estimated()
-        columns = {
-            "n": sizes, "method": methods, "parameter": names,
-            **{f"true_{name}": [cell.params[name] for cell in cells] for name in plan.grid},
-            **{name: each.ravel().tolist() for name, each in found.items()},
-            "known": is_told,
-            "censoring": [cell.scheme.kind for cell in cells],
-            "censored_share": [cell.scheme.share for cell in cells],
-        }  # fmt: skip
-        rows = itertools.compress(zip(*columns.values(), strict=True), has_estimates)
-        return [dict(zip(columns, row, strict=True)) for row in rows]
+        rows = list(zip(*(each.ravel().tolist() for each in found.values()), strict=True))
+        records, per_case, earlier = [], math.prod(sums.shape[2:-1]), None
+        for place, cell in enumerate(plan.cells):
+            if self.forms[place] != earlier:
+                cases = list(self._cases(earlier := self.forms[place]))
+            grid, scheme = self._of_cell(cell)
+            for size, n in enumerate(plan.sizes, place * len(plan.sizes)):
+                for at, first, last in cases:
+                    record = {"n": n, **first, **grid}
+                    record.update(zip(found, rows[size * per_case + at], strict=True))
+                    record.update(last, **scheme)
+                    records.append(record)
+        return records
 
-    def _told_and_estimated(self) -> tuple[list[bool], list[bool]]:
-        """Tell for each cell, size, method and name if it was given, and if it has estimates."""
-        plan, design, is_told, has_estimates = self.plan, self.plan.design, [], []
-        for form, alike in itertools.groupby(self.forms[place] for place in range(len(plan.cells))):
-            cases = len(list(alike)) * len(plan.sizes)
-            told = [self._told(form, method) for method in design.methods]
-            is_told += [name in each for each in told for name in design.names] * cases
-            has_estimates += [name in e for e in form.estimated for name in design.names] * cases
-        return is_told, has_estimates
+    def statistics(self) -> tuple[list[Record], dict[FitKey, FloatArray]]:
+        """Return the records of the statistics, and their values if those were kept."""
+        plan, records, values = self.plan, [], dict[FitKey, FloatArray]()
+        for place, cell in enumerate(plan.cells if plan.design.statistics else ()):
+            (grid, scheme), names = self._of_cell(cell), self.forms[place].statistics
+            for (size, n), (at, name) in itertools.product(enumerate(plan.sizes), enumerate(names)):
+                measured = summary(self.arrays["moments"][place, size, at], plan.replicates)
+                records.append({"n": n, "name": name, **grid, **measured, **scheme})
+                if plan.design.keep:
+                    key = key_of_cell(list(grid.values()), cell.scheme)
+                    values[n, name, *key] = self.arrays["values"][place, size, at]
+        return records, values
 
     def fits(self) -> dict[FitKey, Fit]:
         """Return the fits that were kept."""

@@ -1,7 +1,8 @@
-"""Calling a user's sampler and estimators, and checking what they return."""
+"""Calling a user's sampler, estimators and statistics, and checking what they return."""
 
 import contextlib
 import copy
+import hashlib
 import inspect
 import re
 from collections.abc import Callable, Iterator, Mapping
@@ -13,10 +14,12 @@ from .._api.result import Fit
 from .._arrays.companions import COMPANIONS
 from .._arrays.conversion import real_array, values_of, with_nan_for_masked
 from .._checks import suggestion
+from .._inference.likelihood_ratio import require_likelihood_ratio
 from .._inputs.given_arrays import read_parameters
+from .._types import FloatArray
+from .design import Design, DrawFunction, Estimator, Statistics, name_of
 from .measures import Estimated
 from .pieces import Piece
-from .plan import Design, DrawFunction, Estimator, name_of
 
 Arguments: TypeAlias = dict[str, Any]  # of `fit`
 
@@ -55,14 +58,9 @@ def draw_piece(sampler: DrawFunction, seed: int, piece: Piece) -> Arguments:
             raise ValueError(f"it has the key {name!r}{suggestion(name, _DRAWN_ARGUMENTS)}")
         if arguments.get("x") is None:
             raise ValueError("it must be the samples, or a dict that has them under 'x'")
-        x, mask = real_array(values_of(arguments["x"], "x"), "x")
+        x, _ = real_array(values_of(arguments["x"], "x"), "x")
         if x.shape != size:
             raise ValueError(f"the samples have shape {x.shape}, and not (replicates, n) = {size}")
-        if piece.cell.scheme.censors and (len(arguments) > 1 or np.any(mask)):
-            raise ValueError(
-                "censoring= takes whole samples, with no masked entry and no other key than 'x': "
-                "leave it out, and censor within the function"
-            )
     return arguments
 
 
@@ -86,18 +84,30 @@ def unseen_companions(estimator: Estimator, arguments: Arguments) -> set[str]:
     return given and given - _wanted(_keywords(estimator), arguments).keys()
 
 
-def _keyword_arguments(
-    design: Design, estimator: Estimator, arguments: Arguments, piece: Piece
-) -> Arguments:
-    taken = _keywords(estimator)
+def _random_for(seed: int, piece: Piece) -> np.random.Generator:
+    """Return a stream of the piece's own. It depends on its cell, but not on the rest of a grid."""
+    cell = repr((sorted(piece.cell.params.items()), tuple(piece.cell.scheme))).encode()
+    key = piece.n, piece.first, int.from_bytes(hashlib.sha256(cell).digest()[:16])
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=key))
+
+
+def _call_on_samples(
+    design: Design, function: Estimator, arguments: Arguments, piece: Piece
+) -> Any:
+    """Call a function with the keywords that it has. It gets copies, which it may change."""
+    taken = _keywords(function)
     required = {name for name, each in taken.items() if each.default is each.empty}
-    found = _wanted(taken, arguments)
-    if "censored" in required - found.keys():
-        found["censored"] = np.zeros((piece.replicates, piece.n), bool)
-    is_bound = "level" in getattr(estimator, "keywords", ())  # by a `functools.partial`
-    if "level" in (required if design.level is None else taken) and not is_bound:
-        found["level"] = design.level
-    return found
+    x, named = copy.deepcopy((arguments["x"], _wanted(taken, arguments)))
+    if "censored" in required - named.keys():
+        named["censored"] = np.zeros((piece.replicates, piece.n), bool)
+    unbound = taken.keys() - getattr(function, "keywords", ())  # by a `functools.partial`
+    if "level" in unbound and (design.level is not None or "level" in required):
+        named["level"] = design.level
+    if "rng" in unbound:
+        named["rng"] = _random_for(design.seed, piece)
+    if "params" in unbound:
+        named["params"] = dict(piece.cell.params)
+    return _call(function, piece, x, **named)
 
 
 def _require_one_for_each_row(name: str, shape: tuple[int, ...], piece: Piece) -> None:
@@ -115,6 +125,10 @@ def _checked_fit(design: Design, returned: Fit, piece: Piece) -> Fit:
             f"it is a fit of {returned.family.name}, which has only quantiles in common with "
             f"{design.family.name}: pass some, such as quantiles=[0.1]"
         )
+    for kind in (each.method for each in design.confidences if each.method != "wald"):
+        require_likelihood_ratio(returned._model, kind, True)
+        if returned._kept is None:
+            raise ValueError(f"interval={kind!r} needs its data: fit with keep_data=True")
     return returned.compute()
 
 
@@ -152,10 +166,8 @@ def _checked_entry(design: Design, name: str, entry: Any, piece: Piece) -> Estim
 def estimate_piece(
     design: Design, estimator: Estimator, arguments: Arguments, piece: Piece
 ) -> Fit | dict[str, Estimated]:
-    """Return the estimates of a user's function. It gets copies, which it may change."""
-    named = _keyword_arguments(design, estimator, arguments, piece)
-    x, named = copy.deepcopy((arguments["x"], named))
-    returned = _call(estimator, piece, x, **named)
+    """Return the estimates of a user's function."""
+    returned = _call_on_samples(design, estimator, arguments, piece)
     with blaming(estimator, piece):
         if isinstance(returned, Fit):
             return _checked_fit(design, returned, piece)
@@ -168,3 +180,20 @@ def estimate_piece(
         if not keys:
             raise ValueError("it is empty, and must hold at least one parameter")
         return {k: _checked_entry(design, k, returned[key], piece) for k, key in keys.items()}
+
+
+def statistics_of_piece(
+    design: Design, function: Statistics, arguments: Arguments, piece: Piece
+) -> dict[str, FloatArray]:
+    """Return the values of a user's statistics, by name."""
+    returned, found = _call_on_samples(design, function, arguments, piece), {}
+    with blaming(function, piece):
+        if not (hasattr(returned, "keys") and len(returned.keys())):
+            raise TypeError("it must be a dict, with an array of numbers or booleans for each name")
+        for name in returned.keys():
+            if not isinstance(name, str):
+                raise TypeError(f"its names must be text, not {name!r}")
+            values, mask = real_array(values_of(returned[name], name, "fiub"), name, "fiub")
+            found[name] = np.where(False if mask is None else mask, np.nan, values).astype(float)
+            _require_one_for_each_row(repr(name), found[name].shape, piece)
+    return found
