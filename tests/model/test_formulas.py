@@ -303,6 +303,22 @@ def test_a_search_that_runs_off_names_the_parameter():
     assert (~ours.ok).sum() > 100 and (formula.ok & ~ours.ok).sum() <= 1
 
 
+@pytest.mark.parametrize(
+    "t",
+    [
+        lambda x, a, b: (1 + x**a) ** b - 1,
+        lambda x, a, b: x**a * (1 + x**2) ** (b * b / 2),
+        lambda x, a, b: np.sinh(x**b) ** a,
+        lambda x, a, b: x**a + x**b,
+        lambda x, a, b: np.exp(a * np.log(x) + b * x),
+    ],
+)
+def test_nothing_is_inferred_from_a_coincidence_at_the_typical_values(t):
+    family = Family.from_formula("t", t, parameters={"a": 1, "b": 1}, mu=1)
+    law, x = Fit.from_params(family, {"a": 1.7, "b": 0.6, "sigma": 1}), np.array([0.1, 1.0, 2.5])
+    assert_allclose(law.logsf(x), -t(x, 1.7, 0.6), rtol=1e-13)
+
+
 def test_a_factor_changes_only_sigma():
     x = sample("gompertz", typical("gompertz"), 200, seed=1)
     scaled = Family.from_formula(

@@ -164,6 +164,30 @@ def substituted(tree: Tree, values: Mapping[str, Tree]) -> Tree:
     return _UFUNCS[tree[0]](*operands) if tree[0] in _UFUNCS else (tree[0], *operands)
 
 
+def _is_proportional(tree: Tree, name: str) -> bool:
+    match tree:
+        case ("add", a, b):
+            return _is_proportional(a, name) and _is_proportional(b, name)
+        case ("multiply", a, b):
+            pairs = ((a, b), (b, a))
+            return any(_is_proportional(e, name) and name not in leaves(k) for e, k in pairs)
+    return tree == name
+
+
+def is_outer_power(tree: Tree, name: str) -> bool:
+    """Tell whether the log of a tree is proportional to one of its parameters."""
+    match tree:
+        case ("exp", z):
+            return _is_proportional(z, name)
+        case ("multiply", a, b):
+            return is_outer_power(a, name) and is_outer_power(b, name)
+        case ("power", a, b) if name in leaves(a):
+            return is_outer_power(a, name) and name not in leaves(b)
+        case ("power", _, b):
+            return _is_proportional(b, name)
+    return False
+
+
 def inverse_of(tree: Tree, t: Tree = X) -> Tree | None:
     """Undo the operations one by one, if x is there only once. In the result it stands for T."""
     if tree == X:

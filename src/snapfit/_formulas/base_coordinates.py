@@ -128,7 +128,7 @@ def _users_argument(tree: Tree, typical: Sizes, pivot: Number, free: list[str]) 
     def per_log(sizes: Sizes, field: str) -> Number:
         return at(sizes, **{field: math.e}).level - at(sizes, **{field: 1.0}).level
 
-    slope: float = at(typical).slope  # type: ignore[assignment]
+    slope: float = at(typical).slope or 1.0  # type: ignore[assignment]
     ratios = {
         k: at(typical, **{k: math.e * typical(k)}).slope / slope for k in free if k in leaves(tree)
     }

@@ -11,7 +11,7 @@ import numpy as np
 from .._algebra.assembly import assemble_for_rows
 from .._algebra.expression import Node, Number, Tape, if_less
 from .._algebra.logarithms import evaluate, log_and_elasticity
-from .._algebra.tracing import Tree, X, inverse_of, leaves, substituted, trace
+from .._algebra.tracing import Tree, X, inverse_of, is_outer_power, leaves, substituted, trace
 from .._checks import positive_number
 from .._header.forms import Formula
 from .._header.kinds import WIDTH
@@ -30,6 +30,7 @@ _TAKEN += ("self", "method", "censoring", "name")
 _TRIALS = np.exp(
     np.array([[-14, -14, -14], [14, 14, 14], [1, -3, 6], [-3, 1, -8], [-8, 6, 1], [6, -8, -3]]) / 2
 )
+_NEARBY = (1.031, 0.953, 1.073)  # factors that leave a special value, such as an exponent of 1
 _STEP = 1e-4  # in the log of a parameter, for a derivative that errs by its square
 _DEPENDENT = 1e-6  # a part of that derivative so small is only its error
 
@@ -157,9 +158,10 @@ def traced(t: Callable[..., object], typical: Mapping[str, float]) -> Tree:
 
 
 @np.errstate(all="ignore")
-def _outer_power(probe: RowRoutine, fields: Mapping[str, float], names: Mapping[str, str]) -> str:
-    """Return the parameter that log T is proportional to, if any. Refuse one that adds nothing."""
-    logs, found = _on_grid(probe, fields)[1], ""
+def _refuse_redundant(probe: RowRoutine, typical: Mapping[str, float], names: list[str]) -> None:
+    """Refuse a parameter whose effect on log T is that of sigma and the earlier ones."""
+    fields = {k: v * factor for (k, v), factor in zip(typical.items(), _NEARBY, strict=False)}
+    logs = _on_grid(probe, fields)[1]
     changes = []
     for field, value in fields.items():
         ahead, behind = (
@@ -167,21 +169,18 @@ def _outer_power(probe: RowRoutine, fields: Mapping[str, float], names: Mapping[
             for step in (_STEP, -_STEP)
         )
         changes.append((ahead - behind) / (2 * _STEP))
-    table = np.column_stack([np.ones_like(logs), *changes, logs]) / (1 + abs(logs))[:, None]
+    table = np.column_stack([np.ones_like(logs), *changes]) / (1 + abs(logs))[:, None]
     table = table[np.isfinite(table).all(axis=1)]
     for place, name in enumerate(names, 1):
         own, size = table[:, place], _DEPENDENT * np.linalg.norm(table[:, place]) + 1e-9
-        if np.linalg.norm(own - table[:, -1]) < size:
-            found = name
         for last in range(1, place + 1):
             basis = np.linalg.qr(table[:, :last])[0]
             if np.linalg.norm(own - basis @ (basis.T @ own)) < size:
-                others = " and ".join(["sigma", *list(names)[: last - 1]])
+                others = " and ".join(["sigma", *names[: last - 1]])
                 raise ValueError(
                     f"{name} only repeats {others}, so no data could tell them apart: leave "
                     f"{name} out" + ". It multiplies T by a constant, as sigma does" * (last == 1)
                 )
-    return found
 
 
 def _is_always_valid(probe: RowRoutine, fields: Mapping[str, float], rises: bool) -> bool:
@@ -200,7 +199,8 @@ def own_generator(tree: Tree, typical: Mapping[str, float]) -> OwnGenerator:
     values, probe = {fields[k]: v for k, v in typical.items()}, _probe(substituted(tree, fields))
     rises, log_centre = _check_at(probe, values, typical)
     is_always_valid = _is_always_valid(probe, values, rises)
-    if power := _outer_power(probe, values, fields):
+    _refuse_redundant(probe, values, list(typical))
+    if power := next((name for name in typical if is_outer_power(tree, name)), None):
         tree, fields[power] = substituted(tree, {power: 1.0}), "power"
     base, values = substituted(tree, fields), {fields[k]: v for k, v in typical.items()}
     inverse = inverse_of(base)
