@@ -44,6 +44,7 @@ nav:
       - location.md
       - simulation.md
       - own-family.md
+      - sums.md
       - backend.md
   - Look up:
       - api.md

@@ -82,10 +82,16 @@ def mixture(x, steps):
     return a.mu, b.mu, a.n / len(x)
 
 
+def mixed_samples(shrink):
+    random, size = np.random.default_rng(1), (max(200 // shrink, 1), 500)
+    return np.where(
+        random.random(size) < 0.6, random.gamma(2, 1, size), random.gamma(20, 0.5, size)
+    )
+
+
 def _mixtures(shrink):
     require("compiled.ml(weights)")
-    random, size = np.random.default_rng(1), (max(200 // shrink, 1), 500)
-    x = np.where(random.random(size) < 0.6, random.gamma(2, 1, size), random.gamma(20, 0.5, size))
+    x = mixed_samples(shrink)
 
     def by(function):
         return lambda: [function(row, EM_STEPS) for row in x]

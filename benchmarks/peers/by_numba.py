@@ -139,3 +139,24 @@ def mixture_fused(x, steps):
             w = 1 / (1 + math.exp(level + (b - a) * logs[i] - (q - p) * x[i]))
             m, total, log_total = m + w, total + w * x[i], log_total + w * logs[i]
     return a, b, share
+
+
+@numba.njit
+def _max_loglik(n, total, logs):
+    gap = math.log(total / n) - logs / n
+    shape = _ml_shape(gap)
+    return n * (shape * (math.log(shape) - 1 - gap) - math.lgamma(shape)) - logs
+
+
+@numba.njit
+def change_points(x, penalty):
+    """The manual's search for change points, with a solver of its own."""
+    totals, logs = np.append(0.0, np.cumsum(x)), np.append(0.0, np.cumsum(np.log(x)))
+    best, last = np.full(len(x) + 1, -np.inf), np.zeros(len(x) + 1, np.int64)
+    best[0] = 0.0
+    for stop in range(10, len(x) + 1):
+        for start in range(stop - 9):
+            gain = _max_loglik(stop - start, totals[stop] - totals[start], logs[stop] - logs[start])
+            if best[start] + gain - penalty > best[stop]:
+                best[stop], last[stop] = best[start] + gain - penalty, start
+    return best[-1], last[-1]

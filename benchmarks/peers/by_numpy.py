@@ -278,17 +278,24 @@ def numpy_demonstration(n, replicates, share, required):
     return np.mean(np.sqrt(-np.log(0.9) / most_rates) > required)
 
 
+def numpy_gamma_from_sums(n, total, logs):
+    """ML by two steps of Newton's method, from Minka's start."""
+    from scipy import special
+
+    gap = np.log(total / n) - logs / n
+    mu = (3 - gap + np.sqrt((gap - 3) ** 2 + 24 * gap)) / (12 * gap)
+    for _ in range(2):
+        mu -= (np.log(mu) - special.digamma(mu) - gap) / (1 / mu - _trigamma(mu))
+    return mu, total / (n * mu)
+
+
 def numpy_anderson_darling(shape, n, replicates):
     """A^2 of gamma samples against their own ML fits."""
     from scipy import special
 
     x = np.sort(np.random.default_rng(1).standard_gamma(shape, (replicates, n)))
-    mean = sum_along(x, 1) / n
-    gap = np.log(mean) - sum_along(np.log(x), 1) / n
-    mu = (3 - gap + np.sqrt((gap - 3) ** 2 + 24 * gap)) / (12 * gap)
-    for _ in range(2):
-        mu -= (np.log(mu) - special.digamma(mu) - gap) / (1 / mu - _trigamma(mu))
-    below, odd = special.gammainc(mu[:, None], x * (mu / mean)[:, None]), np.arange(1, 2 * n, 2)
+    mu, scale = numpy_gamma_from_sums(n, sum_along(x, 1), sum_along(np.log(x), 1))
+    below, odd = special.gammainc(mu[:, None], x / scale[:, None]), np.arange(1, 2 * n, 2)
     return -n - (np.log(below) @ odd + np.log1p(-below) @ odd[::-1]) / n
 
 

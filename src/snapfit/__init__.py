@@ -9,6 +9,7 @@ from ._api.fitting import fit
 from ._api.means import SampleMeans, sample_means
 from ._api.result import Fit
 from ._api.sample import sample
+from ._api.summed import fit_sums
 from ._errors import FitError, FitWarning
 from ._header.tables import Status
 from ._inference.goodness import GoodnessOfFit
@@ -24,7 +25,7 @@ __version__ = "0.1.0"
 __all__ = [
     "EXTRA_FAMILIES", "FAMILIES", "Accumulator", "Family", "Fit", "FitError", "FitWarning",
     "GoodnessOfFit", "Prior", "SampleMeans", "Simulation", "Status", "compare", "compiled", "fit",
-    "sample", "sample_means", "simulate",
+    "fit_sums", "sample", "sample_means", "simulate",
 ]  # fmt: skip
 
 # Pickles and tracebacks then name the public home of a class, which will not move.

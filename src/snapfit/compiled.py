@@ -26,6 +26,7 @@ from ._engine.kits import kit_address as _kit_address
 from ._header.forms import ExpDifference, ExpPower, LogPower, Power
 from ._header.forms import Generator as _Generator
 from ._kernels.inline import estimate as _fitting
+from ._kernels.inline import from_sums as _from_sums
 from ._kernels.inline.draws import Stream as _Stream
 from ._kernels.inline.draws import draw_into as _draw_into
 from ._kernels.inline.estimate import Estimate
@@ -40,13 +41,14 @@ from ._types import Seed as _Seed
 
 __all__ = [
     "Estimate", "ExpDifference", "ExpPower", "LogPower", "Power", "cdf", "closed_form", "draw",
-    "logpdf", "map", "ml", "ppf", "sf", "stream", "weibull",
+    "logpdf", "map", "max_loglik", "ml", "ml_from_sums", "ppf", "sf", "stream", "weibull",
 ]  # fmt: skip
 
 _closed_form_kit, _exact_kit, _weibull_kit, _cdf_kit, _sf_kit, _logpdf_kit, _ppf_kit = (
     _kit_finder(_kit_address, name)
     for name in ("closed_form", "exact", "weibull", "cdf", "sf", "logpdf", "ppf")
 )
+_f8 = np.float64  # Numba's float would leave a float32 as it is
 _FLAT = (1.0, 0.0, 1.0, 0.0)
 _Array: _TypeAlias = np.ndarray | None
 _Value: _TypeAlias = float | np.ndarray
@@ -119,6 +121,12 @@ def ml(
     -------
     Estimate
     """
+    if weights is None:
+        if 0 < mu < math.inf and math.isnan(sigma) and math.isnan(rate):
+            quick = _fitting.quick_closed_form(generator, x)  # whose sigma, 1 / mean T, is ML's
+            if quick.status == 0:
+                n = _fitting.count_of(quick.n, weights)
+                return Estimate(_f8(mu), quick.sigma, quick.status, n, quick.log_sigma)
     kit, known = _exact_kit(generator, (x, weights, None)), (float(mu), float(sigma), float(rate))
     found = _fitting.fit_arrays(
         kit, generator, _as_array(x), _as_array(weights), None, _FLAT, known, omit_nan
@@ -185,6 +193,45 @@ def weibull(
         kit, start, values, _as_array(weights), _as_array(censored), _FLAT, known, omit_nan
     )
     return _fitting.as_weibull(found, weights)
+
+
+@_exported_inline
+def ml_from_sums(
+    n: float, t: float, log_t: float, mu: float = math.nan, rate: float = math.nan
+) -> Estimate:
+    """Return the maximum-likelihood estimate from the sums of a sample, as `snapfit.fit_sums` does.
+
+    Parameters
+    ----------
+    n, t, log_t : float
+        The count or the total weight, the sum of T(x), and the sum of log T(x).
+    mu, rate : float, optional
+        As for `closed_form`.
+
+    Returns
+    -------
+    Estimate
+        Its `n` is a float.
+    """
+    epsilon = _from_sums.epsilon_of(t, log_t)
+    return _from_sums.ml_of(_f8(n), _f8(t), _f8(log_t), epsilon, _f8(mu), _f8(rate))
+
+
+@_exported_inline
+def max_loglik(n: float, t: float, log_t: float) -> float:
+    """Return the highest log-likelihood of the values T(x) as a gamma sample, from their sums.
+
+    Parameters
+    ----------
+    n, t, log_t : float
+        As for `ml_from_sums`.
+
+    Returns
+    -------
+    float
+        NaN if `ml_from_sums` would fail.
+    """
+    return _from_sums.max_loglik_of(_f8(n), _f8(t), _f8(log_t), _from_sums.epsilon_of(t, log_t))
 
 
 @_exported

@@ -9,8 +9,9 @@ from numpy.typing import ArrayLike
 from .._arrays.companions import given_companions
 from .._arrays.layout import workload_of
 from .._engine.failures import check_on_error, report, report_unusable
+from .._engine.single import absorb_single
 from .._engine.tasks import merge_sums, reduce_to_sums, screen_sums, solve_sums
-from .._header.fit_structs import SUM_ROWS
+from .._header.fit_structs import SUM_ROWS, Sums
 from .._header.tables import Status
 from .._inputs.data import read
 from .._labels.axes import FittedAxis, Labels
@@ -22,6 +23,8 @@ from .._model.model import check_options, model_for
 from .._model.prior import Prior
 from .._types import AxisArgument, Method, NanPolicy, OnError, Zeros
 from .result import Fit
+
+_MISSING = Sums._fields.index("missing")
 
 
 class Accumulator:
@@ -89,6 +92,12 @@ class Accumulator:
         Accumulator
             This one.
         """
+        is_one_stream = self._sums is not None and self._sums.ndim == 1
+        if is_one_stream and dim is weights is None and type(axis) is int and axis in (0, -1):
+            merged = absorb_single(self._sums, x, self._model)  # type: ignore[arg-type]
+            if merged is not None and not (self._nan_policy == "raise" and merged[_MISSING]):
+                self._sums = merged
+                return self
         data = read(x, axis, dim, given_companions(None, weights=weights))
         batch, labels = data.batch(), data.result_labels()
         workload, layout = workload_of(batch)

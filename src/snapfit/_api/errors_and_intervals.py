@@ -92,6 +92,11 @@ class Estimation(Distribution):
 
         self._require_data(who)
         require_likelihood_ratio(self._model, confidence.method, who == "conf_int")
+        if self._model.options.from_sums:
+            raise ValueError(
+                f"method={confidence.method!r} needs the data, and not only their sums: use "
+                "snapfit.fit with keep_data=True, or method='wald'"
+            )
         if self._kept is None:
             raise ValueError(
                 f"method={confidence.method!r} needs the data: fit with keep_data=True, or in a "

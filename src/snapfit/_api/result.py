@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
@@ -173,20 +173,32 @@ class Fit(Estimation):
         """The sorted labels of the first axis, if ``groups=`` was given."""
         return None if self._origin.groups is None else presented(self._origin.groups)
 
+    def _criterion(self, who: str, function: Callable[..., Numbers]) -> Numbers:
+        if self._model.options.from_sums and not self._model.is_power:
+            raise ValueError(
+                f"{who} needs the sum of log |T'(x)|, which follows from the other sums only if T "
+                "is a power of x: use snapfit.fit on the data"
+            )
+        return presented(self._inferred(who, function))
+
     @cached_property
     def loglik(self) -> Numbers:
-        """The log-likelihood at the estimate, with no prior, and with the zeros if they count."""
-        return presented(self._inferred("loglik", log_likelihood))
+        """The log-likelihood at the estimate, with no prior, and with the zeros if they count.
+
+        It is the maximum only for ``method="ml"``. The default for a gamma is the closed form, so
+        a likelihood ratio of default fits can be negative.
+        """
+        return self._criterion("loglik", log_likelihood)
 
     @cached_property
     def aic(self) -> Numbers:
-        """Akaike's information criterion."""
-        return presented(self._inferred("aic", likelihood.aic))
+        """Akaike's criterion, from `loglik`. To compare fits, make them with ``method="ml"``."""
+        return self._criterion("aic", likelihood.aic)
 
     @cached_property
     def bic(self) -> Numbers:
-        """The Bayesian information criterion."""
-        return presented(self._inferred("bic", likelihood.bic))
+        """Schwarz's criterion, from `loglik`. To compare fits, make them with ``method="ml"``."""
+        return self._criterion("bic", likelihood.bic)
 
     def goodness_of_fit(
         self,

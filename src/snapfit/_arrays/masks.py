@@ -27,7 +27,9 @@ def _is_nested(items: object) -> bool:
     if all(issubclass(each, list | tuple) for each in kinds):
         return bool(kinds) and any(map(_is_nested, items))
     return any(
-        each is not np.ndarray and not issubclass(each, np.generic) and hasattr(each, "__array__")
+        each is not np.ndarray
+        and not issubclass(each, np.generic)
+        and (hasattr(each, "__array__") or hasattr(each, "__dlpack__"))
         for each in kinds
     ) or any(map(_is_nested, items))
 
@@ -48,6 +50,8 @@ def split_mask(value: object) -> tuple[np.ndarray, np.ndarray | None]:
         if all(mask is None for _, mask in parts):
             return values, None
         return values, np.array([np.zeros(p.shape, bool) if m is None else m for p, m in parts])
+    elif hasattr(value, "__dlpack__") and not hasattr(value, "__array__"):
+        value = np.from_dlpack(value)
     array = np.asanyarray(value)  # a netCDF4 variable becomes a masked array only here
     unit = getattr(array, "unit", None) if type(array).__module__.startswith("astropy") else None
     if unit is not None and str(unit):

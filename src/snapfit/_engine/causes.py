@@ -44,6 +44,18 @@ _DETAILS = {
         "fewer"
     ),
 }
+_OF_SUMS = {
+    Status.MISSING: "n or a sum is NaN or masked; leave the missing values out of all three",
+    Status.OUTSIDE_SUPPORT: (
+        "no positive values have these sums, since n and t must be positive and finite, and "
+        "log_t / n finite and at most log(t / n); check that all three are over the same values, "
+        "with natural logs and no zero"
+    ),
+    Status.CONSTANT: (
+        "the spread of the values is within the rounding of their sums, so these tell nothing of a "
+        "shape; pass one through fixed=, or use snapfit.fit on the data"
+    ),
+}
 _KNOWN_LOCATION = "pass a known location as fixed={'loc': ...}"
 _VERY_SKEWED = 1.5  # a sample of an exponential has a skewness of up to about 2
 
@@ -117,6 +129,8 @@ def _culprit(sample: Batch, key: list[np.ndarray], status: Status, model: Model)
 
 
 def _cause(status: Status, model: Model) -> str:
+    if model.options.from_sums and status in _OF_SUMS:
+        return _OF_SUMS[status]
     if status == Status.MISSING and model.options.intervals:
         return (
             f"a value or a bound is NaN; write {'-inf' if model.options.location else 0} for an x "

@@ -8,6 +8,7 @@ from .._header.kinds import Address
 from .._header.request_structs import LAYOUT, Kit
 from .._header.stages import (
     fill_from_arrays,
+    fit_one_weibull,
     gather,
     merge_tables,
     reduce_pooled,
@@ -15,9 +16,7 @@ from .._header.stages import (
     serve_evaluation,
     serve_fit,
     solve_table,
-    tuned_worker,
 )
-from .._header.tuned_structs import Weibull
 from .._loader.addresses import address
 from .evaluation import Kind, steps_of
 
@@ -37,7 +36,7 @@ def _kit(name: str, form: type, *dtypes: str | None) -> Kit:
         gather_weights=weights, gather_censored=censored, merge=address(merge_tables),
         reduce=None if name == "weibull" else address(reduce_pooled, form),
         reduce_run=address(reduce_weighted_run) if has_run else None,
-        tuned=address(tuned_worker, Weibull) if name == "weibull" else None,
+        weibull=address(fit_one_weibull) if name == "weibull" else None,
         solve=address(solve_table, ClosedForm if name == "closed_form" else Exact),
     )  # fmt: skip
 

@@ -11,10 +11,18 @@ import numpy as np
 
 from .._arrays.layout import Batch, workload_of
 from .._header.evaluation_structs import Function, Laws
-from .._header.fit_structs import Job
+from .._header.fit_structs import SUM_ROWS, Job
 from .._header.kinds import WIDTH
+from .._header.request_structs import Absorbing
 from .._header.source_structs import TILE_ROWS
-from .._header.stages import evaluate_number, fit_worker, take_shortcut
+from .._header.stages import (
+    absorb,
+    evaluate_number,
+    fit_worker,
+    merge_tables,
+    reduce_pooled,
+    take_shortcut,
+)
 from .._header.structs import ARRAY_DATA
 from .._header.tables import MU
 from .._header.tuned_structs import Shortcut
@@ -28,6 +36,7 @@ from .search.tuned_run import tuned_search
 from .tasks import Estimates, whole_samples_job
 
 _READABLE, _NUMBERS = "fd" + np.typecodes["AllInteger"], {float, int}
+_LONGEST_CHUNK = 1 << 16  # a longer one is worth sharing among threads
 _OK = np.zeros((), np.int8)
 _OK.flags.writeable = False
 
@@ -63,6 +72,31 @@ def estimate_single(x: object, axis: object, model: Model) -> Estimates | None:
     column = np.empty(shortcut.rows)
     run(shortcut.address, id(x) + ARRAY_DATA, id(column) + ARRAY_DATA)
     return Estimates(column, _OK) if column.item(MU) > 0 else None  # mu is NaN otherwise
+
+
+@functools.lru_cache(maxsize=256)
+def _absorber(
+    model: Model, strides: tuple[int], dtype: np.dtype
+) -> tuple[Callable[..., None], Absorbing] | None:
+    if model.options.location or dtype.char not in _READABLE:
+        return None
+    like = np.lib.stride_tricks.as_strided(np.empty(1, dtype), (_LONGEST_CHUNK,), strides)
+    return entry(address(absorb), 5), Absorbing(
+        source=workload_of(Batch(like, (0,)))[0].source.replace(in_place=False),
+        generator=model.generator_rows, reduce=address(reduce_pooled, type(model.generator)),
+        merge=address(merge_tables),
+    )  # fmt: skip
+
+
+def absorb_single(sums: FloatArray, x: object, model: Model) -> FloatArray | None:
+    """Return the sums of one stream merged with an array, or None if that needs the engine."""
+    if type(x) is not np.ndarray or x.ndim != 1 or not 0 < len(x) <= _LONGEST_CHUNK:
+        return None
+    if (prepared := _absorber(model, x.strides, x.dtype)) is None:
+        return None
+    (run, job), merged = prepared, np.empty(SUM_ROWS)
+    run(job.address, id(x) + ARRAY_DATA, len(x), id(sums) + ARRAY_DATA, id(merged) + ARRAY_DATA)
+    return merged
 
 
 @functools.lru_cache(maxsize=1024)

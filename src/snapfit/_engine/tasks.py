@@ -1,7 +1,8 @@
 """Cuts a source of samples into tasks, and runs the compiled workers on them."""
 
 import functools
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ from .._arrays.layout import Workload, padded, shifted
 from .._checks import require_memory
 from .._header.fit_structs import (
     SUM_ROWS,
+    GivenSums,
     Job,
     Rule,
     Stages,
@@ -22,6 +24,7 @@ from .._header.source_structs import PANEL, TILE_ROWS, Source
 from .._header.stages import (
     finish_worker,
     fit_worker,
+    given_sums_worker,
     merge_tables,
     reduce_tiles,
     reduce_worker,
@@ -209,6 +212,23 @@ def solve_sums(sums: np.ndarray, model: Model) -> Estimates:
     shape, count = sums.shape[1:], sums[0].size
     return Estimates(
         results[0, :, :count].reshape(SOLVE_ROWS, *shape), statuses[0, :count].reshape(shape)
+    )
+
+
+def solve_given_sums(sums: Sequence[FloatArray], epsilon: float, model: Model) -> Estimates:
+    """Solve a user's n, sum of T and sum of log T, which broadcast."""
+    shape = np.broadcast_shapes(*(each.shape for each in sums))
+    count = math.prod(shape)
+    (results,), (statuses,) = allocate(1, SOLVE_ROWS, padded(count))
+    n, t, log_t = (np.require(np.broadcast_to(each, shape), float, ["C", "A"]) for each in sums)
+    job = GivenSums(
+        n=n, t=t, log_t=log_t, samples=count, epsilon=epsilon, rule=model.rule, results=results,
+        power=model.generator.power if model.is_power else math.nan, stride=padded(count),
+        statuses=statuses,
+    )  # fmt: skip
+    launch(address(given_sums_worker), job, -(-count // PANEL), 10.0 * count)
+    return Estimates(
+        results[:, :count].reshape(SOLVE_ROWS, *shape), statuses[:count].reshape(shape)
     )
 
 

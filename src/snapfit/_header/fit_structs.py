@@ -209,3 +209,18 @@ class Job(Struct):
     sums: Floats  # one table per segment
     segments: int = 1
     segment_length: int
+
+
+class GivenSums(Struct):
+    """A user's own count, sum of T and sum of log T for each sample. A task is a `PANEL`."""
+
+    n: Floats
+    t: Floats
+    log_t: Floats
+    samples: int
+    epsilon: float  # of the coarser of the last two, as they were given
+    power: float  # of the generator, or NaN if that is no power of x
+    rule: Rule
+    results: Floats
+    stride: int
+    statuses: Bytes

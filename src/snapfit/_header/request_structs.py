@@ -4,10 +4,10 @@ import zlib
 from typing import Annotated
 
 from .evaluation_structs import Function
-from .fit_structs import Merge, Solve
+from .fit_structs import Merge, Rule, Solve
 from .forms import MOST_FIELDS
 from .kinds import Address, Floats, Ints
-from .source_structs import Fill, Gather, Scratch
+from .source_structs import Fill, Gather, Scratch, Source
 from .structs import Inside, Signature, Struct
 
 _MOST_AXES = 64  # NumPy's
@@ -33,6 +33,27 @@ class ReduceWeightedRun(Signature):
     def __call__(self, x: Floats, weights: Floats, count: int, sums: Floats) -> None: ...
 
 
+class OneWeibull(Signature):
+    """Answers the `FitRequest` of a Weibull, whose sample lies along."""
+
+    def __call__(self, source: Source, rule: Rule, request: "FitRequest") -> None: ...
+
+
+class Absorbing(Struct):
+    """How a stream takes in a chunk. Only the values and the length of the source change."""
+
+    source: Source
+    generator: Floats
+    reduce: ReducePooled
+    merge: Merge
+
+
+class Absorb(Signature):
+    """Writes a column of sums merged with some values. Each array is where its address is kept."""
+
+    def __call__(self, job: Absorbing, values: Ints, count: int, old: Ints, new: Ints) -> None: ...
+
+
 class Kit(Struct):
     """The stages that one call of `snapfit.compiled` needs. Python makes each kit once."""
 
@@ -45,7 +66,7 @@ class Kit(Struct):
     reduce_run: ReduceWeightedRun  # null unless the generator is a power, on weighted doubles
     merge: Merge
     solve: Solve
-    tuned: Address  # the Weibull's search, in place of `reduce`
+    weibull: OneWeibull  # in place of the last four
     function: Function
     exponential_function: Function  # the same, where mu is 1
 

@@ -19,6 +19,7 @@ from .evaluation_structs import (
 from .fit_structs import (
     ClosedForm,
     Exact,
+    GivenSums,
     Job,
     Merge,
     PlainClosedForm,
@@ -33,7 +34,7 @@ from .fit_structs import (
 from .forms import ExpDifference, ExpPower, Formula, LogPower, Power
 from .kinds import Address, Ints, Variant
 from .program_structs import RunRows
-from .request_structs import ReducePooled, ReduceWeightedRun, Serve
+from .request_structs import Absorb, OneWeibull, ReducePooled, ReduceWeightedRun, Serve
 from .search_structs import Climb, Read, Run, Search, SharedPass
 from .source_structs import DrawLogs, Fill, Gather, Invert, Sorting, Stacking, Transpose
 from .structs import Signature, Struct
@@ -107,12 +108,14 @@ merge_tables = Stage("reduce.sums.merge_tables", Merge)
 
 screen_table = Stage("solve.screen.screen_table", Screen)
 solve_table = Stage("solve.step.solve_table", Solve, (PlainClosedForm, ClosedForm, Exact))
+given_sums_worker = Stage("solve.given_sums.given_sums_worker", GivenSums)
 
 fit_worker = Stage("drivers.pipeline.fit_worker", Job)
 reduce_worker = Stage("drivers.pipeline.reduce_worker", Job)
 finish_worker = Stage("drivers.pipeline.finish_worker", Job)
 share_tasks = Stage("drivers.sharing.share_tasks", Sharing)
 serve_fit = Stage("drivers.one_sample.serve_fit", Serve)
+absorb = Stage("drivers.one_sample.absorb", Absorb)
 take_shortcut = Stage("drivers.shortcut.take_shortcut", TakeShortcut)
 sample_worker = Stage("drivers.storing.sample_worker", Job)
 
@@ -152,6 +155,7 @@ run_on_rows = Stage("likelihood.routines.run_on_rows", RunRows)
 climb = Stage("search.newton.climb", Climb)
 peak_worker = Stage("search.peaks.peak_worker", Search)
 ends_worker = Stage("search.ends.ends_worker", Search)
+fit_one_weibull = Stage("search.weibull.fit_one_weibull", OneWeibull)
 tuned_worker = Stage("search.tuned.tuned_worker", TunedSearch, (Weibull, Logistic))
 
 image_worker = Stage("windows.image.image_worker", Image, (Power,))

@@ -43,6 +43,7 @@ class Options(NamedTuple):
     truncated: bool = False
     location: bool = False  # whether there is one, known or not
     local_peak: bool = False
+    from_sums: bool = False  # whether a user gave those, and no data
 
 
 class Model:

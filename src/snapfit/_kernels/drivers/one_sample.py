@@ -1,28 +1,27 @@
-"""The fit of one array for a user's own compiled code, by the stages that fit a batch."""
+"""One array at a time: its fit for a user's own compiled code, or its sums for a stream."""
 
 import math
 from typing import Annotated
 
-from ..._header.fit_structs import BUNDLE_SIZE, Job, Rule, Stages, Sums, case_of, unknowns
+from ..._header.fit_structs import BUNDLE_SIZE, SUM_ROWS, Merge, Rule, Sums, case_of, unknowns
 from ..._header.forms import MOST_FIELDS
 from ..._header.kinds import WIDTH, Address, Floats, Ints
-from ..._header.request_structs import FitRequest, Kit, Strided
+from ..._header.request_structs import Absorbing, FitRequest, ReducePooled, Strided
 from ..._header.source_structs import TILE_SIZE, ArrayPlan, Axes, Gather, Operand, Scratch, Source
-from ..._header.stages import Worker
 from ..._header.structs import Inside, Struct
-from ..._header.tables import LOG_SIGMA, MU, NO_SOLUTION, WEIGHT, row_count, searched_row
-from ..._header.tuned_structs import SEGMENT, TunedSearch
+from ..._header.tables import LOG_SIGMA, MU, NO_SOLUTION, SOLVE_ROWS, WEIGHT
+from ..._header.tuned_structs import SEGMENT
 from ..generators import spread_fields
 from ..maths.elementary import INF, NAN
 from ..runtime.jit import kernel, stage, subroutine
 from ..simd.calls import call
-from ..simd.lanes import any_lane, everywhere, lane_numbers, load
-from ..simd.pointers import address_of, floats_at, stack_bytes, stack_floats, stack_ints
+from ..simd.lanes import any_lane, everywhere, lane_numbers, lanes, load, store
+from ..simd.pointers import address_of, floats_at, stack_bytes, stack_floats
 from ..simd.struct_access import copy_struct, on_stack, struct_at
 from ..simd.tuples import load_tuple
 from ..sources.tiles import rows_along
 
-_RESULTS_SIZE, _GENERATOR_SIZE = row_count(1, 1) * WIDTH, MOST_FIELDS * WIDTH
+_RESULTS_SIZE, _GENERATOR_SIZE = SOLVE_ROWS * WIDTH, MOST_FIELDS * WIDTH
 
 
 class _Reading(Struct):
@@ -99,30 +98,38 @@ def _reduce_quickly(request: FitRequest, total: Floats) -> bool:
 
 
 @kernel
-def _reduce(kit: Kit, job: Job, scratch: Scratch, total: Floats) -> None:
-    source, generator, part = job.source, job.stages.generator, stack_floats(BUNDLE_SIZE)
+def _reduce(
+    source: Source, generator: Floats, reduce: ReducePooled, merge: Merge, scratch: Scratch,
+    total: Floats,
+) -> None:  # fmt: skip
+    part = stack_floats(BUNDLE_SIZE)
     for position in range(0, max(source.length, 1), TILE_SIZE):
         rows = rows_along(source.length - position)
         call(source.fill, source, 0, 1, position, rows, scratch)
-        call(kit.reduce, generator, scratch, rows, source.weighted, part if position else total)
+        call(reduce, generator, scratch, rows, source.weighted, part if position else total)
         if position:
-            call(kit.merge, total, WIDTH, part, WIDTH, WIDTH)
+            call(merge, total, WIDTH, part, WIDTH, WIDTH)
 
 
-@kernel
-def _fit_weibull(request: FitRequest, job: Job, rule: Rule) -> None:
-    search, rules = on_stack(TunedSearch), stack_ints(1)
-    rules[0], rule.free, job.stages.rules = address_of(rule), 2, rules
-    search.job, search.rows, search.longest = job, row_count(1, 1), job.source.length
-    call(struct_at(Worker, request.kit.tuned), address_of(search), 0, 1)
-    request.shape = job.results[searched_row(0) * WIDTH]
+@stage
+def absorb(job: Absorbing, values: Ints, count: int, old: Ints, new: Ints) -> None:
+    """Take a chunk into a stream, as `Absorb` describes."""
+    source, total, part = on_stack(Source), stack_floats(BUNDLE_SIZE), stack_floats(BUNDLE_SIZE)
+    copy_struct(source, job.source)
+    source.values, source.length = values[0], count
+    _reduce(source, job.generator, job.reduce, job.merge, on_stack(Scratch), part)
+    for row in range(SUM_ROWS):
+        store(total, row * WIDTH, lanes(floats_at(old[0])[row]))
+    call(job.merge, total, WIDTH, part, WIDTH, WIDTH)
+    for row in range(SUM_ROWS):
+        floats_at(new[0])[row] = total[row * WIDTH]
 
 
 @stage
 def serve_fit(request: Address) -> None:
     """Answer a `FitRequest`. An argument that makes no sense gives `NO_SOLUTION`."""
     asked, source, plan = struct_at(FitRequest, request), on_stack(Source), on_stack(ArrayPlan)
-    kit, job, rule, scratch = asked.kit, on_stack(Job), on_stack(Rule), on_stack(Scratch)
+    kit, rule, scratch = asked.kit, on_stack(Rule), on_stack(Scratch)
     source.fill, source.plan, source.values = kit.fill, address_of(plan), asked.values.data
     source.samples, source.length, source.along = 1, asked.values.size, True
     source.weighted = asked.weights.rank + asked.censored.rank > 0
@@ -140,18 +147,18 @@ def serve_fit(request: Address) -> None:
     if asked.censored.rank and not _is_sound(source, asked.censored, plan.censored, True, scratch):
         return
 
-    job.source, job.stages, job.stride = source, on_stack(Stages), WIDTH
-    job.results, job.statuses = stack_floats(_RESULTS_SIZE), stack_bytes(WIDTH)
-    job.stages.generator = generator = stack_floats(_GENERATOR_SIZE)
-    spread_fields(asked.generator, generator)
     makes_sense = _set_rule(rule, asked)
-    if kit.tuned:
-        _fit_weibull(asked, job, rule)
-    else:
-        if not has_sums:
-            _reduce(kit, job, scratch, sums)
-        call(rule.solve, rule, sums, WIDTH, WIDTH, job.results, WIDTH, job.statuses)
-        asked.shape = job.results[MU * WIDTH]
-    asked.weight, asked.shape = job.results[WEIGHT * WIDTH], asked.shape if makes_sense else NAN
+    if address_of(kit.weibull):
+        rule.free = 2
+        call(kit.weibull, source, rule, asked)
+        return
+    generator = stack_floats(_GENERATOR_SIZE)
+    results, statuses = stack_floats(_RESULTS_SIZE), stack_bytes(WIDTH)
+    spread_fields(asked.generator, generator)
+    if not has_sums:
+        _reduce(source, generator, kit.reduce, kit.merge, scratch, sums)
+    call(rule.solve, rule, sums, WIDTH, WIDTH, results, WIDTH, statuses)
+    asked.weight = results[WEIGHT * WIDTH]
     if makes_sense:
-        asked.status, asked.log_sigma = job.statuses[0], job.results[LOG_SIGMA * WIDTH]
+        asked.status, asked.shape = statuses[0], results[MU * WIDTH]
+        asked.log_sigma = results[LOG_SIGMA * WIDTH]

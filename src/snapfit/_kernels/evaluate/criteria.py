@@ -1,24 +1,14 @@
 """The log-likelihood at the estimate, and the criteria that are made from it."""
 
 from ..._header.evaluation_structs import Criterion
-from ..._header.kinds import WIDTH, Floats, Lanes
+from ..._header.kinds import WIDTH, Lanes
 from ..._header.tables import LOGLIK_CORE, MU, WEIGHT, ZEROS
 from ..maths.elementary import log, log_probability
 from ..maths.gamma import log_normaliser
 from ..runtime.jit import kernel, stage
-from ..simd.lanes import fma, load, store, where
-from ..simd.pointers import advance, stack_floats
-
-
-@kernel
-def load_up_to(values: Floats, at: int, stop: int) -> Lanes:
-    """Load lanes from an array that ends at `stop`. Lanes beyond that repeat its last value."""
-    if at + WIDTH <= stop:
-        return load(values, at)
-    padded = stack_floats(WIDTH)
-    for index in range(WIDTH):
-        padded[index] = values[min(at + index, stop - 1)]
-    return load(padded, 0)
+from ..simd.lanes import fma, store, where
+from ..simd.pointers import advance
+from ..sources.tiles import load_up_to
 
 
 @kernel

@@ -6,7 +6,7 @@ from ..maths.elementary import NAN, exp
 from ..runtime.jit import kernel, stage
 from ..simd.lanes import fma, lane_numbers, lanes, sum_of_lanes, where
 from ..simd.pointers import address_of, advance
-from .criteria import load_up_to
+from ..sources.tiles import load_up_to
 
 
 @kernel

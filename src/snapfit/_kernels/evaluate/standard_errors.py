@@ -24,7 +24,7 @@ from ..runtime.jit import kernel, stage
 from ..simd.lanes import fma, lanes, sqrt, store
 from ..simd.pointers import address_of, advance
 from ..simd.tuples import store_tuple
-from .criteria import load_up_to
+from ..sources.tiles import load_up_to
 
 
 @kernel

@@ -8,8 +8,9 @@ is the one maximum, and there is one unless every event is at the greatest y.
 import math
 from typing import NamedTuple
 
-from ..._header.fit_structs import BUNDLE_SIZE, Job, Rule, Sums
+from ..._header.fit_structs import BUNDLE_SIZE, Job, Rule, Sums, log_mean_of
 from ..._header.kinds import WIDTH, Floats, Lanes, Mask, Selector
+from ..._header.request_structs import FitRequest
 from ..._header.source_structs import Scratch, Source
 from ..._header.tables import (
     NO_SOLUTION,
@@ -21,12 +22,13 @@ from ..._header.tables import (
     sigma_error_row,
 )
 from ..maths.elementary import INF, TINY, log, moderate_exp
-from ..runtime.jit import kernel
+from ..runtime.jit import kernel, stage
 from ..simd.calls import call
 from ..simd.lanes import (
     any_lane,
     everywhere,
     fma,
+    lane,
     lanes,
     load,
     maximum,
@@ -37,8 +39,9 @@ from ..simd.lanes import (
     where,
 )
 from ..simd.pointers import stack_bytes, stack_floats
-from ..simd.struct_access import struct_at
+from ..simd.struct_access import copy_struct, on_stack, struct_at
 from ..simd.tuples import store_tuple, where_tuple
+from ..solve.screen import screen
 from ..sources.lookahead import first_piece, prefetch_piece
 from ..sources.tiles import fill_rows, fill_span, longest, lookahead_of
 from .passes import Passes, is_waiting, positions, totalled
@@ -239,3 +242,21 @@ def fit_weibulls(
     for index in range(WIDTH):
         statuses[index] = solved[index]
     return where(load(statuses, 0) == OK, found.status, load(statuses, 0))
+
+
+@stage
+def fit_one_weibull(source: Source, rule: Rule, request: FitRequest) -> None:
+    """Search one sample, and take sigma = failures / sum of T. The solve step would add a third."""
+    along = on_stack(Source)
+    copy_struct(along, source)
+    along.along, along.per_group, along.holds_logs = True, False, False  # so other ways drop out
+    found = search_power(along, 0, 1, 1.0, on_stack(Passes), on_stack(Scratch))
+    status = lane(screen(rule, found.sums), 0)
+    status = lane(found.status, 0) if status == OK else status
+    request.status, request.weight = int(status), lane(found.sums.weight, 0)
+    if status == OK:
+        share = lane(found.sums.events, 0) / request.weight
+        request.shape = lane(found.power, 0)
+        request.log_sigma = (math.log(share) if share < 1.0 else 0.0) - lane(
+            log_mean_of(found.sums), 0
+        )

@@ -13,11 +13,12 @@ from ..runtime.jit import kernel
 from ..simd.lanes import any_lane, everywhere, fma, lanes, maximum, minimum, polynomial, where
 from .scaled_prior import ScaledPrior, best_tau
 
-_EULER = 0.5772156649015329
+EULER = 0.5772156649015329
+FLAT_ROOT_RANGE = 1.27  # of the target, in which that start is within 1e-8
 _MAX_STEPS = 250
 # A step this small leaves an error below rounding. Under a mild prior the score is so nearly linear
 # that one of the second size leaves less than 1e-11.
-_TOLERANCE, _MILD_TOLERANCE = 2e-8, 5e-6
+TOLERANCE, _MILD_TOLERANCE = 2e-8, 5e-6
 
 
 @kernel
@@ -66,7 +67,7 @@ def _descend(
             usable, minimum(maximum(newton, lowest), highest), where(rising, highest, lowest)
         )
         mu = where((step > low) & (step < high), step, 0.5 * (low + high))
-        tolerance = lanes(_TOLERANCE)
+        tolerance = lanes(TOLERANCE)
         pinned = active & (low > floor) & (high - low <= 1e-15 * low)
         root = where(pinned, mu, root)
         # The score rises without end below this, so there is no further maximum to skip to.
@@ -90,7 +91,7 @@ def _may_have_two_maxima(root: Lanes, prior: ScaledPrior) -> Mask:
 
 
 @kernel
-def _flat_root(target: Lanes) -> Lanes:
+def flat_root(target: Lanes) -> Lanes:
     """Return nearly the mu whose `log_minus_digamma` is `target`."""
     held = minimum(target, 1e20)  # where the ratio has reached 1, and its terms do not overflow
     ratio = polynomial(held, ML_START_NUMERATOR) / polynomial(held, ML_START_DENOMINATOR)
@@ -100,14 +101,14 @@ def _flat_root(target: Lanes) -> Lanes:
 @kernel
 def _start(target: Lanes, prior: ScaledPrior, profiled: bool) -> tuple[Lanes, Lanes]:
     """Return a mu near the root, and the greatest first step that may also be the last."""
-    mu, tolerance = _flat_root(target), lanes(_TOLERANCE)
+    mu, tolerance = flat_root(target), lanes(TOLERANCE)
     if not (profiled or any_lane(prior.mu_shape != 0.0)):
         return mu, tolerance
     reach = 1.0 + mu / (mu + 0.75)  # about 1 / the slope of `log_minus_digamma` in 1 / mu
     mu *= maximum(fma(prior.mu_shape, reach, 1.0), 0.5)
-    # A Newton step on mu = _flat_root(target less the prior's terms) costs little.
+    # A Newton step on mu = flat_root(target less the prior's terms) costs little.
     log_tau, tau_less_one = best_tau(mu, prior) if profiled else (lanes(0.0), lanes(0.0))
-    again = _flat_root(target - prior.mu_shape / mu - (log_tau - tau_less_one))
+    again = flat_root(target - prior.mu_shape / mu - (log_tau - tau_less_one))
     bend = mu * tau_less_one * tau_less_one
     better = mu + (again - mu) / fma(prior.mu_shape - bend, reach, 1.0)
     mild = (abs(prior.mu_shape) + bend < 0.15) & (abs(tau_less_one) < NEAR_ZERO) & (better > 0.0)
@@ -128,8 +129,8 @@ def posterior_mode(
     if known_rate:
         target -= log_known
         # Minka's start for the inverse of the digamma function
-        start = where(target < 2.22, exp(-target) + 0.5, 1.0 / (target - _EULER))
-        tolerance = lanes(_TOLERANCE)
+        start = where(target < 2.22, exp(-target) + 0.5, 1.0 / (target - EULER))
+        tolerance = lanes(TOLERANCE)
     else:
         if not free_sigma:
             target += deviance_of_log(log_known)
@@ -153,5 +154,5 @@ def posterior_mode(
         if not any_lane(active):
             break
         start, skipping = 0.5 * (root + maximum(-prior.sigma_shape, 0.0)), active
-        tolerance = lanes(_TOLERANCE)
+        tolerance = lanes(TOLERANCE)
     return best, stalled

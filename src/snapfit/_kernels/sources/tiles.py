@@ -10,7 +10,7 @@ from ..._header.kinds import WIDTH, Floats, Lanes, Mask
 from ..._header.source_structs import PANEL, TILE_ROWS, Buffer, Scratch, Source
 from ..runtime.jit import kernel
 from ..simd.lanes import bits, lanes, load
-from ..simd.pointers import address_of, advance
+from ..simd.pointers import address_of, advance, stack_floats
 from .lookahead import Lookahead, block_at
 
 # Padding and masked entries are a NaN with a payload of its own: unlike others, it is not missing.
@@ -140,3 +140,14 @@ def fill_span(source: Source) -> int:
 def fill_rows(source: Source, remaining: int) -> int:
     """Return the rows that the next of those stretches fills."""
     return rows_along(remaining) if source.along else min(TILE_ROWS, remaining)
+
+
+@kernel
+def load_up_to(values: Floats, at: int, stop: int) -> Lanes:
+    """Load lanes from an array that ends at `stop`. Lanes beyond that repeat its last value."""
+    if at + WIDTH <= stop:
+        return load(values, at)
+    padded = stack_floats(WIDTH)
+    for index in range(WIDTH):
+        padded[index] = values[min(at + index, stop - 1)]
+    return load(padded, 0)
