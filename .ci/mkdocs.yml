@@ -43,6 +43,7 @@ nav:
       - intervals.md
       - location.md
       - simulation.md
+      - lmoments.md
       - own-family.md
       - sums.md
       - backend.md

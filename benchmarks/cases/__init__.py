@@ -2,10 +2,32 @@
 
 import functools
 
-from . import backend, fitting, formulas, searches, small_calls, studies, sums, using, whole_jobs
+from . import (
+    backend,
+    droughts,
+    fitting,
+    formulas,
+    searches,
+    small_calls,
+    studies,
+    sums,
+    using,
+    whole_jobs,
+)
 from .definition import Case, Lacking
 
-_FILES = (using, studies, small_calls, backend, sums, whole_jobs, searches, formulas, fitting)
+_FILES = (
+    using,
+    droughts,
+    studies,
+    small_calls,
+    backend,
+    sums,
+    whole_jobs,
+    searches,
+    formulas,
+    fitting,
+)
 CASES = {name: case for file in _FILES for name, case in file.CASES.items()}
 HISTORY_SHRINK = 4  # for asv and pytest-benchmark
 
@@ -30,7 +52,7 @@ TRACKED = [
     "fast study of 500 cells", "fast study of life tests", "fast study of profile bounds",
     "fast study of a demonstration test", "fast study of critical values",
     "compiled.closed_form n=30",
-    *small_calls.CASES, *whole_jobs.CASES, *formulas.CASES, *sums.CASES,
+    *small_calls.CASES, *whole_jobs.CASES, *formulas.CASES, *sums.CASES, *droughts.CASES,
 ]  # fmt: skip
 
 

@@ -58,6 +58,14 @@ _WINDOWS = """
 x = snapfit.sample("nakagami", {"m": 2, "omega": 1}, (2000, 2000), seed=1)
 snapfit.fit(x[:99], "nakagami", axis=(0, 1), window=7)
 """
+_DROUGHT = """
+import warnings; warnings.simplefilter("ignore")
+x, months = np.random.default_rng(1).normal(size=(480, 20_000)), np.arange(480) % 12
+def index(x):
+    fit = snapfit.fit(x, "gamma", method="lmoments", location=True, skew="either", groups=months)
+    return fit, fit.normal_score(x, groups=months)
+index(x[:, :999])
+"""
 _DASK = """
 import dask.array as da
 x = da.random.default_rng(1).random((10_000, 100_000), chunks=(500, 10_000))
@@ -84,6 +92,7 @@ _MEMORY = {
         'snapfit.fit(x, "nakagami", axis=(0, 1), window=7)',
         "before",
     ),
+    "SPEI of 77 MB, with the results": (_DROUGHT, "index(x)", "before"),
     "8 GB Dask array, whole process": (_DASK, 'snapfit.fit(x, "gamma").compute()', "0"),
     "1 million replicates, whole process": (_SIMULATE.format(10**5), _SIMULATE.format(10**6), "0"),
     "100 million replicates, whole process": (
@@ -104,7 +113,8 @@ def _python(code: str, **environment: str) -> str:
 
 def require_features(name: str) -> None:
     """Raise `Lacking` if this commit cannot run one of `MEMORY_CASES`."""
-    require("fit(window)" if "window=" in _MEMORY[name][1] else "fit")
+    code = " ".join(_MEMORY[name][:2])
+    require(*(f"fit({keyword})" for keyword in ("window", "skew") if f"{keyword}=" in code))
 
 
 def megabytes(name: str) -> float:

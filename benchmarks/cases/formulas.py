@@ -26,7 +26,7 @@ def _closed_form(shrink):
     x = snapfit.sample(family, TRUTH, (200_000 // shrink, N), seed=1)
 
     def run():
-        fit = snapfit.fit(x, family, axis=1, fixed={"delta": 2.5}, method="closed_form")
+        fit = snapfit.fit(x, _sinh_gamma(), axis=1, fixed={"delta": 2.5}, method="closed_form")
         return fit.mu, fit.sigma
 
     return Case(run, x.size, lambda: {"NumPy": Peer(partial(by_numpy.numpy_sinh_gamma, x, 2.5))})

@@ -11,7 +11,7 @@ Numbers: TypeAlias = float | FloatArray  # one for a sample, and an array for a 
 
 AxisArgument: TypeAlias = int | tuple[int, ...] | None
 Sampler: TypeAlias = Literal["original", "fast"]
-Method: TypeAlias = Literal["auto", "closed_form", "ml", "map"]
+Method: TypeAlias = Literal["auto", "closed_form", "ml", "map", "lmoments"]
 NanPolicy: TypeAlias = Literal["propagate", "omit", "raise"]
 OnError: TypeAlias = Literal["raise", "warn", "ignore"] | None
 Zeros: TypeAlias = Literal["error", "mass"]

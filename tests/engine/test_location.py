@@ -201,7 +201,12 @@ QUANTILES = np.linspace(0.01, 0.99, 99)
     [
         (stats.gamma(0.5).ppf(QUANTILES), "gamma", Status.NO_SOLUTION, "shape below 1"),
         (stats.weibull_min(0.7).ppf(QUANTILES), "weibull", Status.NO_SOLUTION, "shape below 1"),
-        (-stats.gamma(4).ppf(QUANTILES), "gamma", Status.NO_SOLUTION, "wrong sign.*fit -x"),
+        (
+            -stats.gamma(4).ppf(QUANTILES),
+            "gamma",
+            Status.NO_SOLUTION,
+            "wrong sign.*pass skew='either'",
+        ),
         (-stats.gamma(4).ppf(QUANTILES), "lognormal", Status.NO_SOLUTION, "wrong sign"),
         (stats.gompertz(0.1).ppf(QUANTILES), "gompertz", Status.NO_SOLUTION, "nears the least"),
         ([1, 2], "gamma", Status.TOO_FEW, "at least 3"),

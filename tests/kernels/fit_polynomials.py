@@ -57,6 +57,14 @@ def _normal_tail(r):
     return mp.findroot(lambda w: mp.log(mp.ncdf(-w)) + r * r, r)
 
 
+def _gamma_skewness(v):
+    """The L-skewness 6 I(1/3; k, 2k) - 3, over the root of v = 1 / (1 + k). See DLMF 8.17.8."""
+    k, total, term, j = 1 / v - 1, 0, mp.mpf(1), 0
+    while term > 1e-40 * total:
+        total, term, j = total + term, term * (3 * k + j) / (3 * (k + 1 + j)), j + 1
+    return (6 * total * (mp.mpf(4) / 27) ** k / (k * mp.beta(k, 2 * k)) - 3) / mp.sqrt(v)
+
+
 def temme_series(terms=30):
     """Return the Taylor series of eta / m, where eta^2 / 2 = m - log(1 + m). It is not fitted."""
     m = [Fraction(0), Fraction(1)]  # from m m' = eta (1 + m)
@@ -88,6 +96,7 @@ TABLES = {
         _ml_start, 0, 1.27, (6, 6), 1e-8, lambda x, y: y if x < 1.27 else 2e5 * y, tends_to_one=True
     ),
     "LOG_GAMMA": Table(_log_gamma, 0, 1, (21,), 3e-16),
+    "GAMMA_SKEWNESS": Table(_gamma_skewness, 0, 1, (11, 11), 1e-15),
     "MILLS": Table(_mills, 0, 1, (11, 11), 6e-16),
     "NORMAL_CENTRE": Table(_normal_centre, 0, 0.18, (8, 8), 3e-16),
     "NORMAL_NEAR": Table(lambda s: _normal_tail(s + 1.6), 0, 3.4, (8, 8), 3e-16),

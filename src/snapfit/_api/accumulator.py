@@ -159,6 +159,10 @@ class Accumulator:
         -------
         Fit
         """
+        if method == "lmoments":
+            raise ValueError(
+                "method='lmoments' sorts the data, which a stream does not keep: use snapfit.fit"
+            )
         options = check_options(self._nan_policy, self._zeros, bias_correction)
         model = model_for(self._model.family, self._model.fixed, method, prior, options)
         estimates = solve_sums(np.zeros(SUM_ROWS) if self._sums is None else self._sums, model)

@@ -29,7 +29,10 @@ STYLES = (
     Style("#CC79A7", "D", ":"), Style("#E69F00", "v", "-"), Style("#56B4E9", "P", "--"),
     Style("#000000", "X", "-."),
 )  # fmt: skip
-METHOD_NAMES = {"closed_form": "closed form", "ml": "ML", "map": "MAP", "given": "given parameters"}
+METHOD_NAMES = {
+    "closed_form": "closed form", "ml": "ML", "map": "MAP", "lmoments": "L-moments",
+    "given": "given parameters",
+}  # fmt: skip
 
 
 def new_panels(

@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Mapping, Sequence
 from functools import partial
+from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -57,6 +58,7 @@ def fit(
     local_peak: bool = False,
     keep_data: bool = False,
     min_count: float | None = None,
+    skew: Literal["positive", "either"] = "positive",
 ) -> Fit:
     """Fit a family to one sample, or to each sample of a batch.
 
@@ -70,7 +72,7 @@ def fit(
     fixed : mapping, optional
         Parameters held at known values, by the family's names, or ``mu`` or ``sigma``.
         Every other parameter is estimated, the generator's included. ``loc`` is a known location.
-    method : {"auto", "closed_form", "ml", "map"}
+    method : {"auto", "closed_form", "ml", "map", "lmoments"}
         ``"auto"`` is the closed form where that is sound: a known power generator, mu and sigma
         both free, and no prior. Otherwise it is MAP if there is a prior, else ML.
     prior : Prior, optional
@@ -117,6 +119,9 @@ def fit(
     min_count : float, optional
         Give ``TOO_FEW`` to a sample with fewer events: positive values that are not
         right-censored, counted by their weights.
+    skew : {"positive", "either"}
+        With ``"either"`` and a location, X = loc + sign Y, where Y is a gamma, lognormal or
+        log-logistic, and the parameter ``sign`` is 1 or -1.
 
     Returns
     -------
@@ -140,8 +145,14 @@ def fit(
         companions = given_companions(truncated, weights=weights, censored=censored, upper=upper)
     model = fit_model(
         family, fixed, method, prior, nan_policy, zeros, bias_correction, location, local_peak,
-        tuple(companions),
+        tuple(companions), skew,
     )  # fmt: skip
+    if model.method == "lmoments" and not weights is window is None:
+        what = "weights" if window is None else "window"
+        raise ValueError(
+            f"method='lmoments' sorts whole, unweighted samples, so it takes no {what}: use "
+            "method='ml'"
+        )
     check_on_error(on_error)
     if not companions and groups is dim is window is min_count is None and keep_data is False:
         single = estimate_single(x, axis, model)

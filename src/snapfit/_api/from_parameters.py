@@ -30,6 +30,8 @@ from .._types import FloatArray
 
 Parts: TypeAlias = tuple[Model, Estimates, Origin]
 
+# This ends the name of the family in a file, so that an earlier release cannot ignore the sign.
+EITHER_SKEW = ", either skew"
 _BESIDE_PARAMETERS, _FAILURES = ("n", "status", "p_zero"), list(Status)[1:]
 
 
@@ -55,7 +57,9 @@ def _table_and_status(*arrays: FloatArray, names: Sequence[str], model: Model) -
         status = np.where(np.isnan(values), cause, status)
     for name, values in params.items():
         least, allowed = (-np.inf, "finite") if name == "loc" else (0, "positive and finite")
-        invalid = ((values <= least) | (values == np.inf)) & (status == Status.OK)
+        invalid = (values <= least) | (values == np.inf)
+        invalid, allowed = (abs(values) != 1, "1 or -1") if name == "sign" else (invalid, allowed)
+        invalid = invalid & (status == Status.OK)
         if stored is not None and invalid.any():
             warn(f"some values of {name} were beyond the range of a double, so those fits are lost")
             status = np.where(invalid, Status.NO_SOLUTION, status)
@@ -73,7 +77,7 @@ def _estimates(
 ) -> tuple[Model, Estimates]:
     p_zero = arrays["p_zero"]
     zero_mass, location = is_lazy(p_zero) or bool((p_zero > 0).any()), "loc" in arrays
-    model = given_model(family, method, zero_mass and not location, location)
+    model = given_model(family, method, zero_mass and not location, arrays.keys())
     make = partial(_table_and_status, names=tuple(arrays), model=model)
     table = table_lazily(make, model.rows.total + 1, list(arrays.values()))
     return model, Estimates(table if is_lazy(table) else table[:-1], table[-1, ...].astype(np.int8))
@@ -117,7 +121,8 @@ def parts_from_dataset(dataset: object) -> Parts:
     if not is_instance(dataset, "xarray", "Dataset"):
         raise TypeError(f"from_xarray takes the Dataset of to_xarray, not {type(dataset).__name__}")
     name, instead = dataset.attrs.get("family"), "pass the family to Fit.from_params instead"
-    family = ALL_FAMILIES.get(name)
+    has_sign = str(name).endswith(EITHER_SKEW)
+    family = ALL_FAMILIES.get(str(name).removesuffix(EITHER_SKEW))
     if name is not None and family is None and "formula" in dataset.attrs:
         family = family_of_tree(name, **json.loads(dataset.attrs["formula"]))
     if family is None:
@@ -126,7 +131,7 @@ def parts_from_dataset(dataset: object) -> Parts:
             f"this Dataset {found}, so snapfit cannot tell its distribution: {instead}"
         )
     variables = (*family.parameters, *_BESIDE_PARAMETERS)
-    variables += ("loc",) * ("loc" in dataset.data_vars)
+    variables += ("loc", "sign") if has_sign else ("loc",) * ("loc" in dataset.data_vars)
     for variable in variables:
         if variable not in dataset.data_vars:
             raise ValueError(f"this Dataset lacks the variable {variable!r}: {instead}")

@@ -1,5 +1,6 @@
 """The figure of one fit."""
 
+import sys
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -37,12 +38,17 @@ def _bin_edges(values: np.ndarray, logarithmic: bool) -> np.ndarray:
 def plot_fit(model: Model, table: FloatArray, batch: Batch, name: str) -> "Figure":
     """Draw the density over a histogram, the CDF and a Q-Q plot, of the positive values."""
     floor = float(parameter(model, table, "loc")) if model.options.location else 0.0
-    values = np.sort(observations(batch, floor, model.options.zero_mass).x)
+    may_stick_out = model.rows.sign or (model.finds_location and model.method == "lmoments")
+    seen = observations(
+        batch, -sys.float_info.max if may_stick_out else floor, model.options.zero_mass
+    )
+    values = np.sort(seen.x)
+    floor = float(values[0]) if may_stick_out else floor
     size, title = len(values), title_of(model, table, f"n = {len(values):,}")
     figure, ((density, cumulative, quantiles),) = new_panels(1, 3, (11.0, 3.8), title)
 
     # On a plain scale, one bin would hold all of a very skewed sample.
-    logarithmic = bool(floor == 0 and values[-1] > 25 * np.median(values))
+    logarithmic = bool(floor == 0 < values[0] and values[-1] > 25 * np.median(values))
     edges = floor + _bin_edges(values - floor, logarithmic)
     grid = (np.geomspace if logarithmic else np.linspace)(
         max(edges[0], (floor + values[0]) / 2), edges[-1], 400

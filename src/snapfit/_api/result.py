@@ -30,11 +30,11 @@ from .._labels.netcdf import attributes_of, to_dataset
 from .._labels.results import to_frame
 from .._model.family import Family
 from .._model.model import Model
-from .._model.parameters import parameter, parameters
+from .._model.parameters import negated, parameter, parameters, sign_of
 from .._types import FloatArray, Numbers, Seed
 from .distribution import presented
 from .errors_and_intervals import Estimation
-from .from_parameters import parts_from_dataset, parts_from_params
+from .from_parameters import EITHER_SKEW, parts_from_dataset, parts_from_params
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -70,7 +70,7 @@ class Fit(Estimation):
         params : mapping
             The family's own parameters, or ``mu`` and ``sigma`` with the generator's. They are
             numbers or arrays, which broadcast and may have labels. NaN marks a failed sample.
-            ``loc`` adds a location.
+            ``loc`` adds a location, and ``sign`` of -1 mirrors the distribution about it.
         p_zero : array_like
             The mass at zero.
         groups : array_like, optional
@@ -112,7 +112,7 @@ class Fit(Estimation):
 
     @property
     def method(self) -> str:
-        """What ran: ``"closed_form"``, ``"ml"`` or ``"map"``; or ``"given"`` by `from_params`."""
+        """The method of `fit` that ran, never ``"auto"``; or ``"given"`` by `from_params`."""
         return self._model.method
 
     @property
@@ -292,6 +292,18 @@ class Fit(Estimation):
         batch = read(x, None, None, companions).batch()
         if not companions:
             return plot_fit(model, table, batch, axis_label(x))
+        if sign_of(model, table) < 0:  # probability paper needs values above the location
+            if companions.keys() != {"weights"}:
+                raise ValueError(
+                    "a fit that is skewed to the left is plotted only for complete data"
+                )
+            mirrored = Fit(model, Estimates(negated(model, table), status), self._origin)
+            figure = mirrored.plot(
+                batch.values * -1.0, weights=batch.companion("weights", 1.0) * batch.used
+            )
+            for panel, end in zip(figure.axes, ("", " − loc"), strict=True):
+                panel.set_xlabel(f"−{axis_label(x)}{end}")
+            return figure
         has_profile = self._kept is not None and model.is_at_peak and not options.zero_mass
         band = partial(self.sf_interval, method="profile") if has_profile else None
         return plot_survival(model, table, batch, axis_label(x), band)
@@ -319,9 +331,18 @@ class Fit(Estimation):
         if np.any(fit.p_zero > 0):
             warn("the SciPy distribution is that of the positive values: Fit.cdf includes p_zero")
         params = fit.params
-        location = {"loc": params.pop("loc")} if "loc" in params else {}
+        if (sign := params.pop("sign", None)) is not None and self.family.name == "gamma":
+            shape, scale, location = params.values()
+            mean, deviation = location + sign * shape * scale, shape**0.5 * scale
+            return scipy.stats.pearson3(2 * sign / shape**0.5, loc=mean, scale=deviation)
+        if sign is not None and np.any(sign < 0):
+            raise ValueError(
+                f"SciPy has no {self.family.name} that is skewed to the left: use this Fit's own "
+                "pdf, cdf and ppf"
+            )
+        shift = {"loc": params.pop("loc")} if "loc" in params else {}
         name, shapes, scale = self.family._scipy(**params)
-        return getattr(scipy.stats, name)(*shapes, scale=scale, **location)
+        return getattr(scipy.stats, name)(*shapes, scale=scale, **shift)
 
     def _columns(self) -> tuple[dict[str, np.ndarray], Labels]:
         others = {"n": self.n, "status": self._estimates.status, "p_zero": self.p_zero}
@@ -335,7 +356,10 @@ class Fit(Estimation):
     def to_xarray(self) -> xr.Dataset:
         """Return a Dataset of the parameters, `n`, `status` and `p_zero`, lazy if this fit is."""
         columns, labels = self._columns()
-        attrs = {"family": self.family.name, "method": self.method}
+        attrs = {
+            "family": self.family.name + EITHER_SKEW * self._model.options.either_skew,
+            "method": self.method,
+        }
         if formula := (self.family._recipe or {}).get("formula"):
             attrs["formula"] = json.dumps(formula)
         return to_dataset(columns, labels, attrs | attributes_of(self._origin, labels))

@@ -189,10 +189,14 @@ def lengths_of(source: Source) -> np.ndarray:
     return np.broadcast_to(source.length, source.samples)
 
 
-def shifted(workload: Workload, location: float) -> Workload:
-    """Return the same values less a location."""
+def shifted(workload: Workload, location: float, sign: float = 1.0) -> Workload:
+    """Return the same values less a location, and times a sign."""
     source = workload.source
     changed = source.replace(
-        fill=address(fill_shifted), unshifted=source.fill, has_location=True, location=location
+        fill=address(fill_shifted),
+        unshifted=source.fill,
+        has_location=True,
+        location=location,
+        sign=sign,
     )
     return workload._replace(source=changed)

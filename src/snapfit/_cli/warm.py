@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from importlib import metadata
 
 from .. import __version__
+from .._header.forms import Formula
 from .._header.kinds import Variant
 from .._header.stages import FORMS, STAGES, Stage
 from .._loader import store
@@ -34,8 +35,8 @@ def _whereabouts(stages: list[tuple[Stage, Variant]]) -> Counter[str]:
 
 
 def warm(families: list[Family]) -> None:
-    """Compile all that some families need, and say what was already there."""
-    stages = _stages_for(type(family._generator) for family in families)
+    """Compile all that some families and a user's own need, and say what was already there."""
+    stages = _stages_for([Formula, *(type(family._generator) for family in families)])
     found = _whereabouts(stages)
     missing = found.pop(_NOWHERE, 0)
     folder = store.writable_folder() if missing else None

@@ -11,6 +11,7 @@ from .._header.tables import (
     LOCATION_AT_DATA,
     LOCATION_FAR_OFF,
     LOWER_PEAK,
+    NO_SUCH_LMOMENTS,
     SHARED_POINT,
     TO_A_LIMIT,
     TOO_FEW_BINS,
@@ -19,7 +20,7 @@ from .._header.tables import (
     Status,
 )
 from .._inputs.widths import Widths
-from .._model.model import Model, model_for
+from .._model.model import Model, Strategy, model_for
 from .._model.parameters import parameters
 from .estimation import estimate_batch
 from .tasks import Estimates
@@ -33,6 +34,10 @@ _DETAILS = {
     INVALID_GENERATOR: (
         "at the highest peak that was found, T is not monotone or does not take every positive "
         "value; pass a parameter through fixed=, or change the formula"
+    ),
+    NO_SUCH_LMOMENTS: (
+        "no distribution of the family, with any parameters that are fixed, has its L-moments; "
+        "check the fixed parameters and any ties, or try another family"
     ),
     SHARED_POINT: (
         "all the values and intervals share a point, so the likelihood keeps rising as the "
@@ -151,7 +156,7 @@ def _cause(status: Status, model: Model) -> str:
         return "the search did not converge; pass a parameter through fixed=, or try another family"
     if model.method == "closed_form":
         return "the closed form has no positive solution; use method='ml' or 'map'"
-    if model.has_tuned_search:
+    if model.strategy in (Strategy.WEIBULL, Strategy.LOGISTIC):
         end = "greatest" if model.family._increasing else "least"
         return (
             f"every failure is at the {end} value, so the likelihood rises without end as "
@@ -225,7 +230,25 @@ def _skewness(sample: Batch | None) -> float:
     return float(np.average(x**3, weights=weights) / np.average(x**2, weights=weights) ** 1.5)
 
 
-def _missing_location(detail: int, skewness: float) -> str:
+def _other_skew(model: Model) -> str:
+    if model.family._has_symmetric_limit:
+        return "pass skew='either'" + ", for complete data" * model.is_incomplete
+    return "use the gamma, lognormal or log_logistic with skew='either'"
+
+
+def _missing_location(detail: int, skewness: float, model: Model) -> str:
+    if model.method == "lmoments":
+        return f"its L-skewness is below any that the family can have; {_other_skew(model)}"
+    if model.options.either_skew and detail == LOCATION_FAR_OFF:
+        return (
+            "the likelihood has no interior peak, and rises towards a symmetric limit; use "
+            "method='lmoments'"
+        )
+    if model.options.either_skew:
+        return (
+            "the likelihood has no interior peak, and rises as the location nears the data; use "
+            "method='lmoments'"
+        )
     if detail == LOCATION_AT_DATA:
         rises = (
             "the likelihood has no interior peak, and rises as the location nears the least value"
@@ -239,8 +262,8 @@ def _missing_location(detail: int, skewness: float) -> str:
     rises = "the likelihood has no interior peak, and rises as the location falls without end"
     if skewness < -0.01:
         return (
-            f"{rises}; the skew is of the wrong sign for this family ({skewness:.2g}), so fit -x, "
-            f"try another family, or {_KNOWN_LOCATION}"
+            f"{rises}; the skew is of the wrong sign for this family ({skewness:.2g}), so "
+            f"{_other_skew(model)}, or {_KNOWN_LOCATION}"
         )
     return f"{rises}; {_KNOWN_LOCATION}, or try another family"
 
@@ -268,7 +291,7 @@ def _particular_cause(
     if detail >= TO_A_LIMIT:
         return _limit_that_won(detail, model, sample)
     if detail in (LOCATION_AT_DATA, LOCATION_FAR_OFF):
-        return _missing_location(detail, _skewness(sample))
+        return _missing_location(detail, _skewness(sample), model)
     return _DETAILS.get(detail)
 
 

@@ -42,6 +42,7 @@ def laws_of(
         searched_fields=np.array(list(map(model.field_of, model.searched)), np.int64),
         location=model.fixed.get("loc", 0.0),
         location_row=model.rows.location,
+        sign_row=model.rows.sign,
         zero_mass=model.options.zero_mass,
         increasing=model.family._increasing,
         exponential=model.mu_is_one,

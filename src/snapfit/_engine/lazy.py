@@ -18,7 +18,7 @@ from .._arrays.packages import is_instance, is_lazy
 from .._header.fit_structs import SUM_ROWS
 from .._inputs.data import Data, read
 from .._inputs.widths import Widths
-from .._model.model import Model
+from .._model.model import Model, Strategy
 from .._types import FloatArray, Numbers
 from .estimation import estimate
 from .tasks import Estimates, merge_sums, reduce_to_sums, solve_sums
@@ -150,7 +150,10 @@ def estimate_lazily(
     if widths:
         table = _windows_lazily(data, widths, model, report)
         return Estimates(table, table[-1].astype(np.int8)), None
-    axes, x = data.axes, rechunked(data.values, data.axes, whole=model.needs_search)
+    axes, x = (
+        data.axes,
+        rechunked(data.values, data.axes, whole=model.strategy is not Strategy.SUMS),
+    )
     index = tuple(range(x.ndim))
     operands = {name: (array, index) for name, array in chunked_like(x, data).items()}
     labels = None

@@ -28,7 +28,7 @@ from .._header.tables import MU
 from .._header.tuned_structs import Shortcut
 from .._loader.addresses import address
 from .._loader.launch import entry
-from .._model.model import Model
+from .._model.model import Model, Strategy
 from .._types import FloatArray
 from .columns import laws_of
 from .evaluation import function_of
@@ -45,12 +45,12 @@ _OK.flags.writeable = False
 def _shortcut(
     model: Model, length: int, strides: tuple[int], dtype: np.dtype
 ) -> tuple[Callable[..., None], Shortcut] | None:
-    is_searched = model.needs_search and not model.is_weibull_search
+    is_searched = model.strategy not in (Strategy.SUMS, Strategy.WEIBULL)
     if is_searched or model.options.location or length > TILE_ROWS or dtype.char not in _READABLE:
         return None
     like = np.lib.stride_tricks.as_strided(np.empty(1, dtype), (length,), strides)
     source = workload_of(Batch(like, (0,)))[0].source.replace(in_place=False)
-    if model.is_weibull_search:
+    if model.strategy is Strategy.WEIBULL:
         worker, search = tuned_search(Job(source=source, share=WIDTH, stride=WIDTH), model)
         shortcut = Shortcut(worker=worker, job=search.job, search=search)
     else:

@@ -36,7 +36,7 @@ from .._header.stages import (
 from .._header.tables import SOLVE_ROWS
 from .._loader.addresses import address
 from .._loader.launch import call_stage, launch
-from .._model.model import Model
+from .._model.model import Model, Strategy
 from .._types import FloatArray
 
 _TASK_VALUES = 1 << 15
@@ -68,7 +68,8 @@ def cost_of(model: Model, samples: int, values: int) -> float:
     """
     cost = (values + 16 * samples) * _value_cost(model)
     if model.searched:
-        cost *= 6 if model.is_weibull_search else 300 * len(model.searched) ** 2
+        is_quick = model.strategy in (Strategy.WEIBULL, Strategy.LMOMENTS)
+        cost *= 6 if is_quick else 300 * len(model.searched) ** 2
     if model.has_intervals:
         cost = 10 * cost + 500.0 * values
     return cost
@@ -81,7 +82,9 @@ def measured_from_location(workload: Workload, model: Model) -> Workload:
 
 def _reads_covariance(solving: tuple[Model, ...]) -> bool:
     """Sums that go to no estimator yet may go to any, and a search needs smooth ones."""
-    return not solving or any(each.method == "closed_form" or each.needs_search for each in solving)
+    return not solving or any(
+        each.method == "closed_form" or each.strategy is not Strategy.SUMS for each in solving
+    )
 
 
 def _sweeps(model: Model, solving: tuple[Model, ...], weighted: bool, logs: bool) -> Sweeps:

@@ -36,7 +36,7 @@ from .._header.window_structs import (
 from .._inputs.widths import Widths, as_windows
 from .._loader.addresses import address
 from .._loader.launch import launch
-from .._model.model import Model
+from .._model.model import Model, Strategy
 from .._types import FloatArray
 from .estimation import estimate_batch
 from .tasks import Estimates, measured_from_location
@@ -233,7 +233,7 @@ def estimate_windows(batch: Batch, widths: Widths, model: Model) -> Estimates:
     """Fit every window: by plain, pivoted or merged spans, or directly, as its digits require."""
     windows, size = as_windows(batch, widths), math.prod(widths.values())
     shape = windows.values.shape[: batch.values.ndim]
-    can_slide = not model.needs_search and batch.has_only("mask", "weights", "censored")
+    can_slide = model.strategy is Strategy.SUMS and batch.has_only("mask", "weights", "censored")
     if not can_slide or size <= _NARROW or not math.prod(shape):
         return estimate_batch(windows, model)
     require_memory(8 * SOLVE_ROWS * math.prod(shape), "the results", "fit a part of x at a time")

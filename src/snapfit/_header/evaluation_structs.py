@@ -48,6 +48,7 @@ class Law(Struct):
     sigma: Annotated[Floats, Inside(WIDTH)]  # NaN where only its log is safe to use
     log_sigma: Annotated[Floats, Inside(WIDTH)]
     location: Annotated[Floats, Inside(WIDTH)]
+    sign: Annotated[Floats, Inside(WIDTH)]  # in X = loc + sign Y
     p_zero: Annotated[Floats, Inside(WIDTH)]
     log_p_positive: Annotated[Floats, Inside(WIDTH)]
 
@@ -72,6 +73,7 @@ class Laws(Struct):
     searched_fields: Ints
     location: float
     location_row: int  # in place of that, unless it is 0
+    sign_row: int  # or 0
     zero_mass: bool
     increasing: bool
     exponential: bool  # whether mu is 1 throughout

@@ -78,8 +78,9 @@ CENSUS_ROWS = len(Census._fields)
 CENSUS_SUMS = CENSUS_ROWS - 2
 MOST_COORDINATES = 6  # three parameters of a generator, mu, sigma, and a location or a mass at zero
 # The inputs of an interval: its argument, and the estimates. mu is 0 for a sample with no failure,
-# and NaN for one that is not wanted.
-ARGUMENT_INPUT, MU_INPUT, SIGMA_INPUT, LOCATION_INPUT, SEARCHED_INPUTS = range(5)
+# or for the skew that was not fitted, which is given the height of the other's top. It is NaN for
+# a sample that is not wanted.
+ARGUMENT_INPUT, TOP_INPUT, MU_INPUT, SIGMA_INPUT, LOCATION_INPUT, SEARCHED_INPUTS = range(6)
 MOST_INPUTS = SEARCHED_INPUTS + 3
 # The first registers are the census, the pivot, the point that is tried, and a case's inputs.
 PIVOT = CENSUS_ROWS * WIDTH

@@ -63,6 +63,7 @@ class Source(Struct):
     has_location: bool  # if so, zero is a value like any other
     unshifted: Fill  # the source's own `fill`, if that is `fill_shifted`
     location: float
+    sign: float
     per_group: int  # samples in each group, or 0 if there are no groups
     order: Ints  # the positions sorted by group, with a bundle of padding
     presorted: bool  # no `order`: the arrays are in it, and have `TILE_ROWS` of padding

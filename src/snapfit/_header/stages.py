@@ -33,6 +33,7 @@ from .fit_structs import (
 )
 from .forms import ExpDifference, ExpPower, Formula, LogPower, Power
 from .kinds import Address, Ints, Variant
+from .lmoment_structs import Matching
 from .program_structs import RunRows
 from .request_structs import Absorb, OneWeibull, ReducePooled, ReduceWeightedRun, Serve
 from .search_structs import Climb, Read, Run, Search, SharedPass
@@ -146,6 +147,8 @@ add_location = Stage("evaluate.variates.add_location", Step)
 evaluate_worker = Stage("evaluate.worker.evaluate_worker", Evaluation)
 evaluate_number = Stage("evaluate.few_values.evaluate_number", EvaluateNumber)
 serve_evaluation = Stage("evaluate.few_values.serve_evaluation", Serve, FORMS)
+
+matching_worker = Stage("lmoments.sample_moments.matching_worker", Matching)
 
 read_terms = Stage("likelihood.terms.read_terms", Read)
 run_routine = Stage("likelihood.routines.run_routine", Run)

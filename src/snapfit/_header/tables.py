@@ -46,7 +46,7 @@ FIRST_DETAIL = 8.0
 BEYOND_RANGE, SHARED_POINT, LOCATION_AT_DATA, LOCATION_FAR_OFF = 8.0, 9.0, 10.0, 11.0
 TOO_FEW_BINS = 12.0
 TOO_FEW_EVENTS = 13.0  # a kind of `TOO_FEW`, which Python gives
-INVALID_GENERATOR = 14.0
+INVALID_GENERATOR, NO_SUCH_LMOMENTS = 14.0, 15.0
 # The likelihood is highest towards a limit. To this come twice the number of the coordinate that
 # ran off, 1 if it grew, and `LOWER_PEAK` if a peak was seen.
 TO_A_LIMIT, LOWER_PEAK = 16.0, 32.0

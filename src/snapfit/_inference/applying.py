@@ -26,8 +26,19 @@ def _evaluate(
 ) -> FloatArray:  # fmt: skip
     """As `evaluate`, with a warning for the scores that a fitted location has made infinite."""
     found = evaluate(name, model, table, values, mask, grouped)
-    if model.finds_location and name.endswith("normal_score"):
-        if count := np.count_nonzero((found == -np.inf) & (values > -np.inf)):
+    if model.finds_location and name.endswith("normal_score") and found.size:
+        count = 0
+        if np.fmin.reduce(found, None) == -np.inf or (
+            model.rows.sign and np.fmax.reduce(found, None) == np.inf
+        ):
+            parts = np.nditer([found, values], ["external_loop", "buffered"], buffersize=1 << 15)
+            count = sum(int(np.count_nonzero(np.isinf(z) & np.isfinite(x))) for z, x in parts)
+        if count and model.rows.sign:
+            warn(
+                f"{count:,} of {found.size:,} normal scores are infinite, for values that lie "
+                "beyond the fitted location; clip the scores"
+            )
+        elif count:
             warn(
                 f"{count:,} of {found.size:,} normal scores are minus infinity, for values that "
                 "are not above the fitted location; clip the scores, or pass a lower one as "

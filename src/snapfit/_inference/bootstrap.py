@@ -22,7 +22,7 @@ from .._engine.sampling import (
 from .._errors import warn
 from .._header.tables import LOG_SIGMA, MU, WEIGHT
 from .._model.model import Model
-from .._model.parameters import generator_values, parameter
+from .._model.parameters import generator_values, parameter, sign_of
 from .._types import FloatArray, Numbers, Seed
 from .cautions import checked_parameter
 
@@ -116,6 +116,12 @@ def bootstrap_intervals(
         for name in names:
             ordered = np.sort(refits.by_sample(parameter(model, refits.table, name)))
             centre = estimates[name][refits.samples]
+            sign = np.broadcast_to(sign_of(model, bootstrap.table[:, refits.samples]), centre.shape)
+            if name == "sign":
+                ends[name][:, refits.samples] = centre
+                continue
+            if name == "loc":  # the resamples are of Y
+                ordered = np.sort(sign[:, None] * ordered)
             for end, q in zip(ends[name], ((1 + level) / 2, (1 - level) / 2), strict=True):
                 found = _quantile_of_rows(ordered, counts, q)
                 if name == "loc":  # which has no log

@@ -18,7 +18,7 @@ def _is_beyond_range(value: float) -> bool:
 
 def warn_if_beyond_range(model: Model, name: str, values: Numbers) -> None:
     """Warn if a parameter has become zero or infinite only because no double holds it."""
-    if name == "loc":
+    if name in ("loc", "sign"):
         return
     if isinstance(values, float):
         beyond = _is_beyond_range(values)

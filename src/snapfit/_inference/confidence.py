@@ -56,8 +56,8 @@ def check_names(names: Iterable[str] | str | None, model: Model) -> tuple[str, .
 
 
 def _range_of(model: Model, name: str) -> tuple[float, float]:
-    if name == "sf":
-        return 0.0, 1.0
+    if name in ("sf", "sign"):
+        return 0.0 if name == "sf" else -1.0, 1.0
     if name == "loc" or (name == "ppf" and model.finds_location):
         return -np.inf, np.inf
     return model.fixed.get("loc", 0.0) if name == "ppf" else 0.0, np.inf

@@ -12,6 +12,7 @@ from .._engine.evaluation import evaluate
 from .._errors import warn
 from .._header.tables import LOG_SIGMA, MU, T_SCALE, WEIGHT, ZEROS, searched_row
 from .._model.model import Model
+from .._model.parameters import sign_of
 from .._types import FloatArray, Numbers
 from .uncertainty import (
     errors_to_reach,
@@ -123,7 +124,8 @@ def sf_ends(model: Model, table: FloatArray, x: FloatArray, level: float) -> Flo
     reach = np.where(np.isinf(centre), 0.0, errors_to_reach(level) * error)
     if model.finds_location:
         doubt = _LOCATION_DOUBT * errors_to_reach(level) * standard_error(model, table, "loc")
-        reach = np.where((centre == -np.inf) & (beyond > -doubt) & (beyond <= 0), np.nan, reach)
+        inside = sign_of(model, table) * beyond
+        reach = np.where(np.isinf(centre) & (inside > -doubt) & (inside <= 0), np.nan, reach)
         reach = np.where(reach == np.inf, np.nan, reach)
     return np.exp(-np.exp(np.stack([centre + reach, centre - reach])))
 

@@ -12,10 +12,13 @@ from .._header.tables import EVENT_WEIGHT, MU, Status
 from .._model.model import Model
 from .._types import FloatArray, Numbers
 from .confidence import Confidence
+from .uncertainty import require_formula
 
 
 def require_likelihood_ratio(model: Model, method: str, is_parameter: bool) -> None:
     """Refuse a fit that the method does not apply to."""
+    if model.method == "lmoments":
+        require_formula(model)
     if not model.is_at_peak:
         raise ValueError(
             f"method={method!r} needs the peak of the likelihood: fit with method='ml', no prior "
@@ -55,7 +58,8 @@ def ends_of_samples(
     The last two rows of the table have each sample's status, and the place among `numbers` of its
     number in the source.
     """
-    from .._engine.search.run import Cases, Wanted, find_ends  # on use, to keep the start quick
+    # On use, which keeps the start quick
+    from .._engine.search.run import Cases, Wanted, find_ends, find_ends_in_either_skew
 
     shape = np.broadcast_shapes(table.shape[1:], np.shape(arguments))
     require_memory(24 * len(table) * math.prod(shape), "these intervals", "take fewer at a time")
@@ -70,13 +74,16 @@ def ends_of_samples(
     sides, ends = confidence.sides, np.full((2, len(arguments)), np.nan)
     if name in model.fixed:
         ends[:, wanted] = model.fixed[name]
+    elif name == "sign":
+        ends[:, wanted] = table[model.rows.sign, wanted]
     elif len(wanted):
         signs = (2.0 * sides - 1) * (-1 if name == "sf" else 1)  # as sf falls, psi grows
         cases = Cases(numbers[places[wanted].astype(np.int64)], table[:, wanted], arguments[wanted])
         asked = Wanted(
             name, signs, confidence.normal_quantile, confidence.tail, confidence.method == "r_star"
         )
-        ends[sides[:, None], wanted] = found = find_ends(workload, model, cases, asked)
+        find = find_ends_in_either_skew if model.rows.sign else find_ends
+        ends[sides[:, None], wanted] = found = find(workload, model, cases, asked)[:-1]
         if lost := warns and np.count_nonzero(np.isnan(found)):
             other = "; try method='profile'" if confidence.method == "r_star" else ""
             warn(

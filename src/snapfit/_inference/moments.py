@@ -13,13 +13,15 @@ from .._header.stages import integrate, moments_worker
 from .._header.tables import LOG_SIGMA, MU, T_SCALE
 from .._loader.addresses import address
 from .._model.model import Model
-from .._model.parameters import generator_values, parameter, point_of
+from .._model.parameters import generator_values, parameter, point_of, sign_of
 from .._types import FloatArray, Numbers
 from .applying import of_positive_values
 from .likelihood import zero_mass
 
 _QUADRATURE_COST = 5000.0  # rough nanoseconds a sample, on one core
 _MOST_CANCELLATION = 1e3  # in E[X^2] - E[X]^2, before a series takes over
+_NARROW = 0.1  # relative width, over the order, below which the terms of a location cancel badly
+_SCORES = np.arange(0.2, 12.0, 0.4)  # whose step leaves an error below rounding
 _FAR = (1e300, 1e100, 1e30, 1e10)  # where to look at the tail of a user's family
 
 
@@ -84,20 +86,41 @@ def _positive_moment(model: Model, table: FloatArray, order: float) -> FloatArra
     return np.where(infinite, np.inf, value)
 
 
+def _shifted_moment(model: Model, table: FloatArray, order: int) -> FloatArray:
+    """Return E[(loc + sign Y)^order], by the binomial theorem unless its terms would cancel."""
+    location, sign, of_y = (
+        parameter(model, table, "loc"),
+        sign_of(model, table),
+        model.without_location(),
+    )
+    moments = [_positive_moment(of_y, table, k) if k else 1.0 for k in range(order + 1)]
+    terms = (
+        math.comb(order, k) * location ** (order - k) * sign**k * m for k, m in enumerate(moments)
+    )
+    found = np.where(moments[-1] == np.inf, sign**order * np.inf, sum(terms))
+    low, high = (of_positive_values(name, of_y, table, 0.1) for name in ("ppf", "isf"))
+    is_narrow = (
+        (high - low < _NARROW / order * low) & (moments[-1] < np.inf) & (sign * location < 0)
+    )
+    if is_narrow.any():  # by the trapezoidal rule in the normal score
+        part, total = table[:, is_narrow], np.zeros(np.count_nonzero(is_narrow))
+        for z in _SCORES:
+            ends = (
+                of_positive_values(k, model, part, math.erfc(z / 2**0.5) / 2)
+                for k in ("ppf", "isf")
+            )
+            total += sum(each**order for each in ends) * math.exp(-z * z / 2)
+        found[is_narrow] = total * 2 * _SCORES[0] / math.sqrt(2 * math.pi)
+    return found
+
+
 @np.errstate(all="ignore")
 def moment(model: Model, table: FloatArray, order: float) -> FloatArray:
     """Return E[X^order]."""
     if order == 0:
         return np.asarray(1.0 + 0.0 * table[MU])
-    if model.options.location:  # by the binomial theorem
-        location, degree, model = (
-            parameter(model, table, "loc"),
-            int(order),
-            model.without_location(),
-        )
-        moments = [_positive_moment(model, table, k) if k else 1.0 for k in range(degree + 1)]
-        terms = (math.comb(degree, k) * location ** (degree - k) * m for k, m in enumerate(moments))
-        return np.where(moments[-1] == np.inf, np.inf, sum(terms))
+    if model.options.location:
+        return _shifted_moment(model, table, int(order))
     return (1 - zero_mass(model, table)) * _positive_moment(model, table, order)
 
 

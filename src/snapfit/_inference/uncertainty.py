@@ -30,11 +30,18 @@ def errors_to_reach(level: float) -> float:
 
 def has_formula(model: Model) -> bool:
     """Tell whether the variance of an estimator is known."""
+    if model.method == "lmoments":
+        return False
     return model.method != "closed_form" or not model.free or (model.plain and model.is_power)
 
 
 def require_formula(model: Model) -> None:
-    """Refuse a closed form whose variance is not known."""
+    """Refuse an estimator whose variance is not known."""
+    if model.method == "lmoments":
+        raise ValueError(
+            "a fit by L-moments has only bootstrap intervals: use conf_int(method='bootstrap'), or "
+            "fit with method='ml'"
+        )
     if not has_formula(model):
         raise ValueError(
             "the closed form has a variance formula only for a power generator with mu and sigma "
@@ -94,6 +101,8 @@ def standard_error(model: Model, table: FloatArray, name: str) -> FloatArray:
     """Return the standard error of a parameter."""
     if name == "loc":
         return abs(location_changes(model, table)[-1])
+    if name == "sign":
+        return 0.0 * table[MU]
     columns = Columns(table)
     error = columns.empty()
     _propagate(model, columns, name, checked_parameter(model, columns.table, name), error=error)
@@ -144,7 +153,7 @@ def interval_below_least_value(
 
 def wald_interval(model: Model, table: FloatArray, name: str, level: float) -> FloatArray:
     """Return the lower and the upper end of a parameter's interval, on a first axis."""
-    if name == "loc":  # which has no log
+    if name in ("loc", "sign"):  # which have no log
         margin = errors_to_reach(level) * standard_error(model, table, name)
         return parameter(model, table, name) + np.stack([-margin, margin])
     columns = Columns(table)
@@ -166,7 +175,7 @@ def log_changes(model: Model, table: FloatArray, name: str) -> FloatArray:
 def covariance(model: Model, table: FloatArray) -> FloatArray:
     """Return the covariance of the family's parameters, on two first axes."""
     changes = np.stack([
-        location_changes(model, table) if name == "loc"
+        location_changes(model, table) * (name == "loc") if name in ("loc", "sign")
         else checked_parameter(model, table, name) * log_changes(model, table, name)
         for name in model.parameters
     ])  # fmt: skip

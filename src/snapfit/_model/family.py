@@ -175,6 +175,11 @@ class Family:
         return self._generator.power == LOGNORMAL_POWER
 
     @property
+    def _has_symmetric_limit(self) -> bool:
+        """Whether it becomes symmetric as its location falls, and so can pass to the other skew."""
+        return self._own is None and self.name in ("gamma", "lognormal", "log_logistic")
+
+    @property
     def _papers_parameters(self) -> tuple[str, ...]:
         return () if self._is_lognormal else ("mu", "sigma")
 

@@ -1,6 +1,6 @@
 """A table of results from parameters that a user gives, in place of data."""
 
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Collection, Hashable, Iterable, Mapping
 
 import numpy as np
 
@@ -13,11 +13,12 @@ from .parameters import role_of
 from .roles import InGenerator, Point, Scale, Shape, Sigma
 
 
-def given_model(family: Family, method: str, zero_mass: bool, location: bool) -> Model:
+def given_model(family: Family, method: str, zero_mass: bool, names: Collection[str]) -> Model:
     """Return the model of such a table. Each sample has generator parameters of its own."""
-    return cached_model(
-        family, (), method, None, Options(zero_mass=zero_mass, given=True, location=location)
+    options = Options(
+        zero_mass=zero_mass, given=True, location="loc" in names, either_skew="sign" in names
     )
+    return cached_model(family, (), method, None, options)
 
 
 def papers_names(family: Family) -> set[str]:
@@ -28,7 +29,9 @@ def papers_names(family: Family) -> set[str]:
 
 def check_names(family: Family, names: Iterable[Hashable]) -> None:
     """Refuse names that are not the family's own, or else mu and sigma with the generator's."""
-    given, allowed = set(names) - {"loc"}, dict.fromkeys([*family.parameters, "mu", "sigma"])
+    if "sign" in (names := set(names)) and not ("loc" in names and family._has_symmetric_limit):
+        raise ValueError("sign needs a loc beside it, and the gamma, lognormal or log_logistic")
+    given, allowed = names - {"loc", "sign"}, dict.fromkeys([*family.parameters, "mu", "sigma"])
     for name in given & {"mu", "sigma"}:
         family._require_papers_class(str(name))
     for name in given - allowed.keys():
@@ -47,7 +50,11 @@ def _point(family: Family, params: Mapping[str, FloatArray]) -> Point:
     generator = family._generator_with({name: params[name] for name in family.generator_parameters})
     coupled = params.get(family._coupled or "", 1.0)
     point = Point(family._mu or np.nan, np.nan, np.nan, generator.power, coupled)
-    roles = [(role_of(family, name), value) for name, value in params.items() if name != "loc"]
+    roles = [
+        (role_of(family, name), value)
+        for name, value in params.items()
+        if name not in ("loc", "sign")
+    ]
     for role, value in roles:
         if isinstance(role, Shape):
             point = role.set(point, value)
@@ -73,8 +80,7 @@ def given_table(
     for name, role in model.family._roles.items():
         derived = name not in params and not isinstance(role, InGenerator)
         rows[model.rows.as_given[name]] = role.value(point) if derived else params[name]  # type: ignore[union-attr]
-    if "loc" in params:
-        rows[model.rows.location] = params["loc"]
+    rows |= {model.rows.as_given[name]: params[name] for name in params.keys() & {"loc", "sign"}}
     for row, values in rows.items():
         table[row] = np.where(failed, np.nan, values)
     table[ZEROS], table[WEIGHT] = p_zero, 1 - p_zero  # which give the same share

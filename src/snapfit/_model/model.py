@@ -3,6 +3,7 @@
 import functools
 import math
 from collections.abc import Mapping
+from enum import Enum, auto
 from typing import Any, NamedTuple
 
 from .._checks import flag, one_of
@@ -17,6 +18,7 @@ from .._header.fit_structs import (
     unknowns,
 )
 from .._header.forms import LogPower, Power, rows_of
+from .._header.lmoment_structs import LMOMENT_FAMILIES
 from .._header.stages import solve_table
 from .._header.tables import EVENT_WEIGHT, WEIGHT, searched_row
 from .._loader.addresses import address
@@ -28,7 +30,17 @@ from .prior import FLAT, Prior, check_prior
 from .roles import LogForm
 from .rows import rows_as_given, rows_of_estimates
 
-METHODS = ("auto", "closed_form", "ml", "map")
+METHODS = ("auto", "closed_form", "ml", "map", "lmoments")
+
+
+class Strategy(Enum):
+    """How a model gets from samples to estimates."""
+
+    SUMS = auto()  # one reduce and one solve
+    WEIBULL = auto()  # these two are the tuned searches
+    LOGISTIC = auto()
+    NEWTON = auto()
+    LMOMENTS = auto()
 
 
 class Options(NamedTuple):
@@ -44,6 +56,7 @@ class Options(NamedTuple):
     location: bool = False  # whether there is one, known or not
     local_peak: bool = False
     from_sums: bool = False  # whether a user gave those, and no data
+    either_skew: bool = False
 
 
 class Model:
@@ -54,7 +67,11 @@ class Model:
     ) -> None:
         self.family, self.fixed, self.prior, self.options = family, dict(fixed), prior, options
         self.known = find_known(family, {k: v for k, v in fixed if k != "loc"})
-        self.parameters = (*family.parameters, *["loc"] * options.location)
+        self.parameters = (
+            *family.parameters,
+            *["loc"] * options.location,
+            *["sign"] * options.either_skew,
+        )
         self.finds_location = options.location and "loc" not in self.fixed
         self.searched = unknown_generator_parameters(family, self.fixed)
         self.known_generator = {
@@ -80,25 +97,14 @@ class Model:
         censored = options.censored and not (self.mu_is_one and family._increasing)
         self.has_intervals = options.intervals or options.truncated or censored
         self.is_incomplete = self.has_intervals or options.censored
-        self.needs_search = bool(self.searched) or self.has_intervals or self.finds_location
-        self.is_weibull_search = (
-            bool(self.searched and self.is_power and self.mu_is_one and self.known.case == MU_KNOWN)
-            and self.flat
-            and not self.has_intervals
-        )
-        self.is_logistic_search = (
-            isinstance(self.generator, LogPower) and self.generator.power == 1
-            and list(map(family._field_of, self.searched)) == ["inner", "scale"]
-            and self.mu_is_one and self.known.case == BOTH_KNOWN
-            and self.known.other == LogForm(0.0) and not self.has_intervals
-        )  # fmt: skip
-        is_tuned = self.is_weibull_search or self.is_logistic_search
-        self.has_tuned_search = is_tuned and not self.finds_location
         self.method = method if options.given else self._choose(method)
+        self.strategy = self._strategy()
         self._check_options()
         searched, of_variate = len(self.searched), unknowns(self.known.case) * self.has_intervals
-        directions = searched + of_variate + self.finds_location
-        self.rows = rows_of_estimates(searched, directions, self.finds_location)
+        directions = (searched + of_variate + self.finds_location) * (self.method != "lmoments")
+        self.rows = rows_of_estimates(
+            searched, directions, self.finds_location, options.either_skew
+        )
         if options.given:
             self.rows = rows_as_given(searched, self.parameters)
         self._arguments = (family, fixed, self.method, prior, options)
@@ -117,6 +123,22 @@ class Model:
         if method == "closed_form":
             self.require_generator("method='closed_form'", ", or use method='ml' to estimate it")
         return method
+
+    def _strategy(self) -> Strategy:
+        if self.method == "lmoments":
+            return Strategy.LMOMENTS
+        if not self.searched and not (self.has_intervals or self.finds_location):
+            return Strategy.SUMS
+        if self.has_intervals or self.finds_location or not self.mu_is_one:
+            return Strategy.NEWTON
+        if self.is_power and self.known.case == MU_KNOWN and self.flat:
+            return Strategy.WEIBULL
+        is_logistic = (
+            isinstance(self.generator, LogPower) and self.generator.power == 1
+            and list(map(self.family._field_of, self.searched)) == ["inner", "scale"]
+            and self.known.case == BOTH_KNOWN and self.known.other == LogForm(0.0)
+        )  # fmt: skip
+        return Strategy.LOGISTIC if is_logistic else Strategy.NEWTON
 
     def require_generator(self, who: str, alternative: str = "") -> None:
         """Refuse to go on unless the generator is known."""
@@ -146,6 +168,10 @@ class Model:
         options = self.options
         if options.given:
             return
+        if options.either_skew:
+            self._check_skew()
+        if self.method == "lmoments":
+            self._check_lmoments()
         if options.censored and options.intervals:
             raise ValueError("upper excludes censored: give a right-censored value an upper of inf")
         if options.zero_mass and (options.intervals or options.truncated or options.location):
@@ -176,6 +202,31 @@ class Model:
                     "bias_correction of the closed form needs a power generator, which "
                     f"{self.family.name} does not have: use method='ml'"
                 )
+
+    def _check_skew(self) -> None:
+        if not self.family._has_symmetric_limit:
+            raise ValueError(
+                "skew='either' serves the gamma, lognormal and log_logistic, which become "
+                f"symmetric between the two skews, and not {self.family.name}: use one of those"
+            )
+        if not self.finds_location:
+            raise ValueError("skew='either' needs a location to estimate: pass location=True")
+        if self.is_incomplete:
+            raise ValueError("skew='either' needs complete data: leave it out")
+
+    def _check_lmoments(self) -> None:
+        if self.family._own or self.family.name not in LMOMENT_FAMILIES:
+            raise ValueError(
+                f"method='lmoments' serves {', '.join(LMOMENT_FAMILIES)}, and not "
+                f"{self.family.name}: use method='ml'"
+            )
+        for name in self.fixed.keys() - set(self.parameters):
+            raise ValueError(f"method='lmoments' cannot fix {name}: fix the shape or the scale")
+        if self.prior is not None:
+            raise ValueError("method='lmoments' takes no prior: leave it out, or use method='map'")
+        if self.is_incomplete or self.options.bias_correction:
+            what = "censored or truncated data" if self.is_incomplete else "bias_correction"
+            raise ValueError(f"method='lmoments' does not allow {what}: use method='ml'")
 
     def field_of(self, name: str) -> int:
         """Return the position in the generator of one of its parameters."""
@@ -211,7 +262,12 @@ class Model:
     def starts_at_least_value(self) -> bool:
         """Whether the estimate of the location is the least value, as it is for an exponential."""
         exponential = self.mu_is_one and not self.searched and self.generator == Power(1.0)
-        return self.finds_location and exponential and not self.options.given
+        return (
+            self.finds_location
+            and exponential
+            and self.method != "lmoments"
+            and not self.options.given
+        )
 
     def with_options(self, **changes: bool) -> "Model":
         """Return the same model with other options."""
@@ -226,7 +282,9 @@ class Model:
 
     def without_location(self) -> "Model":
         """Return the model of x - loc. It can read the estimates in this model's table."""
-        return self.with_options(location=False) if self.options.location else self
+        return (
+            self.with_options(location=False, either_skew=False) if self.options.location else self
+        )
 
     def __reduce__(self) -> tuple[object, ...]:
         return cached_model, self._arguments
@@ -242,7 +300,7 @@ def cached_model(
 
 def check_options(
     nan_policy: str, zeros: str, bias_correction: bool = False, location: bool = False,
-    local_peak: bool = False, companions: tuple[str, ...] = (),
+    local_peak: bool = False, companions: tuple[str, ...] = (), skew: str = "positive",
 ) -> Options:  # fmt: skip
     """Return the options that a user's arguments stand for."""
     return Options(
@@ -254,6 +312,7 @@ def check_options(
         truncated="low" in companions or "high" in companions,
         location=flag(location, "location"),
         local_peak=flag(local_peak, "local_peak"),
+        either_skew=one_of(skew, "skew", ("positive", "either")) == "either",
     )
 
 

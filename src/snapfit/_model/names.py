@@ -23,7 +23,7 @@ _ADVICE = {
         "'generalized_inverse_gamma' for a negative c"
     ),
     ("chi",): "use 'nakagami', whose m is df / 2",
-    ("pearson3", "pearson_iii", "pe3"): "use 'gamma' with location=True, on -x if x is skewed left",
+    ("pearson3", "pearson_iii", "pe3"): "use 'gamma' with location=True and skew='either'",
     ("erlang",): "use 'gamma', with its shape in fixed=",
     ("lomax",): "use 'burr_xii' with fixed={'c': 1}",
     ("weibull_max",): "fit 'weibull' to the negatives of the values",

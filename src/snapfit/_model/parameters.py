@@ -57,7 +57,7 @@ def _sources(
 ) -> list[tuple[str, int, Callable[[Point], Numbers]]]:
     """Return for each parameter its row of the table, or else 0 and its formula."""
     rows = {name: searched_row(index) for index, name in enumerate(model.searched)}
-    rows |= {"loc": model.rows.location, **model.rows.as_given}
+    rows |= {"loc": model.rows.location, "sign": model.rows.sign, **model.rows.as_given}
 
     def source(name: str) -> tuple[int, Any]:
         if name in model.fixed:
@@ -78,6 +78,18 @@ def parameters(model: Model, table: Table, names: tuple[str, ...]) -> dict[str, 
 def parameter(model: Model, table: Table, name: str) -> Numbers:
     """Return one of `parameters`."""
     return parameters(model, table, (name,))[name]
+
+
+def sign_of(model: Model, table: FloatArray) -> Numbers:
+    """Return the sign in X = loc + sign Y, where Y is of the family."""
+    return table[model.rows.sign] if model.rows.sign else 1.0
+
+
+def negated(model: Model, table: FloatArray) -> FloatArray:
+    """Return the table of -X, for a model that has a sign."""
+    found, location = table.copy(), model.rows.location
+    found[[location, model.rows.sign, *[location + 1] * (not model.options.given)]] *= -1.0
+    return found
 
 
 def erase_estimates(table: FloatArray, failed: np.ndarray) -> None:

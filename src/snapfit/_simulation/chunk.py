@@ -18,7 +18,7 @@ from .._engine.sampling import (
     in_logs,
 )
 from .._header.source_structs import TILE_ROWS
-from .._model.model import Model
+from .._model.model import Model, Strategy
 from .._types import FloatArray, Numbers
 from .design import Design
 from .pieces import STORED_VALUES, Piece
@@ -28,7 +28,9 @@ _MOST_SHARED = 1 << 22  # values. More would leave the cache, and be no quicker 
 
 
 def _reads_logs(model: Model) -> bool:
-    return model.is_weibull_search or not (model.needs_search or model.is_incomplete)
+    return model.strategy is Strategy.WEIBULL or (
+        model.strategy is Strategy.SUMS and not model.is_incomplete
+    )
 
 
 class Chunk:
@@ -80,7 +82,7 @@ class Chunk:
         """
         scheme, is_across = self.cell.scheme, self.n <= TILE_ROWS and self.replicates > 1
         holds_logs = bool(models) and self.cell.in_logs and all(map(_reads_logs, models))
-        is_general = not models or any(e.needs_search and not e.has_tuned_search for e in models)
+        is_general = not models or any(e.strategy is Strategy.NEWTON for e in models)
         # Lanes can rank the values only if each holds a whole sample.
         has_stops = scheme.kind == "type_ii" and (
             self.n > TILE_ROWS or (is_general and not is_across)

@@ -113,7 +113,7 @@ class Design(NamedTuple):
         return bool(self.functions) or self.family._own is not None
 
     def prior_for(self, method: str) -> Prior | None:
-        return None if method == "ml" else self.prior
+        return None if method in ("ml", "lmoments") else self.prior
 
     def models(self, cell: Cell, options: Options | None = None) -> tuple[Model, ...]:
         """Return the model of each built-in method."""

@@ -218,7 +218,7 @@ def plan_simulation(
         raise ValueError("draw takes the place of the sampler: leave one of them out")
     listed = [censoring] if is_one_scheme(censoring) else censoring
     schemes = _distinct(listed, "censoring", check_scheme)
-    if prior is not None and set(design.built_in.values()) <= {"ml"}:
+    if prior is not None and set(design.built_in.values()) <= {"ml", "lmoments"}:
         raise ValueError(
             "these methods take no prior: add 'map' to methods, or leave the prior out"
         )

@@ -108,7 +108,7 @@ def simulate(
         with an array, or ``(estimate, low, high)``, for each parameter or ``"ppf(q)"``. NaN marks
         a failure. There need be no method if there are `statistics`.
     prior : Prior, optional
-        For every method but ``"ml"``.
+        For every method but ``"ml"`` and ``"lmoments"``.
     seed : int, numpy.random.SeedSequence or numpy.random.Generator, optional
     keep : bool
         Keep every replicate's fit and statistics. Otherwise memory does not grow.

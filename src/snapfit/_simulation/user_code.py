@@ -84,7 +84,7 @@ def unseen_companions(estimator: Estimator, arguments: Arguments) -> set[str]:
     return given and given - _wanted(_keywords(estimator), arguments).keys()
 
 
-def _random_for(seed: int, piece: Piece) -> np.random.Generator:
+def _random_for(seed: int, piece: Piece) -> "np.random.Generator":
     """Return a stream of the piece's own. It depends on its cell, but not on the rest of a grid."""
     cell = repr((sorted(piece.cell.params.items()), tuple(piece.cell.scheme))).encode()
     key = piece.n, piece.first, int.from_bytes(hashlib.sha256(cell).digest()[:16])

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._arrays.layout import Workload, lengths_of, padded
+from ..._arrays.layout import Workload, lengths_of, padded, shifted
 from ..._checks import require_memory
 from ..._formulas.programs import program_for
 from ..._header.fit_structs import Exact, Rule
@@ -21,6 +21,7 @@ from ..._header.program_structs import (
     LIST_STARTS,
     MOST_INPUTS,
     MU_INPUT,
+    TOP_INPUT,
 )
 from ..._header.search_structs import LONGEST_ACROSS, LONGEST_HELD, Search, SharedPass, Terms
 from ..._header.source_structs import TILE_SIZE, Source
@@ -41,7 +42,8 @@ from ..._loader.addresses import address
 from ..._loader.launch import call_stage, launch
 from ..._loader.threads import thread_count
 from ..._model.model import Model
-from ..._types import FloatArray
+from ..._model.parameters import negated
+from ..._types import FloatArray, Numbers
 from ..tasks import Estimates, measured_from_location
 
 # Rough nanoseconds on one core: of a task, of a value in one pass, and of a value for each
@@ -59,6 +61,7 @@ class Cases(NamedTuple):
     samples: np.ndarray  # their numbers in the source
     table: FloatArray
     arguments: FloatArray
+    tops: Numbers = math.nan  # see `TOP_INPUT`
 
 
 class Wanted(NamedTuple):
@@ -180,8 +183,50 @@ def _in_bundles(samples: np.ndarray, width: int) -> tuple[np.ndarray, np.ndarray
     return keys // most * width, bundles * width + samples % width
 
 
+def _ends_of_skew(
+    workload: Workload, model: Model, cases: Cases, wanted: Wanted, sign: float
+) -> FloatArray:
+    """As `find_ends`, among the distributions of one skew. For -1 they are those of -x."""
+    if sign > 0 or wanted.name not in ("ppf", "sf", "loc"):
+        return find_ends(shifted(workload, 0.0, sign), model, cases, wanted)
+    arguments = 1.0 - cases.arguments if wanted.name == "ppf" else -cases.arguments
+    found = find_ends(
+        shifted(workload, 0.0, sign), model, cases._replace(arguments=arguments),
+        wanted._replace(sides=-wanted.sides),
+    )  # fmt: skip
+    found[:-1] = 1.0 - found[:-1] if wanted.name == "sf" else -found[:-1]
+    return found
+
+
+def find_ends_in_either_skew(
+    workload: Workload, model: Model, cases: Cases, wanted: Wanted
+) -> FloatArray:
+    """As `find_ends`. The region may pass through the symmetric limit into the other skew."""
+    plain, ends = (
+        model.with_options(either_skew=False),
+        np.empty((len(wanted.sides) + 1, len(cases.samples))),
+    )
+    outwards = (wanted.sides * (-1 if wanted.name == "sf" else 1))[:, None]
+    for sign in (1.0, -1.0):
+        if not (chosen := cases.table[model.rows.sign] == sign).any():
+            continue
+        table = cases.table[:, chosen] if sign > 0 else negated(model, cases.table[:, chosen])
+        part = Cases(cases.samples[chosen], table, cases.arguments[chosen])
+        own = _ends_of_skew(workload, plain, part, wanted, sign)
+        if wanted.root > 0:  # or else the ends have crossed, and lie near the estimate
+            part = part._replace(table=np.nan * table, tops=own[-1])
+            other = _ends_of_skew(workload, plain, part, wanted, -sign)
+            farther = outwards * np.maximum(outwards * own[:-1], outwards * other[:-1])
+            own[:-1] = np.where(other[-1] > -np.inf, farther, own[:-1])
+        ends[:, chosen] = own
+    return ends
+
+
 def find_ends(workload: Workload, model: Model, cases: Cases, wanted: Wanted) -> FloatArray:
-    """Return the quantity at each end. A case with no estimate must be one with no failure."""
+    """Return the quantity at each end, and a last row with the height of each case's top.
+
+    A case with no estimate must have no failure, or else be given a top.
+    """
     if wanted.name not in ("ppf", "sf"):
         model = model.without_zero_mass()
     workload, width = measured_from_location(workload, model), _width(workload.source)
@@ -189,9 +234,10 @@ def find_ends(workload: Workload, model: Model, cases: Cases, wanted: Wanted) ->
     rows = [MU, LOG_SIGMA, model.rows.location, *map(searched_row, range(len(model.searched)))]
     inputs = np.full((MOST_INPUTS, len(firsts) * width), np.nan)
     inputs[ARGUMENT_INPUT, columns] = cases.arguments
+    inputs[TOP_INPUT, columns] = cases.tops
     for place, row in enumerate(rows, MU_INPUT):
         inputs[place, columns] = np.fmax(cases.table[MU], 0.0) if row == MU else cases.table[row]
-    out = np.empty((len(wanted.sides), inputs.shape[1]))
+    out = np.empty((len(wanted.sides) + 1, inputs.shape[1]))
     _run(
         ends_worker, _search_for(model, wanted.name, wanted.is_modified), workload, len(firsts),
         3 * len(wanted.sides), inputs=inputs, out=out, stride=inputs.shape[1], firsts=firsts,

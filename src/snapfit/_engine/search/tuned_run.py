@@ -17,7 +17,7 @@ from ..._header.tuned_structs import (
 )
 from ..._loader.addresses import address
 from ..._loader.launch import launch
-from ..._model.model import Model
+from ..._model.model import Model, Strategy
 from ..tasks import Estimates, allocate, cost_of, stages_of
 
 _TASK_COST, _PASS_COST, _LOGISTIC_COST = 50_000, 5.0, 15.0  # nanoseconds: the last two for a value
@@ -41,7 +41,7 @@ def _make_passes(worker: int, search: TunedSearch, length: int, cost: float) -> 
 def tuned_search(job: Job, model: Model) -> tuple[Address, TunedSearch]:
     """Return the worker of a model's tuned search, and what it takes."""
     job = job.replace(stages=stages_of(model, (model,), False, None))
-    worker = address(tuned_worker, Weibull if model.is_weibull_search else Logistic)
+    worker = address(tuned_worker, Weibull if model.strategy is Strategy.WEIBULL else Logistic)
     return worker, TunedSearch(job=job, rows=model.rows.total)
 
 
@@ -49,7 +49,7 @@ def search_tuned(workload: Workload, model: Model) -> Estimates:
     """Fit a model that has a tuned search."""
     source = workload.source.replace(in_place=False)  # a search writes over its tiles
     cost, stride = cost_of(model, source.samples, workload.values), padded(source.samples)
-    if model.is_logistic_search:
+    if model.strategy is Strategy.LOGISTIC:
         cost = _LOGISTIC_COST * workload.values
     step = 1 if source.along else WIDTH
     share = step * max(int(_TASK_COST * source.samples / max(cost, 1) / step), 1)

@@ -8,7 +8,7 @@ from ..._header.evaluation_structs import BLOCK_SIZE, Block, Step, Tails, Variat
 from ..._header.kinds import WIDTH, Ints, Lanes
 from ..runtime.jit import kernel
 from ..simd.calls import call
-from ..simd.lanes import lane_numbers, store
+from ..simd.lanes import lane_numbers, load, store, where
 from ..simd.pointers import address_of, advance
 from ..simd.struct_access import struct_at
 from ..simd.tuples import load_tuple, store_tuple
@@ -66,9 +66,18 @@ def store_tails(block: Block, row: int, tails: Tails) -> None:
 
 
 @kernel
+def in_order_of_x(block: Block, lower: Lanes, upper: Lanes) -> tuple[Lanes, Lanes]:
+    """Turn the two tails of T into those of x, or back. They swap if T falls as x grows."""
+    if block.laws.sign_row:
+        is_mirrored = load(block.law.sign, 0) < 0.0
+        lower, upper = where(is_mirrored, upper, lower), where(is_mirrored, lower, upper)
+    return (lower, upper) if block.laws.increasing else (upper, lower)
+
+
+@kernel
 def below_and_above(block: Block, tails: Tails) -> tuple[Lanes, Lanes]:
     """Return the probabilities below and above x, given that the value is positive."""
-    return (tails.lower, tails.upper) if block.laws.increasing else (tails.upper, tails.lower)
+    return in_order_of_x(block, tails.lower, tails.upper)
 
 
 @kernel

@@ -42,7 +42,7 @@ def _add_block(block: Block, first_rank: Lanes, rank_step: float, found: Distanc
 
 
 @kernel
-def _sort_rows(rows: Floats, count: int) -> None:
+def sort_rows(rows: Floats, count: int) -> None:
     """Sort each lane, by the merge exchange network of Batcher (Knuth's algorithm 5.2.2M)."""
     top = 1
     while 2 * top < count:
@@ -76,7 +76,7 @@ def _assess_bundle(job: Assessment, first: int, block: Block, scratch: Scratch) 
         counts = (x == x) & ((x != 0.0) | everywhere(not job.laws.zero_mass))
         n = where(counts, n + 1.0, n)
         store(values, row * WIDTH, where(counts, x, INF))  # so that it sorts last
-    _sort_rows(values, rows)
+    sort_rows(values, rows)
     found = Distances(lanes(0.0), lanes(0.0), n)
     for first_row in range(0, rows, BLOCK_ROWS):
         block.rows = min(BLOCK_ROWS, rows - first_row)

@@ -71,6 +71,7 @@ def prepare_law(laws: Laws, first: int, count: int, law: Law) -> None:
     store(law.log_power, 0, log(abs(load(law.generator, 0))))
     location = _row(laws, laws.location_row, columns) if laws.location_row else lanes(laws.location)
     store(law.location, 0, location)
+    store(law.sign, 0, _row(laws, laws.sign_row, columns) if laws.sign_row else lanes(1.0))
     p_zero = log_p_positive = lanes(0.0)
     if laws.zero_mass:
         zeros, weight = _row(laws, ZEROS, columns), _row(laws, WEIGHT, columns)

@@ -10,7 +10,7 @@ from ..runtime.jit import kernel, stage
 from ..simd.calls import call
 from ..simd.lanes import any_lane, load, maximum, minimum, sqrt, store, where
 from ..simd.pointers import stack_floats
-from .block import load_tails, load_variate, look_ahead, store_variate
+from .block import in_order_of_x, load_tails, load_variate, look_ahead, store_variate
 from .laws import load_law_shape
 
 _MOST_STEPS = 60
@@ -28,7 +28,7 @@ def _lower_and_upper(block: Block, row: int) -> tuple[Lanes, Lanes]:
         p_positive = 1.0 - p_zero
         below = maximum(p_positive - q if block.function.upper else q - p_zero, 0.0) / p_positive
         above = where(below == 0.0, 1.0, minimum(above / p_positive, 1.0))
-    return (below, above) if block.laws.increasing else (above, below)
+    return in_order_of_x(block, below, above)
 
 
 @stage

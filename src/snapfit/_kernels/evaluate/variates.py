@@ -222,13 +222,15 @@ def from_variates(block: Block, form: Selector) -> None:
 
 @stage
 def subtract_location(block: Block, form: Selector) -> None:
-    """Measure each argument from the location."""
+    """Measure each argument from the location, in the direction of the sign."""
+    location, sign = load(block.law.location, 0), load(block.law.sign, 0)
     for at in range(0, block.rows * WIDTH, WIDTH):
-        store(block.arguments, at, load(block.arguments, at) - load(block.law.location, 0))
+        store(block.arguments, at, sign * (load(block.arguments, at) - location))
 
 
 @stage
 def add_location(block: Block, form: Selector) -> None:
     """Measure each result from zero again."""
+    location, sign = load(block.law.location, 0), load(block.law.sign, 0)
     for at in range(0, block.rows * WIDTH, WIDTH):
-        store(block.results, at, load(block.results, at) + load(block.law.location, 0))
+        store(block.results, at, fma(sign, load(block.results, at), location))

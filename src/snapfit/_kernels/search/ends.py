@@ -9,7 +9,14 @@ a coordinate is least or greatest. The farthest end counts.
 from typing import Annotated
 
 from ..._header.kinds import WIDTH, Floats, Lanes, Mask
-from ..._header.program_structs import INPUTS, MOST_COORDINATES, MOST_INPUTS, MU_INPUT, POINT
+from ..._header.program_structs import (
+    INPUTS,
+    MOST_COORDINATES,
+    MOST_INPUTS,
+    MU_INPUT,
+    POINT,
+    TOP_INPUT,
+)
 from ..._header.search_structs import Search, Terms
 from ..._header.source_structs import Source
 from ..._header.structs import Inside, Struct
@@ -129,7 +136,9 @@ def _follow_branches(walk: Walk, interval: _Interval) -> None:
         for side in (-1.0, 1.0):
             if coordinate == 0 and side > 0.0 and program.stops_at_valley:
                 _set_out_from(walk, interval, interval.valley, interval.valley_height)
-                continue
+                # The other skew may have its top at the symmetric limit, which no walk leaves.
+                if not any_lane(load(walk.terms.registers, INPUTS + TOP_INPUT * WIDTH) > -INF):
+                    continue
             walk.roughness = _NEAR_OUTPOST if program.has_one_peak else 0.0
             _reach(walk, wanted, interval.estimate, lanes(side), coordinate)
             walk.roughness = 0.0
@@ -197,6 +206,7 @@ def _find_modified(walk: Walk, interval: _Interval, row: int) -> None:
 def _find_ends(walk: Walk, interval: _Interval) -> None:
     terms, search, surface = walk.terms, walk.terms.search, walk.terms.search.program.surface
     mu = load(terms.registers, INPUTS + MU_INPUT * WIDTH)
+    top = load(terms.registers, INPUTS + TOP_INPUT * WIDTH)
     use_surface(walk, surface)
     if any_lane(mu == 0.0):
         choose_start(walk, 0)
@@ -213,8 +223,13 @@ def _find_ends(walk: Walk, interval: _Interval) -> None:
     interval.outwards = where((mu > 0.0) & everywhere(search.root < 0.0), -1.0, 1.0)
     copy_where(everywhere(True), walk.size, interval.estimate, walk.point)
     _aim_at(walk, interval, lanes(search.root))
-    walk.target = where(mu > 0.0, walk.target, search.log_chance)
-    walk.allowance = where(mu > 0.0, walk.allowance, -search.log_chance)
+    walk.target = where(
+        top == top, top - walk.allowance, where(mu > 0.0, walk.target, search.log_chance)
+    )
+    walk.allowance = where((mu > 0.0) | (top == top), walk.allowance, -search.log_chance)
+    # The other skew counts only if it has a peak or a symmetric limit that is high enough.
+    is_too_low = ~(interval.top > walk.target) | (at(walk.point, 0) >= at(walk.high, 0))
+    interval.wanted = where((top == top) & is_too_low, 0.0, interval.wanted)
     for row in range(search.side_count):
         put(interval.ends, row, lanes(-INF))
         put(interval.farthest, row, lanes(-INF))
@@ -230,7 +245,7 @@ def _find_ends(walk: Walk, interval: _Interval) -> None:
 
 @stage
 def ends_worker(search: Search, first_task: int, last_task: int) -> None:
-    """Write the quantity at the end on each side, or NaN if the search failed."""
+    """Write the quantity at the end on each side, or NaN if the search failed, and the top."""
     terms, walk, interval = on_stack(Terms), on_stack(Walk), on_stack(_Interval)
     room, walk.terms = set_up(terms, search, on_stack(Source)), terms
     for bundle in range(first_task * search.share, min(last_task * search.share, search.bundles)):
@@ -262,4 +277,7 @@ def ends_worker(search: Search, first_task: int, last_task: int) -> None:
                     column,
                     where(is_sure & (end == end), result(terms, search.program.report, 0), NAN),
                 )
+            write_out(
+                terms, search.side_count, column, where(interval.wanted > 0.0, interval.top, -INF)
+            )
     give_back(terms, room)

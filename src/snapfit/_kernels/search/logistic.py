@@ -36,9 +36,9 @@ from ..simd.pointers import advance
 from ..simd.struct_access import struct_at
 from ..simd.tuples import store_tuple, where_tuple
 from ..solve.screen import screen
-from ..sources.tiles import fill_rows, fill_span, longest
+from ..sources.tiles import fill_rows, fill_span, longest, pooled_sum
 from .passes import Passes, is_waiting, positions, totalled
-from .survey import Survey, logs_again, pooled_sum, sums_of_counts, survey, weighted_log
+from .survey import Survey, logs_again, sums_of_counts, survey, weighted_log
 
 _LOGISTIC_DEVIATION = math.pi / math.sqrt(3.0)
 _NEGLIGIBLE = -600.0

@@ -21,10 +21,9 @@ from ..simd.lanes import (
     rarely,
     sqrt,
     store,
-    sum_of_lanes,
     where,
 )
-from ..sources.tiles import fill_rows, fill_span, longest
+from ..sources.tiles import fill_rows, fill_span, longest, pooled_sum
 from .passes import Passes, is_shared, positions, totalled
 
 
@@ -45,12 +44,6 @@ class Survey(NamedTuple):
     event_mean: Lanes
     event_lowest: Lanes
     lightest: Lanes  # the least weight
-
-
-@kernel
-def pooled_sum(source: Source, values: Lanes) -> Lanes:
-    """Add up the lanes if they all belong to one sample."""
-    return lanes(sum_of_lanes(values)) if source.along else values
 
 
 @kernel

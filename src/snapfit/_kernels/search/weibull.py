@@ -43,9 +43,9 @@ from ..simd.struct_access import copy_struct, on_stack, struct_at
 from ..simd.tuples import store_tuple, where_tuple
 from ..solve.screen import screen
 from ..sources.lookahead import first_piece, prefetch_piece
-from ..sources.tiles import fill_rows, fill_span, longest, lookahead_of
+from ..sources.tiles import fill_rows, fill_span, longest, lookahead_of, pooled_sum
 from .passes import Passes, is_waiting, positions, totalled
-from .survey import Survey, logs_again, pooled_sum, survey, weighted_log
+from .survey import Survey, logs_again, survey, weighted_log
 
 _GUMBEL_DEVIATION = math.pi / math.sqrt(6.0)
 _NEGLIGIBLE, _NEGLIGIBLE_AT_ANY_WEIGHT = -600.0, -1400.0

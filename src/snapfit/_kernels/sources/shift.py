@@ -20,7 +20,7 @@ def fill_shifted(
         out = advance(scratch.values.room, index * rows * WIDTH)
         for row in range(rows):
             x = row_of(tile, row)
-            absent, moved = is_absent(x), x - source.location
+            absent, moved = is_absent(x), source.sign * (x - source.location)
             if source.censored:
                 absent |= (moved <= 0.0) & (load(tile.events, row * WIDTH) == 0.0)
             store(out, row * WIDTH, where(absent, from_bits(ABSENT_BITS), moved))

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from ..._header.kinds import WIDTH, Floats, Lanes, Mask
 from ..._header.source_structs import PANEL, TILE_ROWS, Buffer, Scratch, Source
 from ..runtime.jit import kernel
-from ..simd.lanes import bits, lanes, load
+from ..simd.lanes import bits, lanes, load, sum_of_lanes
 from ..simd.pointers import address_of, advance, stack_floats
 from .lookahead import Lookahead, block_at
 
@@ -151,3 +151,9 @@ def load_up_to(values: Floats, at: int, stop: int) -> Lanes:
     for index in range(WIDTH):
         padded[index] = values[min(at + index, stop - 1)]
     return load(padded, 0)
+
+
+@kernel
+def pooled_sum(source: Source, values: Lanes) -> Lanes:
+    """Add up the lanes if they all belong to one sample."""
+    return lanes(sum_of_lanes(values)) if source.along else values
