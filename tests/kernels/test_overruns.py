@@ -15,6 +15,9 @@ pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="it maps pages a
 
 SHAPES = [(3, 1), (5, 3), (17, 15), (31, 17), (33, 33), (257, 3), (259, 19), (4099, 1), (7, 259)]
 FUNCTIONS = ["pdf", "logpdf", "cdf", "logsf", "hazard", "normal_score"]
+SINH = snapfit.Family.from_formula(
+    "sinh", lambda x, delta: np.sinh(x / 9) ** delta, parameters={"delta": 1.0}
+)
 
 
 def _fits(x, axis):
@@ -28,6 +31,9 @@ def _fits(x, axis):
         ("weibull", {"location": True}), ("gamma", {"fixed": {"loc": -1}}),
         ("nakagami", {"groups": counts}), ("weibull", {"groups": counts}),
         ("gamma", {"window": 3}), ("gamma", {"window": n, "weights": counts}),
+        (SINH, {}), (SINH, {"fixed": {"delta": 2}}), ("weibull", {"method": "lmoments"}),
+        ("gamma", {"method": "lmoments", "location": True, "skew": "either"}),
+        ("log_logistic", {"method": "lmoments", "location": True, "groups": counts}),
     ]:  # fmt: skip
         yield snapfit.fit(x, family, axis=axis, on_error="ignore", keep_data=True, **options)
 
@@ -35,7 +41,9 @@ def _fits(x, axis):
 def _use(fit, x):
     for name in FUNCTIONS:
         getattr(fit, name)(np.full(fit.mu.shape if fit.family.name != "lognormal" else (), 2.0))
-    fit.ppf(np.full((3,) + (1,) * fit.ok.ndim, 0.3)), fit.mean(), fit.aic, fit.cov, fit.conf_int()
+    fit.ppf(np.full((3,) + (1,) * fit.ok.ndim, 0.3)), fit.mean(), fit.aic
+    if fit.method != "lmoments":
+        fit.cov, fit.conf_int()
     if fit.method == "ml":
         fit[:17].ppf_interval(0.1, method="profile")
 
@@ -65,6 +73,8 @@ def sweep():
         snapfit.fit(column, "gamma", groups=np.arange(n) % 2, on_error="ignore")
         snapfit.fit(x, "nakagami", window=(2, min(samples, 2)), axis=(0, 1))
         snapfit.Accumulator("gamma").update(x).update(x[:1]).fit(), snapfit.sample_means(x, "gamma")
+        snapfit.Accumulator("gamma").update(column).update(column[1:]).fit()
+        snapfit.fit_sums("gamma", n, x.sum(0), np.log(x).sum(0), on_error="ignore")
         _compiled(column)
         for sampler in ("original", "fast"):
             snapfit.sample("gamma", {"shape": 0.5, "scale": 1}, (samples, n), sampler=sampler)
@@ -72,6 +82,10 @@ def sweep():
                 "weibull", {"shape": [1, 2], "scale": 1}, n, samples, estimate=["shape"], level=0.9,
                 censoring=[None, ("type_i", 0.3), ("type_ii", 0.3)], sampler=sampler, keep=True,
             )  # fmt: skip
+        snapfit.simulate(
+            SINH, {"delta": 2, "mu": 1, "sigma": 1}, n, samples, methods=["ml"], level=0.9,
+            interval="profile",
+        )  # fmt: skip
     long = gammas(70_001)
     for family in ("gamma", "weibull", "generalized_gamma"):
         snapfit.fit(long, family, censored=long > 9, keep_data=True).ppf_interval(
