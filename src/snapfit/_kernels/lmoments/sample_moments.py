@@ -14,16 +14,16 @@ from ..._header.source_structs import TILE_ROWS, TILE_SIZE, Scratch
 from ..._header.tables import CONSTANT, LOG_SIGMA, LOGLIK_CORE, MU, OK, T_SCALE, WEIGHT, ZEROS
 from ..evaluate.block import prefetch_nothing, run_steps
 from ..evaluate.distances import sort_rows
-from ..maths.elementary import INF, NAN, exp, log, to_float
+from ..maths.elementary import INF, NAN, exp, log, moderate_exp, quick_log, to_float
 from ..maths.gamma import log_normaliser
 from ..runtime.jit import kernel, stage, subroutine
 from ..simd.calls import call
-from ..simd.lanes import everywhere, fma, lane, lane_numbers, lanes, load, store, where
+from ..simd.lanes import everywhere, fma, lane, lane_numbers, lanes, load, minimum, store, where
 from ..simd.pointers import advance, stack_floats
 from ..simd.struct_access import on_stack
 from ..solve.screen import screen
 from ..sources.tiles import fill_rows, fill_span, is_absent, longest, pooled_sum
-from .equations import match
+from .equations import Matched, match
 
 
 @kernel
@@ -122,6 +122,29 @@ def _log_likelihood(job: Matching, first: int, count: int, values: Floats, rows:
     return pooled_sum(job.source, total)
 
 
+@kernel
+def _logistic_log_likelihood(
+    job: Matching, values: Floats, rows: int, sign: Lanes, found: Matched
+) -> Lanes:
+    """As `_log_likelihood`, in a third of the time, from the log-logistic's own density.
+
+    With r = (x - loc) / scale and z = log(r) / s, it is e^-|z| / (1 + e^-|z|)^2 / (s scale r).
+    """
+    shape, total, log_unit = 1.0 / found.spread, lanes(0.0), log(found.spread) + log(found.scale)
+    for start in range(0, rows, TILE_ROWS):
+        product = lanes(1.0)  # of factors up to 2, so that one log serves them all
+        for at in range(start * WIDTH, min(start + TILE_ROWS, rows) * WIDTH, WIDTH):
+            x = load(values, at)
+            ratio = where(x < INF, fma(sign, x, -found.location) / found.scale, 1.0)
+            log_ratio = quick_log(where(ratio > 0.0, ratio, 1.0))
+            distance = abs(log_ratio * shape)
+            product *= where(x < INF, 1.0 + moderate_exp(-minimum(distance, 700.0), False), 1.0)
+            term = where(ratio > 0.0, log_unit + log_ratio + distance, INF)
+            total -= where(x < INF, term, 0.0)
+        total -= 2.0 * log(product)
+    return pooled_sum(job.source, total)
+
+
 @subroutine
 def _estimate(job: Matching, first: int, count: int, values: Floats, rows: int) -> None:
     status, n = _written(job, MU, first), _written(job, WEIGHT, first)
@@ -137,7 +160,10 @@ def _estimate(job: Matching, first: int, count: int, values: Floats, rows: int) 
         _write(job, job.location_row + 1, first, NAN * kept)  # its error has no formula
     if job.sign_row:
         _write(job, job.sign_row, first, kept * sign)
-    whole = _log_likelihood(job, first, count, values, rows)
+    if job.family == LOG_LOGISTIC:
+        whole = kept * _logistic_log_likelihood(job, values, rows, sign, found)
+    else:
+        whole = _log_likelihood(job, first, count, values, rows)
     _write(job, LOGLIK_CORE, first, whole - n * log_normaliser(_written(job, MU, first)))
     if job.source.along:
         job.statuses[first] = int(lane(status, 0))
