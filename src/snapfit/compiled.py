@@ -15,6 +15,8 @@ Examples
 2.319045
 """
 
+from __future__ import annotations
+
 import math
 from typing import TypeAlias as _TypeAlias
 
@@ -37,6 +39,7 @@ from ._kernels.inline.kit_address import kit_finder as _kit_finder
 from ._kernels.inline.one_array import as_array as _as_array
 from ._kernels.inline.one_value import evaluate_at as _evaluate_at
 from ._kernels.inline.one_value import log_density_at as _log_density_at
+from ._types import Result as _Result
 from ._types import Seed as _Seed
 
 __all__ = [
@@ -237,7 +240,7 @@ def max_loglik(n: float, t: float, log_t: float) -> float:
 @_exported
 def cdf(
     generator: _Generator, mu: float, sigma: float, value: _Value, out: _Array = None
-) -> _Value:
+) -> _Result:
     """Return the probability of a value no greater than this one.
 
     Parameters
@@ -262,7 +265,9 @@ def cdf(
 
 
 @_exported
-def sf(generator: _Generator, mu: float, sigma: float, value: _Value, out: _Array = None) -> _Value:
+def sf(
+    generator: _Generator, mu: float, sigma: float, value: _Value, out: _Array = None
+) -> _Result:
     """Return the probability of a greater value. The arguments are those of `cdf`."""
     return _evaluate_at(_sf_kit(generator, ()), generator, mu, sigma, value, out)
 
@@ -270,7 +275,7 @@ def sf(generator: _Generator, mu: float, sigma: float, value: _Value, out: _Arra
 @_exported_inline
 def logpdf(
     generator: _Generator, mu: float, sigma: float, value: _Value, out: _Array = None
-) -> _Value:
+) -> _Result:
     """Return the log of the density. The arguments are those of `cdf`."""
     return _log_density_at(_logpdf_kit(generator, ()), generator, mu, sigma, value, out)
 
@@ -278,7 +283,7 @@ def logpdf(
 @_exported
 def ppf(
     generator: _Generator, mu: float, sigma: float, value: _Value, out: _Array = None
-) -> _Value:
+) -> _Result:
     """Return the quantile of a probability. The arguments are those of `cdf`."""
     return _evaluate_at(_ppf_kit(generator, ()), generator, mu, sigma, value, out)
 

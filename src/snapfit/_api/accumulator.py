@@ -1,5 +1,7 @@
 """The `Accumulator` class."""
 
+from __future__ import annotations
+
 from collections.abc import Hashable, Mapping, Sequence
 from typing import Self
 
@@ -111,7 +113,7 @@ class Accumulator:
             self._layout = Origin(dims=data.dims, fitted=fitted)
         return self
 
-    def merge(self, other: "Accumulator") -> Self:
+    def merge(self, other: Accumulator) -> Self:
         """Take in all that another accumulator has seen, and leave that one as it is.
 
         Parameters

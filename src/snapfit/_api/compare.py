@@ -1,5 +1,7 @@
 """The `compare` function."""
 
+from __future__ import annotations
+
 import functools
 from collections.abc import Iterable
 from typing import Any

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from functools import partial
-from typing import TYPE_CHECKING, Any, Literal, TypeAlias
+from typing import Literal, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -22,19 +22,14 @@ from .._inputs.pairing import pair
 from .._labels.origin import Origin
 from .._labels.results import with_labels
 from .._model.model import Model
-from .._types import Numbers, Seed
-
-if TYPE_CHECKING:
-    import pandas as pd
-    import xarray as xr
+from .._types import Numbers, Result, Seed
 
 Groups: TypeAlias = "ArrayLike | None"
-Result: TypeAlias = "Numbers | pd.Series | pd.DataFrame | xr.DataArray"
 
 _NUMBERS = {float, int, np.float64}
 
 
-def presented(values: Numbers) -> Any:
+def presented(values: Numbers) -> Result:
     """Return a Python scalar, a read-only array or a lazy one."""
     if is_lazy(values):
         return values
@@ -62,7 +57,7 @@ class Distribution:
         if kept is not None:
             state["_kept"] = kept
 
-    def _derived(self, function: Callable[..., Numbers], **options: object) -> Numbers:
+    def _derived(self, function: Callable[..., Numbers], **options: object) -> Result:
         return presented(derive(partial(function, self._model, **options), self._estimates.table))
 
     def _computed(self) -> Estimates:
@@ -162,7 +157,7 @@ class Distribution:
         name = "centred_normal_score" if centred else "normal_score"
         return self._apply(name, x, groups, keep_labels)
 
-    def moment(self, order: float) -> Numbers:
+    def moment(self, order: float) -> Result:
         """Return the mean of X to a power that is not negative, or infinity if there is none."""
         if real_number(order, "order") < 0:
             raise ValueError(f"order must not be negative, but is {order}")
@@ -170,19 +165,19 @@ class Distribution:
             raise ValueError(f"with a location, order must be a whole number, not {order}")
         return self._derived(moments.moment, order=float(order))
 
-    def mean(self) -> Numbers:
+    def mean(self) -> Result:
         """Return the mean, which is infinite if there is none."""
         return self.moment(1)
 
-    def var(self) -> Numbers:
+    def var(self) -> Result:
         """Return the variance, which is infinite if there is none."""
         return self._derived(moments.variance)
 
-    def std(self) -> Numbers:
+    def std(self) -> Result:
         """Return the standard deviation, which is infinite if there is none."""
         return self._derived(moments.standard_deviation)
 
-    def median(self) -> Numbers:
+    def median(self) -> Result:
         """Return the median."""
         return presented(self.ppf(0.5))
 
@@ -192,7 +187,7 @@ class Distribution:
         random_state: Seed = None,
         *,
         seed: Seed = None,
-    ) -> Numbers:
+    ) -> Result:
         """Draw from the fitted distribution.
 
         Parameters

@@ -23,7 +23,7 @@ from .._inference.confidence import (
 )
 from .._inputs.pairing import pair
 from .._model.model import Model
-from .._types import FloatArray, IntervalKind, Numbers, Seed, Side
+from .._types import FloatArray, IntervalKind, Numbers, Result, Seed, Side
 from .distribution import Distribution, presented
 
 
@@ -53,7 +53,7 @@ class Estimation(Distribution):
         return derive(self._of_table(function, **options), table, *arrays, new_axes=new_axes)
 
     @property
-    def stderr(self) -> dict[str, Numbers]:
+    def stderr(self) -> dict[str, Result]:
         """The standard error of each of `params`, 0 for a fixed one.
 
         Raises `ValueError` for a closed form whose variance has no formula.
@@ -112,7 +112,7 @@ class Estimation(Distribution):
             function = partial(likelihood_ratio_ends, model, **function.keywords, warns=False)
         return derive_with_data(function, table, values, self._kept, table is whole)
 
-    def _presented_ends(self, ends: FloatArray, name: str, side: str) -> tuple[Numbers, Numbers]:
+    def _presented_ends(self, ends: FloatArray, name: str, side: str) -> tuple[Result, Result]:
         ends = with_open_end(ends, self._model, name, side)
         return presented(ends[0]), presented(ends[1])
 
@@ -131,7 +131,7 @@ class Estimation(Distribution):
         self, level: float = 0.95, *, method: IntervalKind | Literal["bootstrap"] = "wald",
         resamples: int = 1999, seed: Seed = None, side: Side = "both",
         names: Iterable[str] | str | None = None,
-    ) -> dict[str, tuple[Numbers, Numbers]]:  # fmt: skip
+    ) -> dict[str, tuple[Result, Result]]:  # fmt: skip
         """Return a confidence interval for each of `params`.
 
         Parameters
@@ -174,7 +174,7 @@ class Estimation(Distribution):
 
     def _interval(
         self, name: str, wald: Callable[..., Numbers], argument: ArrayLike, confidence: Confidence
-    ) -> tuple[Numbers, Numbers]:
+    ) -> tuple[Result, Result]:
         who, level = f"{name}_interval", confidence.two_sided_level
         if confidence.method in LIKELIHOOD_METHODS:
             ends = self._by_likelihood(who, name, argument, confidence)
@@ -191,7 +191,7 @@ class Estimation(Distribution):
         *,
         method: IntervalKind = "wald",
         side: Side = "both",
-    ) -> tuple[Numbers, Numbers]:
+    ) -> tuple[Result, Result]:
         """Return a confidence interval for a quantile. Wald's is by the delta method on its log.
 
         Parameters
@@ -220,7 +220,7 @@ class Estimation(Distribution):
         *,
         method: IntervalKind = "wald",
         side: Side = "both",
-    ) -> tuple[Numbers, Numbers]:
+    ) -> tuple[Result, Result]:
         """Return a confidence interval for `sf`. Wald's is by the delta method on log(-log sf).
 
         Parameters

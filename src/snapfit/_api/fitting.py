@@ -1,5 +1,7 @@
 """The `fit` function."""
 
+from __future__ import annotations  # `help` then shows the names of types, and not all they hold
+
 from collections.abc import Hashable, Mapping, Sequence
 from functools import partial
 from typing import Literal

@@ -1,5 +1,7 @@
 """The paper's five sample means."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -15,17 +17,17 @@ from .._inputs.data import read
 from .._model.family import Family
 from .._model.model import model_for
 from .._model.prior import FLAT, Prior, check_prior
-from .._types import AxisArgument, Numbers
+from .._types import AxisArgument, Result
 
 
 class SampleMeans(NamedTuple):
     """The paper's five means: scalars for one sample, and else arrays."""
 
-    x1: Numbers
-    x2: Numbers
-    x3: Numbers
-    x4: Numbers
-    x5: Numbers
+    x1: Result
+    x2: Result
+    x3: Result
+    x4: Result
+    x5: Result
 
 
 def sample_means(

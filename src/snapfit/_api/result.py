@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from .._arrays.companions import COMPANIONS, given_companions
 from .._arrays.packages import is_lazy
@@ -31,7 +31,7 @@ from .._labels.results import to_frame
 from .._model.family import Family
 from .._model.model import Model
 from .._model.parameters import negated, parameter, parameters, sign_of
-from .._types import FloatArray, Numbers, Seed
+from .._types import FloatArray, Numbers, Parameters, Result, Seed
 from .distribution import presented
 from .errors_and_intervals import Estimation
 from .from_parameters import EITHER_SKEW, parts_from_dataset, parts_from_params
@@ -57,7 +57,7 @@ class Fit(Estimation):
     @staticmethod
     def from_params(
         family: str | Family,
-        params: Mapping[str, ArrayLike],
+        params: Parameters,
         *,
         p_zero: ArrayLike = 0.0,
         groups: ArrayLike | None = None,
@@ -116,7 +116,7 @@ class Fit(Estimation):
         return self._model.method
 
     @property
-    def params(self) -> dict[str, Numbers]:
+    def params(self) -> dict[str, Result]:
         """Every parameter of the family by name, fixed ones too."""
         model, table = self._model, self._estimates.table
         if table.ndim > 1 or type(table) is not np.ndarray:
@@ -129,51 +129,51 @@ class Fit(Estimation):
         return found
 
     @cached_property
-    def _params(self) -> dict[str, Numbers]:
+    def _params(self) -> dict[str, Result]:
         return {
             name: self._derived(checked_parameter, name=name) for name in self._model.parameters
         }
 
     @cached_property
-    def mu(self) -> Numbers:
+    def mu(self) -> Result:
         """The shape of T(X)."""
         self.family._require_papers_class("mu")
         return self._derived(parameter, name="mu")
 
     @cached_property
-    def sigma(self) -> Numbers:
+    def sigma(self) -> Result:
         """One over the mean of T(X). It may overflow where `params` do not."""
         self.family._require_papers_class("sigma")
         return self._derived(parameter, name="sigma")
 
     @cached_property
-    def n(self) -> Numbers:
+    def n(self) -> Result:
         """The count of the positive values used, or the sum of their weights."""
         weight = self._estimates.table[self._model.rows.n]
         return presented(weight if self._origin.weighted else weight.astype(np.int64))
 
     @cached_property
-    def status(self) -> Status | NDArray[np.int8]:
+    def status(self) -> Result:
         """A `Status`, or an integer array of them."""
         status = presented(self._estimates.status)
         return Status(status) if isinstance(status, int) else status
 
     @cached_property
-    def ok(self) -> bool | NDArray[np.bool_]:
+    def ok(self) -> Result:
         """Where the status is `Status.OK`."""
         return presented(self._estimates.status == 0)
 
     @cached_property
-    def p_zero(self) -> Numbers:
+    def p_zero(self) -> Result:
         """The share of zeros under ``zeros="mass"``, and else 0. NaN for unusable data."""
         return presented(derive(partial(_zero_share, self._model), *self._estimates[:2]))
 
     @property
-    def groups(self) -> np.ndarray | None:
+    def groups(self) -> Result:
         """The sorted labels of the first axis, if ``groups=`` was given."""
         return None if self._origin.groups is None else presented(self._origin.groups)
 
-    def _criterion(self, who: str, function: Callable[..., Numbers]) -> Numbers:
+    def _criterion(self, who: str, function: Callable[..., Numbers]) -> Result:
         if self._model.options.from_sums and not self._model.is_power:
             raise ValueError(
                 f"{who} needs the sum of log |T'(x)|, which follows from the other sums only if T "
@@ -182,7 +182,7 @@ class Fit(Estimation):
         return presented(self._inferred(who, function))
 
     @cached_property
-    def loglik(self) -> Numbers:
+    def loglik(self) -> Result:
         """The log-likelihood at the estimate, with no prior, and with the zeros if they count.
 
         It is the maximum only for ``method="ml"``. The default for a gamma is the closed form, so
@@ -191,12 +191,12 @@ class Fit(Estimation):
         return self._criterion("loglik", log_likelihood)
 
     @cached_property
-    def aic(self) -> Numbers:
+    def aic(self) -> Result:
         """Akaike's criterion, from `loglik`. To compare fits, make them with ``method="ml"``."""
         return self._criterion("aic", likelihood.aic)
 
     @cached_property
-    def bic(self) -> Numbers:
+    def bic(self) -> Result:
         """Schwarz's criterion, from `loglik`. To compare fits, make them with ``method="ml"``."""
         return self._criterion("bic", likelihood.bic)
 

@@ -1,5 +1,7 @@
 """The `sample` function."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Mapping
 

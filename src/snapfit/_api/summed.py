@@ -1,5 +1,7 @@
 """The `fit_sums` function."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from functools import partial
 from typing import Any, Literal

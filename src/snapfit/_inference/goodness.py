@@ -20,7 +20,7 @@ from .._header.tables import MU, WEIGHT
 from .._loader.addresses import address
 from .._loader.launch import launch
 from .._model.model import Model
-from .._types import FloatArray, Numbers, Seed
+from .._types import FloatArray, Result, Seed
 from .bootstrap import Bootstrap
 
 _CHUNK_VALUES, _SEGMENT = 1 << 20, 1 << 15
@@ -30,10 +30,10 @@ _VALUE_COST = 8.0  # rough nanoseconds on one core
 class GoodnessOfFit(NamedTuple):
     """The two statistics, and their p-values if resamples were asked for."""
 
-    ks: Numbers
-    ad: Numbers
-    ks_pvalue: Numbers | None
-    ad_pvalue: Numbers | None
+    ks: Result
+    ad: Result
+    ks_pvalue: Result
+    ad_pvalue: Result
 
 
 def _distances(

@@ -1,5 +1,7 @@
 """The `Family` class, and the families that users make."""
 
+from __future__ import annotations
+
 import os
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass
@@ -54,7 +56,7 @@ class Family:
     _coupled: str | None = None  # see `roles`
     _increasing: bool = True
     _scipy: ToScipy | None = None
-    _own: "OwnGenerator | None" = None
+    _own: OwnGenerator | None = None
     _recipe: Mapping[str, object] | None = None  # what rebuilds a user's family in another process
     _limits: tuple[Limit, ...] = ()
 
@@ -100,7 +102,7 @@ class Family:
         *,
         parameters: Mapping[str, float] | None = None,
         mu: float | None = None,
-    ) -> "Family":
+    ) -> Family:
         """Make a family from the formula of its generator. Nothing compiles.
 
         Parameters
@@ -144,7 +146,7 @@ class Family:
         d2t: ScalarFunction,
         *,
         inverse: ScalarFunction | None = None,
-    ) -> "Family":
+    ) -> Family:
         """Make a family, with the parameters `mu` and `sigma`, from a generator of your own.
 
         Parameters
@@ -218,7 +220,7 @@ def _check_name(name: object) -> None:
 
 
 def _users_family(
-    name: str, formula: str, own: "OwnGenerator", mu: float | None, recipe: Mapping[str, object]
+    name: str, formula: str, own: OwnGenerator, mu: float | None, recipe: Mapping[str, object]
 ) -> Family:
     roles: dict[str, Role] = {name: InGenerator(field) for name, field in own.fields.items()}
     limits: tuple[Limit, ...] = ()

@@ -1,18 +1,18 @@
 """The `simulate` function."""
 
+from __future__ import annotations
+
 import itertools
 import os
 from collections.abc import Iterable, Mapping
 from concurrent.futures import Executor
 from contextlib import ExitStack, closing
 
-from numpy.typing import ArrayLike
-
 from .._checks import flag
 from .._errors import warn
 from .._model.family import Family
 from .._model.prior import Prior
-from .._types import IntervalKind, Sampler, Seed, Side
+from .._types import IntervalKind, Parameters, Sampler, Seed, Side
 from .checkpoint import Checkpoint
 from .design import DrawFunction, Estimator, Plan, Statistics
 from .executors import check_executor, outcomes
@@ -67,7 +67,7 @@ def run_simulation(
 
 def simulate(
     family: str | Family,
-    params: Mapping[str, ArrayLike],
+    params: Parameters,
     n: int | Iterable[int],
     replicates: int,
     *,
