@@ -149,17 +149,18 @@ def fit(
         family, fixed, method, prior, nan_policy, zeros, bias_correction, location, local_peak,
         tuple(companions), skew,
     )  # fmt: skip
+    if on_error is not None:
+        check_on_error(on_error)
+    if not companions and groups is dim is window is min_count is None and keep_data is False:
+        single = estimate_single(x, axis, model)
+        if single is not None:
+            return Fit(model, single, _PLAIN)
     if model.method == "lmoments" and not weights is window is None:
         what = "weights" if window is None else "window"
         raise ValueError(
             f"method='lmoments' sorts whole, unweighted samples, so it takes no {what}: use "
             "method='ml'"
         )
-    check_on_error(on_error)
-    if not companions and groups is dim is window is min_count is None and keep_data is False:
-        single = estimate_single(x, axis, model)
-        if single is not None:
-            return Fit(model, single, _PLAIN)
     keep_data, least_events = flag(keep_data, "keep_data"), _check_min_count(min_count)
     data = read(x, axis, dim, companions, groups)
     widths = {} if window is None else check_window(window, data, axis, dim)

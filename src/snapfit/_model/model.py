@@ -345,14 +345,11 @@ def _checked_model(
 _remembered_model = functools.lru_cache(maxsize=512, typed=True)(_checked_model)
 
 
-def fit_model(
-    family: str | Family, fixed: Mapping[str, float] | None, method: str, prior: Prior | None,
-    *options: object,
-) -> Model:  # fmt: skip
-    """As `model_for` on those of `check_options`, without checking the same arguments twice."""
-    if fixed is None:
+def fit_model(*arguments: Any) -> Model:
+    """As `_checked_model`, without checking the same arguments twice."""
+    if arguments[1] is None:  # nothing is fixed
         try:
-            return _remembered_model(family, None, method, prior, *options)
+            return _remembered_model(*arguments)
         except TypeError:  # an unhashable argument, which the checks will name
             pass
-    return _checked_model(family, fixed, method, prior, *options)
+    return _checked_model(*arguments)

@@ -113,6 +113,8 @@ def measures(
 @np.errstate(all="ignore")
 def moments_of(values: FloatArray) -> FloatArray:
     """Return the count, the mean and the sum of squares about it, of each row but for its NaNs."""
+    if not values.size:
+        return np.empty((*values.shape[:-1], 3))
     counts = ~np.isnan(values)
     count = counts.sum(axis=-1)
     mean = np.where(counts, values, 0.0).sum(axis=-1) / np.maximum(count, 1)
