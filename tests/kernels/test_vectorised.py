@@ -8,7 +8,7 @@ import pytest
 from snapfit._header import stages
 from snapfit._header.forms import Power
 from snapfit._kernels.compiler import optimised
-from snapfit._loader.processor import LEVELS, runnable_targets
+from snapfit._loader.processor import levels, runnable_targets
 
 HOT = (
     stages.sweep_pending, stages.sweep_powers, stages.draw_by_marsaglia_tsang,
@@ -43,7 +43,7 @@ def test_a_hot_stage_is_vector_code(stage, variant):
 
 
 @pytest.mark.skipif(platform.machine() not in ("x86_64", "AMD64"), reason="not x86-64")
-@pytest.mark.parametrize(("level", "register"), [("x86-64-v3", "ymm"), ("x86-64-v4", "zmm")])
-def test_each_level_uses_its_widest_registers(level, register):
-    module, machine = optimised(stages.merge_tables, None, "entry", *LEVELS[level])
+@pytest.mark.parametrize(("place", "register"), [(0, "zmm"), (1, "ymm")])
+def test_each_level_uses_its_widest_registers(place, register):
+    module, machine = optimised(stages.merge_tables, None, "entry", *levels()[place])
     assert set(re.findall(r"vfmadd\d+pd.*%(.mm)", machine.emit_assembly(module))) == {register}

@@ -18,7 +18,7 @@ from .._header.kinds import Address, Variant
 from .._header.stages import Stage
 from . import store
 from .notice import compiling
-from .processor import Target, runnable_targets
+from .processor import Target, architecture, runnable_targets
 
 _lock = threading.RLock()
 _linked: dict[str, Address] = {}
@@ -39,7 +39,7 @@ def symbol_of(stage: Stage, variant: Variant) -> str:
 
 def key_of(stage: Stage, variant: Variant, target: Target) -> str:
     """Return what a stage's code is stored under."""
-    exactly = store.digest(repr((sys.platform, sys.maxsize, target)).encode())[:8]
+    exactly = store.digest(repr((sys.platform, architecture(), sys.maxsize, target)).encode())[:8]
     return (
         f"{symbol_of(stage, variant)}.{target.name}-{exactly}.{store.source_digest(stage.module)}"
     )

@@ -15,12 +15,27 @@ class Target(NamedTuple):
     features: str
 
 
-# The levels of x86-64 with AVX-512 and with AVX2. Code for a level is as quick as code for one
-# model, and serves every processor that has its features.
-LEVELS = {
-    name: Target(name, ",".join("+" + each for each in features))
+# Code for a level is as quick as code for one model, and serves every processor with its features.
+# Those of x86-64 have AVX-512 and AVX2. Every 64-bit ARM has NEON.
+_X86_LEVELS = [
+    Target(name, ",".join("+" + each for each in features))
     for name, features in (("x86-64-v4", _V4), ("x86-64-v3", _V3))
-}
+]
+_ARM_LEVELS = [Target("generic", "+fp-armv8,+neon")]
+_LEVELS = {"x86_64": _X86_LEVELS, "aarch64": _ARM_LEVELS, "arm64": _ARM_LEVELS}
+
+
+@functools.cache
+def architecture() -> str:
+    """Return that of this process, which under an emulator is not the machine's."""
+    import llvmlite.binding as llvm
+
+    return str(llvm.get_process_triple().partition("-")[0])
+
+
+def levels() -> list[Target]:
+    """Return the targets of a portable wheel, best first."""
+    return _LEVELS.get(architecture(), [])
 
 
 @functools.cache
@@ -35,11 +50,13 @@ def runnable_targets() -> list[Target]:
     if os.environ.get("NUMBA_ENABLE_AVX") == "0":
         present = {name: has and not name.startswith("avx") for name, has in present.items()}
     name, features = os.environ.get("NUMBA_CPU_NAME"), os.environ.get("NUMBA_CPU_FEATURES")
-    if name in LEVELS or (name is None and features is None):
-        allowed = list(LEVELS.values())[list(LEVELS).index(name) if name else 0 :]
-        levels = [t for t in allowed if all(present.get(f[1:]) for f in t.features.split(","))]
-        if levels:
-            return levels
+    names = [each.name for each in levels()]
+    if name in names or (name is None and features is None):
+        if levels() is _ARM_LEVELS:
+            return _ARM_LEVELS
+        allowed = levels()[names.index(name) if name else 0 :]
+        if found := [t for t in allowed if all(present.get(f[1:]) for f in t.features.split(","))]:
+            return found
         name = features = None
     if features is None:
         listed = sorted(present.items()) if name != "generic" else ()
