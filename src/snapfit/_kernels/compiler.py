@@ -109,6 +109,10 @@ def optimised(
     options.loop_vectorization, options.slp_vectorization = True, False
     builder = llvm.create_pass_builder(machine, options)
     builder.getModulePassManager().run(module, builder)
+    # Numba's names count all that the process has compiled, so two builds would differ in them.
+    for place, each in enumerate((*module.functions, *module.global_variables)):
+        if each.linkage == llvm.Linkage.internal:
+            each.name = f"{symbol}.{place}"
     return module, machine
 
 
