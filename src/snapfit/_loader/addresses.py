@@ -75,8 +75,22 @@ def compiler() -> ModuleType:
 
 @functools.cache
 def _engine() -> Any:
+    import llvmlite
     import llvmlite.binding as llvm
 
+    if not hasattr(llvm, "create_mcjit_compiler"):
+        raise RuntimeError(
+            f"snapfit links its code with MCJIT, which llvmlite {llvmlite.__version__} does not "
+            f"have: install one of the versions that are known to work, {_KNOWN_LLVMLITES}"
+        )
+    try:
+        llvm.check_jit_execution()  # without which the first call would crash the process
+    except OSError as error:
+        raise PermissionError(
+            "snapfit needs memory that it can write and then execute, and this process was "
+            f"refused that ({os.strerror(error.errno or 0)}): lift the restriction, such as "
+            "systemd's MemoryDenyWriteExecute or SELinux's execmem"
+        ) from None
     llvm.initialize_native_target()
     llvm.initialize_native_asmprinter()
     machine = llvm.Target.from_triple(llvm.get_process_triple()).create_target_machine(jit=True)
