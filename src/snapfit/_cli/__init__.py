@@ -14,6 +14,7 @@ from typing import Any
 
 from .._checks import optional_module
 from .._engine.sampling import check_seed
+from .._loader.threads import using_prange
 from .._model.families import ALL_FAMILIES
 from .._model.names import find_family
 from .._model.prior import Prior
@@ -133,6 +134,8 @@ def _run(parser: Parser, arguments: argparse.Namespace) -> None:
             starts = [_starts(study, arguments) for study in studies]
         except (ValueError, TypeError, ImportError, MemoryError) as error:
             parser.error(str(error))
+        if arguments.command == "study" and executor is None:
+            stack.enter_context(using_prange())
         results = [_records(*pair, executor) for pair in zip(studies, starts, strict=True)]
 
     written = []

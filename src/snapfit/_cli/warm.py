@@ -10,7 +10,7 @@ from .._header.forms import Formula
 from .._header.kinds import Variant
 from .._header.stages import FORMS, STAGES, Stage
 from .._loader import store
-from .._loader.addresses import address, find_stored, parallel_loop
+from .._loader.addresses import address, find_stored, replicate_loop
 from .._loader.notice import expect_compiling
 from .._loader.processor import runnable_targets
 from .._loader.threads import thread_count
@@ -45,7 +45,7 @@ def warm(families: list[Family]) -> None:
     expect_compiling()
     for each in stages:
         address(*each)
-    parallel_loop()
+    replicate_loop()
     if missing:
         print(f"{missing} stages were compiled into {folder}")
     for family in families:

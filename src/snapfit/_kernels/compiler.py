@@ -15,10 +15,10 @@ from .._header.stages import STAGES, Stage, arguments_of
 from .numba_internals import CFunc, compiler_lock, incompatible
 from .runtime.jit import ARITHMETIC
 from .runtime.linking import LEAN
-from .runtime.replicate_loop import parallel_loop
+from .runtime.replicate_loop import compile_loop
 from .simd.numba_types import numba_type
 
-__all__ = ["c_function", "object_code", "parallel_loop"]
+__all__ = ["c_function", "compile_loop", "object_code"]
 
 _BODIES = {
     stage: getattr(importlib.import_module(f".{stage.module}", __package__), stage.name)

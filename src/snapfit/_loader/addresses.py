@@ -12,7 +12,7 @@ import threading
 from collections.abc import Callable
 from pathlib import Path
 from types import ModuleType
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 from .._header.kinds import Address, Variant
 from .._header.stages import Stage
@@ -20,6 +20,9 @@ from . import store
 from .notice import compiling
 from .processor import Target, architecture, runnable_targets
 
+ReplicateLoop: TypeAlias = Callable[[Address, Address, int, int], None]
+
+_KNOWN_LLVMLITES = "0.45 to 0.50"
 _lock = threading.RLock()
 _linked: dict[str, Address] = {}
 _kept_alive: list[object] = []  # the code that only Numba holds
@@ -134,10 +137,10 @@ address: Callable[..., Address] = functools.cache(_address)
 
 
 @functools.cache
-def parallel_loop() -> Callable[[Address, Address, int], None]:
+def replicate_loop() -> ReplicateLoop:
     """Return the `prange` loop, which needs Numba's runtime and so cannot be in the wheel."""
     with compiling():
         ending = f".{store.source_digest('runtime.replicate_loop')}"
-        return compiler().parallel_loop(  # type: ignore[no-any-return]
+        return compiler().compile_loop(  # type: ignore[no-any-return]
             lambda key: store.find(key + ending), lambda key, code: store.keep(key + ending, code)
         )

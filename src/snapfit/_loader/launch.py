@@ -10,7 +10,7 @@ from .._header.kinds import Address
 from .._header.stages import Sharing, share_tasks
 from .._header.structs import Struct, data_address
 from .addresses import address
-from .threads import Pool, loop_if_worthwhile, run_on_plain_threads, thread_count
+from .threads import Pool, loop_in_use, run_on_plain_threads, thread_count
 
 # Costs are rough nanoseconds on one core.
 _PARALLEL_COST = 100_000
@@ -29,14 +29,14 @@ def call_stage(stage: Address, *arguments: int | np.ndarray) -> None:
     entry(stage, len(words))(*words)
 
 
-def _run_shared(sharing: Sharing, cost: float) -> None:
-    share = address(share_tasks)
-    if loop := loop_if_worthwhile():
-        loop(share, sharing.address, sharing.threads)
-    else:  # each thread holds the job, so its arrays outlive a Ctrl-C
-        run_on_plain_threads(
-            lambda thread: entry(share)(sharing.address, thread, thread + 1), sharing.threads, cost
-        )
+def _share(worker: Address, job: Struct, tasks: range, threads: int, cost: float) -> None:
+    """Run some tasks on plain threads. Each holds the job, so its arrays outlive a Ctrl-C."""
+    share = entry(address(share_tasks))
+    sharing = Sharing(
+        worker=worker, job=job, first=tasks.start, last=tasks.stop, threads=threads,
+        cursors=np.zeros(threads, np.int64),
+    )  # fmt: skip
+    run_on_plain_threads(lambda thread: share(sharing.address, thread, thread + 1), threads, cost)
 
 
 def launch(worker: Address, job: Struct, tasks: int, cost: float) -> None:
@@ -51,14 +51,12 @@ def launch(worker: Address, job: Struct, tasks: int, cost: float) -> None:
         step = threads * max(int(tasks * _SLICE_COST / cost), 1)
         for first in range(0, tasks, step):
             last = min(first + step, tasks)
-            if threads > 1:
-                sharing = Sharing(
-                    worker=worker, job=job, first=first, last=last, threads=threads,
-                    cursors=np.zeros(threads, np.int64),
-                )  # fmt: skip
-                _run_shared(sharing, cost * (last - first) / tasks)
-            else:
+            if threads == 1:
                 entry(worker)(job.address, first, last)
+            elif loop := loop_in_use():
+                loop(worker, job.address, first, last)
+            else:
+                _share(worker, job, range(first, last), threads, cost * (last - first) / tasks)
     finally:
         if parallel:
             lock.release()

@@ -1,23 +1,23 @@
 """Who may use threads, how many, and of which kind.
 
-Numba's `prange` loop starts its threads in microseconds, but takes about a second to load. So a
-process uses plain threads until they have cost it that much.
+A long simulation runs in Numba's `prange` loop. Any other call starts plain threads, since that
+loop takes about a second to load.
 """
 
+import _thread
+import contextlib
 import functools
 import os
 import sys
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
 
-from .._header.kinds import Address
-from .addresses import parallel_loop
+from .addresses import ReplicateLoop, replicate_loop
 
-# Costs are rough nanoseconds on one core.
-_LOOP_COST = 1e9
-_THREAD_COST = 300_000  # of starting and joining a plain thread
+_THREAD_COST = 100_000  # rough nanoseconds to start a plain thread and to wait for it
 _FORKED_WITHOUT_EXEC = 0x40  # a process flag of Linux
 
 
@@ -65,12 +65,12 @@ class Pool:
     lock = threading.Lock()  # held by the one call that is using them
     # GNU OpenMP kills a child that uses its parent's pool, even one started before this import.
     inherited = _threading_layer() is not None and _is_forked_child()
-    lost = 0.0  # by doing without the loop
+    was_used = False  # if so, forked children are likely to share the cores among themselves
 
     @classmethod
     def after_fork(cls) -> None:
         cls.lock = threading.Lock()
-        cls.inherited = _threading_layer() is not None or cls.lost > 0
+        cls.inherited = _threading_layer() is not None or cls.was_used
 
 
 if hasattr(os, "register_at_fork"):
@@ -90,31 +90,58 @@ def _start_numba_threads() -> None:
         multiprocessing.set_start_method(None, force=True)
 
 
-def loop_if_worthwhile() -> Callable[[Address, Address, int], None] | None:
-    """Return the `prange` loop if it will repay its loading, or the user has chosen its layer."""
-    if Pool.lost < _LOOP_COST and "NUMBA_THREADING_LAYER" not in os.environ:
+def _usable_loop() -> ReplicateLoop | None:
+    """Return the `prange` loop, unless there is one thread or Numba's threads cannot run."""
+    if Pool.inherited or thread_count() == 1 or not threading.main_thread().is_alive():
         return None
-    if not threading.main_thread().is_alive() or os.environ.get("NUMBA_DISABLE_JIT", "0") != "0":
+    if os.environ.get("NUMBA_DISABLE_JIT", "0") != "0":
         return None
     _start_numba_threads()
+    return replicate_loop()
+
+
+_loop: ContextVar[ReplicateLoop | None] = ContextVar("loop", default=None)
+
+
+@contextlib.contextmanager
+def using_prange() -> Iterator[None]:
+    """Have the `prange` loop run the jobs of a block of code."""
+    token = _loop.set(_usable_loop())
+    try:
+        yield
+    finally:
+        _loop.reset(token)
+
+
+def loop_in_use() -> ReplicateLoop | None:
+    """Return the `prange` loop within `using_prange`."""
+    loop = _loop.get()
     # This layer aborts the process if another thread's own parallel code runs meanwhile.
-    is_unsafe = _threading_layer() == "workqueue" and threading.active_count() > 1
-    return None if is_unsafe else parallel_loop()
+    is_unsafe = loop and _threading_layer() == "workqueue" and threading.active_count() > 1
+    return None if is_unsafe else loop
 
 
 def run_on_plain_threads(work: Callable[[int], None], threads: int, cost: float) -> None:
     """Call `work(thread)` on as many threads as repay their start. Any one can do all the work."""
+
+    def assist(thread: int, busy: _thread.LockType) -> None:
+        try:
+            work(thread)
+        finally:
+            busy.release()
+
     used, helpers = max(min(threads, int((cost / _THREAD_COST) ** 0.5)), 1), []
-    Pool.lost += cost / used + (used - 1) * _THREAD_COST - cost / threads
+    Pool.was_used = True
     try:
         for thread in range(1, used):
-            helper = threading.Thread(target=work, args=(thread * threads // used,))
-            try:
-                helper.start()
+            busy = _thread.allocate_lock()
+            busy.acquire()
+            try:  # `threading` would wait for it to start, up to a tenth of a short call
+                _thread.start_new_thread(assist, (thread * threads // used, busy))
             except RuntimeError:  # some Pythons start no thread while they shut down
                 break
-            helpers.append(helper)
+            helpers.append(busy)
         work(0)
     finally:
-        for helper in helpers:
-            helper.join()
+        for busy in helpers:
+            busy.acquire()

@@ -143,6 +143,11 @@ class Plan(NamedTuple):
         """The parameters that the estimators are told."""
         return [name for name, _ in self.cells[0].known]
 
+    @property
+    def values(self) -> int:
+        """How many values are fitted in all."""
+        return sum(self.sizes) * self.replicates * len(self.cells)
+
     def places_in_order_of(self, names: Iterable[str]) -> list[int]:
         """Return the places of the cells, as they would come if `params` had another order."""
         shape = [*map(len, self.grid.values()), len(self.schemes)]

@@ -10,6 +10,7 @@ from contextlib import ExitStack, closing
 
 from .._checks import flag
 from .._errors import warn
+from .._loader.threads import using_prange
 from .._model.family import Family
 from .._model.prior import Prior
 from .._types import IntervalKind, Parameters, Sampler, Seed, Side
@@ -23,6 +24,8 @@ from .schemes import SchemeArgument
 from .study_result import Simulation
 from .tally import Tally
 
+LONG = 10**9  # values. So many take seconds, beside which loading the `prange` loop is no burden
+
 
 def run_simulation(
     start: Plan | Checkpoint, executor: Executor | None, progress: bool | None
@@ -30,10 +33,11 @@ def run_simulation(
     """Run a plan from its beginning, or from where a checkpoint has got to."""
     tally = start.tally if isinstance(start, Checkpoint) else Tally(start)
     plan, pieces, pace = tally.plan, pieces_of(tally.plan), dict[int, float]()
-    work = sum(plan.sizes) * plan.replicates * len(plan.cells)
-    work -= sum(each.n * each.replicates for each in itertools.islice(pieces, tally.done))
+    work = plan.values - sum(p.n * p.replicates for p in itertools.islice(pieces, tally.done))
     unseen: set[tuple[str, str]] = set()
     with ExitStack() as stack:
+        if executor is None and plan.values >= LONG:
+            stack.enter_context(using_prange())
         bar = stack.enter_context(closing(Progress(work, progress)))
         chunks = chunks_of(plan, pieces, pace)
         if isinstance(start, Checkpoint):

@@ -1,8 +1,7 @@
 """The one compile policy.
 
 A *kernel* is inlined into its caller. A *stage* is compiled alone, with a C
-signature, and other stages reach it by address. So a new generator or method compiles only its
-own stage, and every feature runs the same machine code.
+signature, and other stages reach it by address. So every feature runs the same machine code.
 """
 
 import functools

@@ -1,4 +1,4 @@
-"""The one `prange` loop, and its place in the cache.
+"""The `prange` loop over blocks of replicates, and its place in the cache.
 
 Numba's own cache misses edits to callees in other files, and its shared index can pair a signature
 with another's code when two processes compile at once. So the loader's store takes its place.
@@ -24,13 +24,14 @@ from .jit import ARITHMETIC, kernel
 
 
 @kernel
-def _do_task(worker: Address, job: Address, task: int) -> None:
-    call(struct_at(Worker, worker), job, task, task + 1)
+def _run_block(worker: Address, job: Address, block: int) -> None:
+    call(struct_at(Worker, worker), job, block, block + 1)
 
 
-def _replicate_loop(worker: Address, job: Address, threads: int) -> None:
-    for thread in prange(threads):
-        _do_task(worker, job, numba.int64(thread))
+def _replicate_loop(worker: Address, job: Address, first: int, last: int) -> None:
+    """A worker draws and fits one block of replicates, and writes to that block's places alone."""
+    for block in prange(first, last):
+        _run_block(worker, job, numba.int64(block))
 
 
 class _Cache(NamedTuple):
@@ -60,14 +61,14 @@ class _Cache(NamedTuple):
                 self.write(self._key(compiled.codegen), content)
 
 
-def parallel_loop(
+def compile_loop(
     read: Callable[[str], Any], write: Callable[[str, bytes], None]
-) -> Callable[[Address, Address, int], None]:
-    """Return a function that does each task of a job on a thread of its own."""
+) -> Callable[[Address, Address, int, int], None]:
+    """Return the loop, compiled or from the store."""
     with compiler_lock:
         loop = numba.njit(parallel=True, nogil=True, **ARITHMETIC)(_replicate_loop)
         ours, theirs = _Cache(read, write), getattr(loop, "_cache", None)
         if hasattr(theirs, "load_overload") and hasattr(theirs, "save_overload"):
             theirs.load_overload, theirs.save_overload = ours.load_overload, ours.save_overload  # type: ignore[union-attr]
-        loop.compile((numba.int64,) * 3)
+        loop.compile((numba.int64,) * 4)
         return loop  # type: ignore[no-any-return]
