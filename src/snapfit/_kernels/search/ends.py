@@ -137,7 +137,8 @@ def _follow_branches(walk: Walk, interval: _Interval) -> None:
             if coordinate == 0 and side > 0.0 and program.stops_at_valley:
                 _set_out_from(walk, interval, interval.valley, interval.valley_height)
                 # The other skew may have its top at the symmetric limit, which no walk leaves.
-                if not any_lane(load(walk.terms.registers, INPUTS + TOP_INPUT * WIDTH) > -INF):
+                top = load(walk.terms.registers, INPUTS + TOP_INPUT * WIDTH)
+                if not any_lane(top == top):
                     continue
             walk.roughness = _NEAR_OUTPOST if program.has_one_peak else 0.0
             _reach(walk, wanted, interval.estimate, lanes(side), coordinate)
