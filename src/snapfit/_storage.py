@@ -15,7 +15,7 @@ import numpy as np
 from ._api.accumulator import Accumulator
 from ._api.result import Fit
 from ._arrays.packages import is_lazy
-from ._engine.columns import upgrade_log_likelihood
+from ._engine.earlier_tables import upgrade_log_likelihood
 from ._engine.tasks import Estimates
 from ._header.fit_structs import Sums
 from ._header.forms import Formula, ScalarFunction
@@ -44,8 +44,8 @@ from ._simulation.study_result import Simulation
 # incomplete data, locations and a simulation's level, all with defaults. It also added two measures
 # to each record of a simulation. Format 3 keeps the whole log-likelihood of incomplete data,
 # the labels of a part of a batch, a fit's own data, a simulation's sampler, and three more keys in
-# its records. Format 4 keeps enough of the fitted axes to know them again, a
-# user's formula, and a simulation's statistics and misses.
+# its records. Format 4 keeps enough of the fitted axes to know them again, a user's formula, and a
+# simulation's statistics and misses.
 FORMAT = 4
 
 State = dict[str, Any]

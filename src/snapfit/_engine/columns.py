@@ -10,7 +10,6 @@ from .._header.evaluation_structs import Criterion, Laws
 from .._header.kinds import WIDTH
 from .._header.stages import Stage, criterion_worker, prepare_law
 from .._header.structs import Struct
-from .._header.tables import LOGLIK_CORE
 from .._loader.addresses import address
 from .._loader.launch import launch
 from .._model.model import Model
@@ -95,13 +94,6 @@ def criterion(model: Model, table: FloatArray, **terms: float) -> FloatArray:
     )  # fmt: skip
     columns.run(criterion_worker, job)
     return columns.restored(out)
-
-
-def upgrade_log_likelihood(model: Model, table: FloatArray) -> None:
-    """Make whole the `LOGLIK_CORE` of an old table, which was kept as for complete data."""
-    if model.is_incomplete:
-        complete = dict.fromkeys(("censored", "intervals", "truncated", "zero_mass"), False)
-        table[LOGLIK_CORE] = log_likelihood(model.with_options(**complete), table)
 
 
 def log_likelihood(model: Model, table: FloatArray) -> FloatArray:

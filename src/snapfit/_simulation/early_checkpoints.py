@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._engine.columns import upgrade_log_likelihood
+from .._engine.earlier_tables import upgrade_log_likelihood
 from .._header.evaluation_structs import COUNT, COVERED, INTERVALS, SUM_COUNT
 from .._model.given import papers_names
 from .._types import FloatArray

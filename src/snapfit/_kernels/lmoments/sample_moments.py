@@ -6,7 +6,6 @@ l3 = sum of x (b (b - 1) - 4 a b + a (a - 1)) / (n (n - 1) (n - 2))
 """
 
 from ..._header.evaluation_structs import BLOCK_ROWS, Block, Law
-from ..._header.fit_structs import Sums
 from ..._header.forms import LOGNORMAL_POWER
 from ..._header.kinds import WIDTH, Floats, Lanes
 from ..._header.lmoment_structs import FRECHET, GAMMA, LOG_LOGISTIC, LOGNORMAL, WEIBULL, Matching
@@ -18,20 +17,17 @@ from ..maths.elementary import INF, NAN, exp, log, moderate_exp, quick_log, to_f
 from ..maths.gamma import log_normaliser
 from ..runtime.jit import kernel, stage, subroutine
 from ..simd.calls import call
-from ..simd.lanes import everywhere, fma, lane, lane_numbers, lanes, load, minimum, store, where
+from ..simd.lanes import everywhere, fma, lane_numbers, lanes, load, minimum, store, where
 from ..simd.pointers import advance, stack_floats
 from ..simd.struct_access import on_stack
-from ..solve.screen import screen
-from ..sources.tiles import fill_rows, fill_span, is_absent, longest, pooled_sum
+from ..solve.screen import screen_counts
+from ..sources.tiles import fill_rows, fill_span, is_absent, longest, pooled_sum, store_for_samples
 from .equations import Matched, match
 
 
 @kernel
 def _write(job: Matching, row: int, first: int, values: Lanes) -> None:
-    if job.source.along:
-        job.results[row * job.stride + first] = lane(values, 0)
-    else:
-        store(job.results, row * job.stride + first, values)
+    store_for_samples(job.source, job.results, row * job.stride + first, values)
 
 
 @kernel
@@ -57,12 +53,9 @@ def _read(job: Matching, first: int, count: int, values: Floats) -> None:
             outside = where((x == x) & ~is_usable & ~is_zero, outside + 1.0, outside)
             store(values, position + at, where(is_usable, x, INF))
     n, zeros = pooled_sum(source, n), pooled_sum(source, zeros)
-    counts = Sums(
-        weight=n, events=n, size=n, zeros=zeros, missing=pooled_sum(source, missing),
-        outside=pooled_sum(source, outside), log_mean_high=none, log_mean_low=none,
-        jensen_gap=lanes(1.0), covariance=none, g_offset=none, x2=none, jacobian=none,
-    )  # fmt: skip
-    _write(job, MU, first, screen(job.rule, counts))
+    missing, outside = pooled_sum(source, missing), pooled_sum(source, outside)
+    status = screen_counts(job.rule, n, n, zeros, missing, outside, everywhere(False))
+    _write(job, MU, first, status)
     _write(job, WEIGHT, first, n)
     if job.rule.zero_mass:
         _write(job, ZEROS, first, zeros)
@@ -165,10 +158,7 @@ def _estimate(job: Matching, first: int, count: int, values: Floats, rows: int) 
     else:
         whole = _log_likelihood(job, first, count, values, rows)
     _write(job, LOGLIK_CORE, first, whole - n * log_normaliser(_written(job, MU, first)))
-    if job.source.along:
-        job.statuses[first] = int(lane(status, 0))
-    else:
-        store(job.statuses, first, status)
+    store_for_samples(job.source, job.statuses, first, status)
 
 
 @stage

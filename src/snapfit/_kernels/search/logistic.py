@@ -35,10 +35,10 @@ from ..simd.lanes import any_lane, fma, lanes, maximum, minimum, sqrt, store, wh
 from ..simd.pointers import advance
 from ..simd.struct_access import struct_at
 from ..simd.tuples import store_tuple, where_tuple
-from ..solve.screen import screen
+from ..solve.screen import screen_counts
 from ..sources.tiles import fill_rows, fill_span, longest, pooled_sum
 from .passes import Passes, is_waiting, positions, totalled
-from .survey import Survey, logs_again, sums_of_counts, survey, weighted_log
+from .survey import Survey, logs_again, survey, weighted_log
 
 _LOGISTIC_DEVIATION = math.pi / math.sqrt(3.0)
 _NEGLIGIBLE = -600.0
@@ -131,7 +131,10 @@ def fit_log_logistics(
     """Write the results of a bundle, or of one sample along, and return the statuses."""
     source, rule = job.source, struct_at(Rule, job.stages.rules[0])
     logs = survey(source, first, count, 1.0, passes, scratch)
-    status = screen(rule, sums_of_counts(logs))
+    is_constant = logs.highest <= logs.lowest
+    status = screen_counts(
+        rule, logs.weight, logs.size, logs.zeros, logs.missing, logs.outside, is_constant
+    )
     status = where((status == OK) & ~(logs.event_lowest < logs.highest), NO_SOLUTION, status)
     peak, stalled = _climb(source, first, count, logs, status == OK, passes, scratch)
     k, a, log_pivot = peak.k + peak.k_step, peak.a + peak.a_step, log(logs.pivot)

@@ -3,7 +3,6 @@
 If a limit of the family is as high as any peak, the likelihood has no maximum.
 """
 
-from ..._header.fit_structs import Sums
 from ..._header.kinds import WIDTH, Lanes, Mask
 from ..._header.program_structs import Census
 from ..._header.search_structs import LONGEST_HELD, Search, Surface, Terms
@@ -22,22 +21,12 @@ from ..likelihood.workspace import (
 from ..maths.elementary import INF, NAN
 from ..runtime.jit import kernel, stage, subroutine
 from ..simd.calls import call
-from ..simd.lanes import (
-    any_lane,
-    everywhere,
-    lane,
-    lane_numbers,
-    lanes,
-    load,
-    maximum,
-    minimum,
-    store,
-    where,
-)
+from ..simd.lanes import any_lane, everywhere, lane_numbers, lanes, load, maximum, minimum, where
 from ..simd.pointers import address_of
 from ..simd.struct_access import on_stack
 from ..simd.tuples import load_tuple
-from ..solve.screen import screen
+from ..solve.screen import screen_counts
+from ..sources.tiles import store_for_samples
 from .walk import (
     AT_LIMIT,
     GOING,
@@ -190,13 +179,10 @@ def _search(walk: Walk, best: Best, is_from_best: bool) -> None:
 
 @kernel
 def _status_of_data(terms: Terms) -> Lanes:
-    census, none, one = load_tuple(Census, terms.registers, WIDTH), lanes(0.0), lanes(1.0)
-    sums = Sums(
-        weight=census.weight, events=census.events, size=census.size, zeros=census.zeros,
-        missing=census.missing, outside=census.outside, log_mean_high=none, log_mean_low=none,
-        jensen_gap=one, covariance=one, g_offset=none, x2=none, jacobian=none,
-    )  # fmt: skip
-    status = screen(terms.search.rule, sums)
+    found, rule = load_tuple(Census, terms.registers, WIDTH), terms.search.rule
+    status = screen_counts(
+        rule, found.weight, found.size, found.zeros, found.missing, found.outside, everywhere(False)
+    )
     return where(status == OK, result(terms, terms.search.program.survey, 0), status)
 
 
@@ -225,11 +211,7 @@ def _fit(walk: Walk, best: Best) -> None:
 @kernel
 def write_out(terms: Terms, row: int, column: int, values: Lanes) -> None:
     """Write a row of results for a bundle, or for one sample along."""
-    place = row * terms.search.stride + column
-    if terms.source.along:
-        terms.search.out[place] = lane(values, 0)
-    else:
-        store(terms.search.out, place, values)
+    store_for_samples(terms.source, terms.search.out, row * terms.search.stride + column, values)
 
 
 @stage

@@ -2,10 +2,8 @@
 
 from typing import NamedTuple
 
-from ..._header.fit_structs import Job, Sums
-from ..._header.kinds import WIDTH, Floats, Lanes
+from ..._header.kinds import WIDTH, Lanes
 from ..._header.source_structs import Buffer, Scratch, Source
-from ..._header.tables import OK, is_estimate
 from ..maths.elementary import INF, NAN, any_log_ratio, exp, is_positive, log
 from ..reduce.sweeps import Unusable, none_unusable, tally
 from ..runtime.jit import kernel
@@ -183,34 +181,3 @@ def logs_again(
     """Fill the scratch with a stretch of y, unless the survey has left all of them there."""
     if longest(source, first, count) > fill_span(source):
         load_logs(source, first, count, position, rows, sign, logs.pivot, none_unusable(), scratch)
-
-
-@kernel
-def sums_of_counts(logs: Survey) -> Sums:
-    """Return sums that hold the counts, and can tell a constant sample from any other."""
-    spread, zero = logs.highest - logs.lowest, lanes(0.0)
-    return Sums(
-        weight=logs.weight, events=logs.events, size=logs.size,
-        zeros=logs.zeros, missing=logs.missing, outside=logs.outside,
-        log_mean_high=zero, log_mean_low=zero, jensen_gap=spread, covariance=spread, g_offset=zero,
-        x2=zero, jacobian=zero,
-    )  # fmt: skip
-
-
-@kernel
-def publish_bundle(job: Job, first: int, results: Floats, rows: int, statuses: Lanes) -> None:
-    """As `publish`, for the rows of lanes of a whole bundle."""
-    store(job.statuses, first, statuses)
-    for row in range(rows):
-        values = load(results, row * WIDTH)
-        values = where(statuses == OK, values, NAN) if is_estimate(row) else values
-        store(job.results, row * job.stride + first, values)
-
-
-@kernel
-def publish(job: Job, sample: int, column: Floats, step: int, rows: int, status: float) -> None:
-    """Copy results that lie `step` apart to a sample, with no estimate unless it is OK."""
-    job.statuses[sample] = int(status)
-    for row in range(rows):
-        value = NAN if is_estimate(row) and status != OK else column[row * step]
-        job.results[row * job.stride + sample] = value

@@ -3,16 +3,16 @@
 from ..._header.fit_structs import Job
 from ..._header.kinds import WIDTH, Floats, Lanes, Selector
 from ..._header.source_structs import Scratch
-from ..._header.tables import row_count
+from ..._header.tables import OK, is_estimate, row_count
 from ..._header.tuned_structs import PASS_ROWS, SEGMENT, TunedSearch, Weibull
-from ..runtime.jit import ONLY_COMPILED, chosen_by_type, stage
-from ..simd.lanes import lane
+from ..maths.elementary import NAN
+from ..runtime.jit import ONLY_COMPILED, chosen_by_type, kernel, stage
+from ..simd.lanes import load, where
 from ..simd.pointers import advance, stack_floats
 from ..simd.struct_access import on_stack
-from ..sources.tiles import longest
+from ..sources.tiles import longest, store_for_samples
 from .logistic import fit_log_logistics
 from .passes import Passes, is_shared, is_waiting
-from .survey import publish, publish_bundle
 from .weibull import fit_weibulls
 
 _RESULTS_SIZE = row_count(2, 2) * WIDTH
@@ -24,6 +24,16 @@ def _fit(
     results: Floats,
 ) -> Lanes:  # fmt: skip
     raise TypeError(ONLY_COMPILED)
+
+
+@kernel
+def _publish(job: Job, first: int, results: Floats, rows: int, statuses: Lanes) -> None:
+    """Copy the results of a bundle, or of one sample along, with no estimate unless it is OK."""
+    store_for_samples(job.source, job.statuses, first, statuses)
+    for row in range(rows):
+        values = load(results, row * WIDTH)
+        values = where(statuses == OK, values, NAN) if is_estimate(row) else values
+        store_for_samples(job.source, job.results, row * job.stride + first, values)
 
 
 @stage
@@ -47,7 +57,4 @@ def tuned_worker(search: TunedSearch, first_task: int, last_task: int, family: S
                 search.waiting[0] = is_waiting(passes)
             if is_shared(passes) and task > 0:
                 continue
-            if job.source.along:
-                publish(job, first, results, WIDTH, search.rows, lane(statuses, 0))
-            else:
-                publish_bundle(job, first, results, search.rows, statuses)
+            _publish(job, first, results, search.rows, statuses)

@@ -230,9 +230,3 @@ def load_where(emit: Emitter, mask: Mask, array: np.ndarray, index: int, otherwi
     data = emit.context.make_array(emit.given["array"])(emit.context, emit.builder, array).data
     name = f"llvm.masked.load.v{WIDTH}f64.p0"
     return emit.llvm(name, _DOUBLES, vector_at(emit, data, index), INT32(1), mask, otherwise)
-
-
-@instruction()
-def lane_floats(emit: Emitter) -> Lanes:
-    """Return the number of each lane, as a double."""
-    return _DOUBLES([float(each) for each in range(WIDTH)])

@@ -6,10 +6,10 @@ bundle is the samples of one tile. *Along* a sample, all the lanes hold values o
 
 from typing import NamedTuple
 
-from ..._header.kinds import WIDTH, Floats, Lanes, Mask
+from ..._header.kinds import WIDTH, Bytes, Floats, Lanes, Mask
 from ..._header.source_structs import PANEL, TILE_ROWS, Buffer, Scratch, Source
 from ..runtime.jit import kernel
-from ..simd.lanes import bits, lanes, load, sum_of_lanes
+from ..simd.lanes import bits, lane, lanes, load, store, sum_of_lanes
 from ..simd.pointers import address_of, advance, stack_floats
 from .lookahead import Lookahead, block_at
 
@@ -151,6 +151,15 @@ def load_up_to(values: Floats, at: int, stop: int) -> Lanes:
     for index in range(WIDTH):
         padded[index] = values[min(at + index, stop - 1)]
     return load(padded, 0)
+
+
+@kernel
+def store_for_samples(source: Source, out: Floats | Bytes, at: int, values: Lanes) -> None:
+    """Store a value for each sample of a bundle, or for one sample along."""
+    if source.along:
+        out[at] = lane(values, 0)  # type: ignore[assignment]
+    else:
+        store(out, at, values)
 
 
 @kernel
