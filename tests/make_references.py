@@ -13,7 +13,7 @@ from types import SimpleNamespace
 import numpy as np
 from scipy import special
 
-from tests.oracle import DEFINITIONS, Distribution, mp
+from tests.oracles.families import DEFINITIONS, Distribution, mp
 
 DATA = Path(__file__).parent / "data"
 FLAT = (1, 0, 1, 0)

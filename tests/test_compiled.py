@@ -10,7 +10,7 @@ from scipy import stats
 
 import snapfit
 from snapfit import Family, Status, compiled, fit
-from tests.oracle import Distribution, mp
+from tests.oracles.families import Distribution, mp
 from tests.support import PAPER_PRIOR, B, assert_same_fit, gammas, run_python, ye_chen
 
 PRIOR = astuple(PAPER_PRIOR)

@@ -18,7 +18,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import snapfit
 from benchmarks.populations import EVERY_FAMILY, known_generator, typical
 from snapfit import Accumulator, FitError, Status, compiled, fit, fit_sums, sample
-from tests.oracle import Distribution, mp
+from tests.oracles.families import Distribution, mp
 from tests.support import PAPER_PRIOR, assert_same_fit, gammas
 
 X = gammas((30, 6))

@@ -9,7 +9,7 @@ from scipy import optimize, special, stats
 
 import snapfit
 from snapfit import FitError, FitWarning, Prior, Status, fit
-from tests.oracle import Distribution
+from tests.oracles.families import Distribution
 from tests.support import B_ML_SHAPE, PAPER_PRIOR, B, assert_same_fit, gammas, ye_chen
 
 nan, inf = np.nan, np.inf

@@ -12,7 +12,7 @@ from scipy import optimize, stats
 import snapfit
 from benchmarks.populations import EVERY_FAMILY, frozen, typical
 from snapfit import FitError, Prior, Status, fit
-from tests.life_oracle import FAMILIES, KINDS, fault
+from tests.oracles.life import FAMILIES, KINDS, fault
 from tests.support import assert_same_fit, run_python
 
 WARRANTY = {"x": [200, 500, 800, 1000], "censored": [0, 0, 0, 1], "weights": [1, 1, 1, 10000]}

@@ -16,7 +16,7 @@ import snapfit
 from benchmarks.populations import EXTRA_SCIPY, frozen, known_generator, typical
 from snapfit import FAMILIES, FitError, Prior, Status, fit
 from snapfit._inference.nonparametric import Observations, nonparametric_cdf
-from tests.oracle import (
+from tests.oracles.families import (
     Distribution,
     incomplete_loglik,
     log_covariance,

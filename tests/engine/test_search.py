@@ -8,7 +8,7 @@ from scipy import optimize, stats
 import snapfit
 from benchmarks.populations import SCIPY, frozen, typical
 from snapfit import FAMILIES, FitError, Prior, Status, fit
-from tests.oracle import Distribution, log_scale_errors, mp
+from tests.oracles.families import Distribution, log_scale_errors, mp
 from tests.support import B, assert_same_fit, gammas
 
 SEARCHED = [name for name, family in FAMILIES.items() if family.generator_parameters]

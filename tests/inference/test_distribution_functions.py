@@ -12,7 +12,7 @@ from benchmarks.populations import typical
 from snapfit import FAMILIES, Fit
 from snapfit._kernels.maths import gamma, normal
 from snapfit._kernels.runtime.debugging import run_on_arrays
-from tests.oracle import Distribution, gamma_tail, mp
+from tests.oracles.families import Distribution, gamma_tail, mp
 
 PROBABILITIES = np.array([1e-300, 1e-150, 1e-40, 1e-12, 1e-5, 2e-3, 0.01, 0.1, 0.3, 0.4999])
 SHAPES = [1e-3, 0.01, 0.1, 0.399, 0.4, 0.7, 1, 2.5, 8, 11.99, 12, 30, 300, 1e4, 1e6, 1e10, 1e15]

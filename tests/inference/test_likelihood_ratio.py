@@ -9,7 +9,8 @@ from scipy import optimize, special, stats
 
 import snapfit
 from snapfit import FitWarning, fit
-from tests import life_oracle, profile_oracle
+from tests.oracles import life as life_oracle
+from tests.oracles import profile as profile_oracle
 from tests.support import B, gammas
 
 HOURS = np.array([410, 730, 880, 1150, 1320, 1610, 1900] + [2000] * 5, float)

@@ -12,8 +12,9 @@ from scipy import stats
 import snapfit
 from benchmarks.populations import EVERY_FAMILY, frozen, typical
 from snapfit._engine.search import run
-from tests import life_oracle, profile_oracle
-from tests.region_oracle import Data, faults
+from tests.oracles import life as life_oracle
+from tests.oracles import profile as profile_oracle
+from tests.oracles.region import Data, faults
 from tests.support import gammas, life_test
 
 PROFILE = {"method": "profile"}

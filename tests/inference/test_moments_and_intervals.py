@@ -9,7 +9,7 @@ from scipy import stats
 import snapfit
 from benchmarks.populations import SCIPY, frozen, typical
 from snapfit import FAMILIES, Fit, fit
-from tests.oracle import Distribution, log_covariance, mp
+from tests.oracles.families import Distribution, log_covariance, mp
 from tests.support import B, gammas
 
 

@@ -7,7 +7,7 @@ from scipy import stats
 import snapfit
 from benchmarks.populations import frozen, known_generator, typical
 from snapfit import FAMILIES, FitError, FitWarning, Prior, fit
-from tests.oracle import Distribution, log_scale_errors, mp
+from tests.oracles.families import Distribution, log_scale_errors, mp
 from tests.support import B, gammas
 
 

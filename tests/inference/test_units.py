@@ -9,8 +9,8 @@ from numpy.testing import assert_allclose
 import snapfit
 from benchmarks.populations import typical
 from snapfit import fit
-from tests.life_oracle import FAMILIES, KINDS, fleet
-from tests.oracle import Distribution, log_covariance, mp
+from tests.oracles.families import Distribution, log_covariance, mp
+from tests.oracles.life import FAMILIES, KINDS, fleet
 
 Q = np.array([0.02, 0.5, 0.97])
 DIGITS = 1e-5

@@ -9,7 +9,7 @@ from collections.abc import Callable
 from fractions import Fraction
 from typing import NamedTuple
 
-from tests.oracle import mp
+from tests.oracles.families import mp
 
 
 class Table(NamedTuple):

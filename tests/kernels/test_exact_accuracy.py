@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from snapfit import Prior, fit
-from tests.oracle import Distribution
+from tests.oracles.families import Distribution
 
 POWERS = {"gamma": 1, "nakagami": 2, "inverse_gamma": -1}
 GAMMA = Distribution("gamma", {"shape": 1, "scale": 1})

@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from snapfit._kernels.maths import elementary, gamma
 from snapfit._kernels.runtime.debugging import run_on_arrays
-from tests.oracle import mp
+from tests.oracles.families import mp
 
 random = np.random.default_rng(0)
 ANY_SIZE = np.exp(random.uniform(-744, 709.7, 4000))

@@ -6,7 +6,7 @@ from snapfit import fit
 from snapfit._model.declaration import declare_family
 from snapfit._model.roles import InGenerator, Scale, Shape, Sigma
 from snapfit.compiled import ExpPower, LogPower, Power
-from tests.oracle import Distribution, log_scale_errors
+from tests.oracles.families import Distribution, log_scale_errors
 from tests.support import B
 
 POWER = InGenerator("power")

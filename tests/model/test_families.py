@@ -11,7 +11,7 @@ from scipy import stats
 import snapfit
 from benchmarks.populations import SCIPY, frozen, known_generator, typical
 from snapfit import FAMILIES
-from tests.oracle import DEFINITIONS, Distribution
+from tests.oracles.families import DEFINITIONS, Distribution
 from tests.support import PAPER_PRIOR, assert_same_fit, reference
 
 every_family = pytest.mark.parametrize("family", FAMILIES)

@@ -19,7 +19,7 @@ import snapfit
 from benchmarks.populations import known_generator, typical
 from snapfit import Family, Fit, FitError, fit, sample, simulate
 from tests.as_formulas import FORMULAS, as_formula
-from tests.oracle import mp
+from tests.oracles.families import mp
 from tests.support import ROOT, assert_same_fit, run_python
 
 SINH = Family.from_formula("sinh", lambda x, delta: np.sinh(x) ** delta, parameters={"delta": 1})

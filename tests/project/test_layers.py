@@ -40,6 +40,12 @@ def _layer(module):
     return place
 
 
+def test_the_tests_mirror_the_source():
+    ours = {path.stem.strip("_") for path in PACKAGE.iterdir()}
+    homes = {path.relative_to(ROOT / "tests").parts[0] for path in ROOT.glob("tests/**/test_*.py")}
+    assert {Path(each).stem.removeprefix("test_") for each in homes} - ours == {"project"}
+
+
 def test_imports_follow_the_map_of_the_manual():
     edges = [(module, imported) for module in SOURCES for imported in _imports(module)]
     assert len(edges) > 200
@@ -66,7 +72,7 @@ def test_a_file_name_means_one_thing():
 
 def test_the_manual_lists_the_files_that_use_private_parts_of_numba():
     private = r"numba\.(core|misc|np|cpython)|\b(emit\.)?context\.\w"
-    private += r"|_final_module|\.__class__ =|_ensure_finalized"
+    private += r"|_final_module|\.__class__ =|_ensure_finalized|mcjit"
     using = {name.rpartition(".")[2] for name, text in SOURCES.items() if re.search(private, text)}
     section = DESIGN.partition("## Numba's private parts")[2].partition("\n## ")[0]
     assert using == set(re.findall(r"(\w+)\.py`", section))

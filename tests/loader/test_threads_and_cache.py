@@ -21,6 +21,12 @@ BIG_FIT = """
         def big(_=None):
             return snapfit.fit(x, "gamma").mu.tobytes()
 """
+IN_PRANGE = """
+        plain = big
+        def big(_=None):
+            with snapfit._loader.threads.using_prange():
+                return plain()
+"""
 ONE_FIT = """
         from numba.core import event
         import snapfit
@@ -41,7 +47,7 @@ def _run_with_layer(layer, code):
     probe = "import numba\ntry: print(numba.get_num_threads())\nexcept ValueError: pass"
     if not run_python(probe, **environment):
         pytest.skip(f"Numba has no {layer} layer here")
-    return run_python(BIG_FIT + code, **environment)
+    return run_python(BIG_FIT + IN_PRANGE + code, **environment)
 
 
 @pytest.fixture
@@ -192,17 +198,40 @@ def test_threads_that_race_to_prepare_a_model_share_one_rule():
     assert type(model).rule.func(model) is first
 
 
-def test_the_prange_loop_takes_over_once_plain_threads_have_cost_as_much():
+def test_the_size_of_a_simulation_alone_decides_on_the_prange_loop():
     code = """
         import sys
-        from snapfit._loader import threads
-        expected, at_first = big(), "numba" in sys.modules
-        threads._LOOP_COST = 5 * threads.Pool.lost
-        same = all(big() == expected for _ in range(8))
-        print(at_first, same, threads.parallel_loop.cache_info().currsize)
+        from snapfit._loader import launch, threads
+        from snapfit._simulation import simulate
+        def study(**options):
+            truth = {"shape": [1, 2], "scale": 1}
+            return snapfit.simulate(
+                "weibull", truth, [10, 40], 10_000, estimate=["shape"], seed=1, level=0.9,
+                censoring=[None, ("type_i", 0.3)], **options,
+            ).records()
+        simulate.LONG = 2_000_001
+        short = [(big(), study()) for _ in range(5)][0][1]
+        print("numba" in sys.modules)
+        simulate.LONG, loop, blocks = 2_000_000, threads.replicate_loop(), []
+        threads.replicate_loop = lambda: lambda *given: (blocks.append(given[3]), loop(*given))
+        shared, launch._share = launch._share, None
+        print(repr(study()) == repr(short), max(blocks) > 3)
+        launch._share, blocks = shared, []
+        big()
+        print(blocks)
     """
-    run_python(BIG_FIT + "        big()")  # which compiles, unless the wheel has the code
-    assert run_python(BIG_FIT + code, NUMBA_NUM_THREADS=3) == "False True 1"
+    run_python(BIG_FIT + code, NUMBA_NUM_THREADS=3)  # which compiles, unless the wheel has the code
+    found = run_python(BIG_FIT + code, NUMBA_NUM_THREADS=3, NUMBA_THREADING_LAYER="workqueue")
+    assert found.splitlines() == ["False", "True True", "[]"]
+
+
+def test_the_papers_study_runs_in_the_prange_loop(tmp_path):
+    code = """
+        from snapfit import _cli, _loader
+        _loader.launch._share = None
+        print(_cli.main(["study", "--replicates", "2000"]))
+    """
+    assert run_python(code, cwd=tmp_path, NUMBA_NUM_THREADS=2).endswith("\n0")
 
 
 def test_plain_threads_are_as_many_as_numba_would_use():

@@ -125,10 +125,32 @@ def test_code_for_another_processor_is_never_run(wheel):
 )
 def test_the_best_level_that_can_run_comes_first(lacking, chosen, levels, monkeypatch):
     features = {name: name not in lacking for name in processor._V4}
+    monkeypatch.setattr(processor, "architecture", lambda: "x86_64")
     monkeypatch.setattr("llvmlite.binding.get_host_cpu_features", lambda: features)
     monkeypatch.setattr("llvmlite.binding.get_host_cpu_name", lambda: "host")
     monkeypatch.setattr(os, "environ", {"NUMBA_CPU_NAME": chosen} if chosen else {})
     assert [target.name for target in processor.runnable_targets.__wrapped__()] == levels
+
+
+@pytest.mark.parametrize("architecture", ["aarch64", "arm64"])
+def test_every_arm_runs_one_level_whatever_llvm_knows_of_it(architecture, monkeypatch):
+    monkeypatch.setattr(processor, "architecture", lambda: architecture)
+    monkeypatch.setattr(os, "environ", {})
+    for features in ({}, {"neon": True}, {"neon": True, "sve2": False, "new": True}):
+        monkeypatch.setattr("llvmlite.binding.get_host_cpu_features", features.copy)
+        assert processor.runnable_targets.__wrapped__() == [("generic", "+fp-armv8,+neon")]
+
+
+def test_a_stages_code_does_not_depend_on_what_was_compiled_before():
+    code = """
+        import os
+        from snapfit._header import stages
+        from snapfit._loader import addresses, processor, store
+        for stage in [stages.fit_worker] * int(os.environ["OTHERS"]) + [stages.matching_worker]:
+            code = addresses.compile_stage(stage, None, processor.runnable_targets()[0])
+        print(store.digest(code))
+    """
+    assert len({run_python(code, OTHERS=each, PYTHONHASHSEED=0) for each in (0, 1)}) == 1
 
 
 @pytest.mark.usefixtures("wheel")

@@ -27,7 +27,8 @@ def test_a_fit_in_a_thread_that_outlives_the_main_one():
         def late():
             threading.main_thread().join()
             import snapfit
-            print(*(snapfit.fit(x, "gamma").cdf(2).size for _ in range(2)))
+            with snapfit._loader.threads.using_prange():
+                print(*(snapfit.fit(x, "gamma").cdf(2).size for _ in range(2)))
         threading.Thread(target=late).start()
     """
     environment = {"NUMBA_THREADING_LAYER": "workqueue", "NUMBA_NUM_THREADS": 3}
@@ -44,12 +45,12 @@ def test_a_fit_while_another_thread_imports_a_package(name, monkeypatch):
 def test_the_start_method_of_processes_is_left_open():
     code = """
         import multiprocessing, snapfit
-        snapfit._loader.threads.Pool.lost = 1e12  # so that Numba starts its threads
-        snapfit.fit(x, "gamma")
+        with snapfit._loader.threads.using_prange():
+            snapfit.fit(x, "gamma")
         multiprocessing.set_start_method("spawn")
         print(snapfit.fit(x, "gamma").ok.all(), multiprocessing.get_start_method())
     """
-    assert run_python(BIG + code) == "True spawn"
+    assert run_python(BIG + code, NUMBA_NUM_THREADS=2) == "True spawn"
 
 
 def test_every_kind_of_job_runs_on_a_small_stack():
@@ -125,10 +126,31 @@ def test_what_only_saves_time_is_done_without():
         del numba.core.compiler.CompileResult._rebuild
         import snapfit
         snapfit._loader.store.find = snapfit._loader.store.keep = lambda *_: None
-        snapfit._loader.addresses.parallel_loop()
+        snapfit._loader.addresses.replicate_loop()
         print(snapfit.fit([1.2, 3.4, 0.7, 5.1, 2.2], "gamma").mu)
     """
     assert float(run_python(code)) == pytest.approx(ye_chen(B))
+
+
+def test_a_process_that_may_not_execute_new_memory_is_told_so():
+    code = """
+        import ctypes, sys, snapfit
+        if sys.platform != "linux" or ctypes.CDLL(None).prctl(65, 1, 0, 0, 0):  # PR_SET_MDWE
+            import llvmlite.binding.ffi  # where the system cannot refuse, do so in its place
+            llvmlite.binding.ffi.lib._fntab["LLVMPY_TryAllocateExecutableMemory"] = lambda: 13
+        try:
+            snapfit.fit([1.0, 2.0], "gamma")
+        except PermissionError as error:
+            print(error)
+    """
+    snapfit.fit([1.0, 2.0], "gamma")  # which compiles, unless the wheel has the code
+    assert "MemoryDenyWriteExecute" in run_python(code)
+
+
+def test_an_llvmlite_without_mcjit_is_named(monkeypatch):
+    monkeypatch.delattr("llvmlite.binding.create_mcjit_compiler")
+    with pytest.raises(RuntimeError, match=r"MCJIT, which llvmlite \d.*known to work"):
+        snapfit._loader.addresses._engine.__wrapped__()
 
 
 def test_a_numba_that_lacks_what_is_needed_is_named():

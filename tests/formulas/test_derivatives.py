@@ -20,7 +20,7 @@ from snapfit._kernels.maths.tail_slopes import Coefficients, log_tail_slopes
 from snapfit._kernels.runtime.debugging import run_on_arrays
 from snapfit._kernels.runtime.jit import kernel
 from snapfit._kernels.simd.struct_access import on_stack
-from tests.oracle import gamma_tail, incomplete_loglik, mp, of_every_kind
+from tests.oracles.families import gamma_tail, incomplete_loglik, mp, of_every_kind
 
 _RUN = ctypes.CFUNCTYPE(None, ctypes.c_int64, ctypes.c_int64)
 _STEP = mp.mpf(10) ** -12

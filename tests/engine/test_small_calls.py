@@ -18,7 +18,7 @@ from scipy import stats
 import snapfit
 from benchmarks.populations import typical
 from snapfit import Fit, Status, compiled, fit
-from tests.oracle import mp
+from tests.oracles.families import mp
 from tests.support import PAPER_PRIOR, B, gammas, run_python
 
 GAMMA = compiled.Power(1.0)

@@ -1,6 +1,6 @@
 """Fleets in which nearly every unit is censored, and their likelihood's peak by a nested search.
 
-It uses SciPy alone. `python -m tests.life_oracle SEEDS` runs the long form of the sweep.
+It uses SciPy alone. `python -m tests.oracles.life SEEDS` runs the long form of the sweep.
 """
 
 import itertools

@@ -1,6 +1,6 @@
 """Profile likelihoods of the fleets of `life_oracle`, by a nested search with SciPy alone.
 
-`python -m tests.profile_oracle SEEDS` runs the long form of the sweep.
+`python -m tests.oracles.profile SEEDS` runs the long form of the sweep.
 """
 
 import itertools
@@ -9,7 +9,7 @@ import sys
 import numpy as np
 from scipy import special
 
-from tests.life_oracle import FAMILIES, KINDS, _golden_section, fleet, loglik, peak
+from tests.oracles.life import FAMILIES, KINDS, _golden_section, fleet, loglik, peak
 
 NOTHING_TO_CHECK = "the fleet has no clear peak, or its quantile is out of range"
 _LOG_SHAPES = np.linspace(-32, 14, 369)
