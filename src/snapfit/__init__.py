@@ -1,4 +1,4 @@
-"""Fit the gamma, Weibull, Nakagami and 21 related distributions to millions of samples."""
+"""Fit the gamma, Weibull, Nakagami and 24 related distributions to millions of samples."""
 
 import importlib as _importlib
 import typing as _typing
@@ -20,7 +20,7 @@ from ._simulation.simulate import simulate
 from ._simulation.study_result import Simulation
 from ._storage import register_reducers as _register_reducers
 
-__version__ = "0.1.0"
+__version__ = "1.0.0"
 
 __all__ = [
     "EXTRA_FAMILIES", "FAMILIES", "Accumulator", "Family", "Fit", "FitError", "FitWarning",
