@@ -39,9 +39,10 @@ def check_names(family: Family, names: Iterable[Hashable]) -> None:
     papers = papers_names(family)
     if given not in (set(family.parameters), papers):
         lacking = " and ".join(repr(each) for each in family.parameters if each not in given)
+        other = f", or else {', '.join(sorted(papers))}" * (papers != set(family.parameters))
         raise ValueError(
             f"params {f'lacks {lacking}' if lacking else 'says too much'}: give all of "
-            f"{family.name}'s ({', '.join(family.parameters)}), or else {', '.join(sorted(papers))}"
+            f"{family.name}'s ({', '.join(family.parameters)}){other}"
         )
 
 
