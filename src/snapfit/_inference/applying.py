@@ -27,12 +27,8 @@ def _evaluate(
     """As `evaluate`, with a warning for the scores that a fitted location has made infinite."""
     found = evaluate(name, model, table, values, mask, grouped)
     if model.finds_location and name.endswith("normal_score") and found.size:
-        count = 0
-        if np.fmin.reduce(found, None) == -np.inf or (
-            model.rows.sign and np.fmax.reduce(found, None) == np.inf
-        ):
-            parts = np.nditer([found, values], ["external_loop", "buffered"], buffersize=1 << 15)
-            count = sum(int(np.count_nonzero(np.isinf(z) & np.isfinite(x))) for z, x in parts)
+        parts = np.nditer([found, values], ["external_loop", "buffered"], buffersize=1 << 16)
+        count = sum(int(np.isfinite(x[np.isinf(z)]).sum()) for z, x in parts)
         if count and model.rows.sign:
             warn(
                 f"{count:,} of {found.size:,} normal scores are infinite, for values that lie "
