@@ -4,10 +4,10 @@ ML and MAP need no more, since Jensen's gap is log(t / n) - log_t / n. But that 
 where the reduce step keeps its digits by a pivot.
 """
 
-from ..._header.fit_structs import BUNDLE_SIZE, GivenSums, Sums
+from ..._header.fit_structs import SUM_ROWS, GivenSums, Sums
 from ..._header.kinds import WIDTH, Lanes
 from ..._header.source_structs import PANEL
-from ..maths.elementary import INF, is_positive, log
+from ..maths.elementary import INF, is_positive, log, log_of_parameter
 from ..runtime.jit import kernel, stage
 from ..simd.calls import call
 from ..simd.lanes import fma, lanes, minimum, where
@@ -18,6 +18,7 @@ from ..sources.tiles import load_up_to
 # A plain running sum of n equal values errs by up to n / 4 roundings, and so may each of the two.
 # A greater n than the second figure is taken for a total of weights, and not of so many terms.
 _PER_TERM, _MOST_TERMS = 0.5 * 2.0**-52, 1e8
+_TABLE_SIZE = SUM_ROWS * PANEL
 
 
 @kernel
@@ -40,17 +41,20 @@ def as_sums(n: Lanes, t: Lanes, log_t: Lanes, epsilon: float, power: float) -> S
         size=where(is_possible, where(varies | (n >= 2.0), 2.0, 1.0), 0.0), zeros=none,
         missing=where(is_missing, 1.0, 0.0), outside=where(is_possible | is_empty, 0.0, 1.0),
         log_mean_high=log_mean, log_mean_low=none, jensen_gap=where(varies, gap, 0.0),
-        covariance=none, g_offset=none, x2=none, jacobian=log(lanes(abs(power))) - mean_log / power,
+        covariance=none, g_offset=none, x2=none,
+        jacobian=log_of_parameter(lanes(abs(power))) - mean_log / power,
     )  # fmt: skip
 
 
 @stage
 def given_sums_worker(job: GivenSums, first_task: int, last_task: int) -> None:
     """Solve some samples."""
-    bundle, count, rule = stack_floats(BUNDLE_SIZE), job.samples, job.rule
-    for at in range(first_task * PANEL, min(last_task * PANEL, count), WIDTH):
-        n, t = load_up_to(job.n, at, count), load_up_to(job.t, at, count)
-        sums = as_sums(n, t, load_up_to(job.log_t, at, count), job.epsilon, job.power)
-        store_tuple(bundle, WIDTH, sums)
-        results, statuses = advance(job.results, at), advance(job.statuses, at)
-        call(rule.solve, rule, bundle, WIDTH, WIDTH, results, job.stride, statuses)
+    table, rule = stack_floats(_TABLE_SIZE), job.rule
+    for first in range(first_task * PANEL, min(last_task * PANEL, job.samples), PANEL):
+        count = min(PANEL, job.samples - first)
+        for at in range(first, first + count, WIDTH):
+            n, t = load_up_to(job.n, at, job.samples), load_up_to(job.t, at, job.samples)
+            sums = as_sums(n, t, load_up_to(job.log_t, at, job.samples), job.epsilon, job.power)
+            store_tuple(advance(table, at - first), PANEL, sums)
+        results, statuses = advance(job.results, first), advance(job.statuses, first)
+        call(rule.solve, rule, table, PANEL, count, results, job.stride, statuses)
