@@ -3,13 +3,14 @@
 import pickle
 
 import dask.array as da
+import mpmath as mp
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import assume, given
 from hypothesis import strategies as st
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.testing import assert_allclose
-from scipy import stats
+from scipy import special, stats
 
 import snapfit
 from benchmarks.populations import frozen, typical
@@ -129,3 +130,31 @@ def test_they_simulate_and_compare(family):
 def test_what_rests_on_mu_and_sigma_is_refused_for_the_lognormal(call):
     with pytest.raises(ValueError, match="not of the paper's class"):
         call()
+
+
+@given(st.floats(-2, 6), st.floats(-300, 300), st.floats(-1, 1), st.sampled_from([3, 40, 2000]))
+def test_the_log_logistics_tails_against_mpmath(log_shape, log_scale, place, reach):
+    shape, scale = 10**log_shape, 10**log_scale
+    x = float(mp.mpf(scale) * mp.exp(mp.mpf(place * reach) / shape))
+    assume(0 < x < np.inf)
+    law = snapfit.Fit.from_params("log_logistic", {"shape": shape, "scale": scale})
+    with mp.workdps(40):
+        z = shape * mp.log(mp.mpf(x) / scale)
+        logs = -mp.log1p(mp.exp(-z)), -mp.log1p(mp.exp(z))
+        expected = [float(each) for each in (*logs, *map(mp.exp, logs))]
+    found = [law.logcdf(x), law.logsf(x), law.cdf(x), law.sf(x)]
+    assert_allclose(found, expected, rtol=4e-15 * (1 + abs(float(z))), atol=1e-300)
+    score = -special.ndtri_exp(min(expected[:2])) * float(mp.sign(z))
+    assert law.normal_score(x) == pytest.approx(score, rel=1e-11, abs=1e-14)
+
+
+def test_the_log_logistics_tails_at_the_edges_and_for_a_failed_sample():
+    x, known = np.array([-np.inf, -1, 0, np.inf, np.nan])[:, None], {"shape": 2, "scale": 1}
+    fits = snapfit.fit([[1, -1], [2, 3]], "log_logistic", fixed=known, on_error="ignore")
+    for name, low, high in [
+        ("cdf", 0, 1),
+        ("logsf", 0, -np.inf),
+        ("normal_score", -np.inf, np.inf),
+    ]:
+        found = getattr(fits, name)(x)
+        np.testing.assert_array_equal(found.T, [[low, low, low, high, np.nan], [np.nan] * 5])

@@ -20,6 +20,7 @@ from .._header.stages import (
     find_exponential_variates,
     find_gamma_tails,
     find_gamma_variates,
+    find_logistic_tails,
     find_normal_tails,
     find_normal_variates,
     finish_density,
@@ -36,6 +37,7 @@ from .._header.stages import (
 from .._header.structs import data_address
 from .._loader.addresses import address
 from .._loader.launch import launch
+from .._model.families import EXTRA_FAMILIES
 from .._model.model import Model
 from .._types import FloatArray
 from .columns import laws_of
@@ -57,6 +59,7 @@ _FORWARD: dict[str, tuple[Stage | None, dict[str, bool]]] = {
     "centred_normal_score": (finish_normal_score, {"centre_zeros": True}),
     "tails": (None, {}),
 }
+_NEED_ONLY_TAILS = (finish_probability, finish_log_probability, finish_normal_score)
 
 
 class Kind(NamedTuple):
@@ -67,6 +70,7 @@ class Kind(NamedTuple):
     is_lognormal: bool = False
     zero_mass: bool = False
     location: bool = False
+    is_logistic: bool = False
 
 
 @functools.lru_cache(maxsize=512)
@@ -74,8 +78,9 @@ def function_of(name: str, model: Model) -> Function:
     """Return the steps of a function of a model."""
     form, options = type(model.generator), model.options
     kind = Kind(
-        form, model.mu_is_one, model.family._is_lognormal, options.zero_mass, options.location
-    )
+        form, model.mu_is_one, model.family._is_lognormal, options.zero_mass, options.location,
+        is_logistic=model.family is EXTRA_FAMILIES["log_logistic"],
+    )  # fmt: skip
     return steps_of(name, kind)
 
 
@@ -95,6 +100,9 @@ def steps_of(name: str, kind: Kind) -> Function:
             "upper": name == "isf",
             "tails": address(tails) if find is find_gamma_variates else 0,
         }
+    elif kind.is_logistic and _FORWARD[name][0] in _NEED_ONLY_TAILS:
+        steps = [address(find_logistic_tails), address(_FORWARD[name][0])]
+        flags = dict(_FORWARD[name][1])
     else:
         finish, switches = _FORWARD[name]
         later = [tails, finish]

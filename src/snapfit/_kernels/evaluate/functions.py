@@ -5,9 +5,12 @@ With p the mass at zero, and F and S the tails of the positive values,
     cdf = p + (1 - p) F,    sf = (1 - p) S,    pdf = p at zero and (1 - p) f above it.
 """
 
-from ..._header.evaluation_structs import BLOCK_SIZE, Block, Tails
+from typing import Any
+
+from ..._header.evaluation_structs import BLOCK_SIZE, Block, Tails, Variate
+from ..._header.forms import LogPower
 from ..._header.kinds import WIDTH, Floats, Lanes, Selector
-from ..maths.elementary import INF, LN2, exp, is_normal, log
+from ..maths.elementary import INF, LN2, any_log_ratio, exp, is_normal, is_positive, log
 from ..maths.incomplete_gamma import (
     SERIES_TERMS,
     continued_fraction,
@@ -37,7 +40,8 @@ from ..simd.lanes import (
     where,
 )
 from ..simd.pointers import stack_floats, stack_ints
-from .block import below_and_above, load_tails, load_variate, store_tails
+from ..simd.tuples import load_tuple
+from .block import below_and_above, load_tails, load_variate, look_ahead, store_tails, store_variate
 from .laws import load_law_shape
 
 _SERIES_SIZE = SERIES_TERMS * WIDTH
@@ -105,6 +109,29 @@ def find_normal_tails(block: Block, form: Selector) -> None:
     shape = load_law_shape(block.law)
     for row in range(block.rows):
         store_tails(block, row, normal_tails(shape, load_variate(block, row)))
+
+
+@stage
+def find_logistic_tails(block: Block, form: Selector) -> None:
+    """Work out both tails of a log-logistic from x itself, in half the time that variates take.
+
+    With z = shape log(x / scale), the smaller is e^-|z| / (1 + e^-|z|).
+    """
+    generator: Any = load_tuple(LogPower, block.law.generator, WIDTH)  # of lanes
+    shape = generator.inner * load_law_shape(block.law).a  # which is 1, or NaN for a failed sample
+    for row in range(block.rows):
+        look_ahead(block, row)
+        x = load(block.arguments, row * WIDTH)
+        log_ratio = any_log_ratio(where(is_positive(x), x, generator.scale), generator.scale)
+        z = shape * where(is_positive(x), log_ratio, where(x <= 0.0, -INF, x))
+        store(block.results, row * WIDTH, z)
+    for row in range(block.rows):
+        z = load(block.results, row * WIDTH)
+        odds = exp(-abs(z))
+        larger = 1.0 / (1.0 + odds)
+        lower, upper = larger * where(z > 0.0, 1.0, odds), larger * where(z > 0.0, odds, 1.0)
+        store_tails(block, row, Tails(lower, upper, -abs(z), larger))
+        store_variate(block, row, Variate(lanes(0.0), lanes(-INF), lanes(INF)))  # none overflows
 
 
 @kernel
