@@ -202,17 +202,17 @@ def test_the_size_of_a_simulation_alone_decides_on_the_prange_loop():
     code = """
         import sys
         from snapfit._loader import launch, threads
-        from snapfit._simulation import simulate
+        from snapfit._simulation import running
         def study(**options):
             truth = {"shape": [1, 2], "scale": 1}
             return snapfit.simulate(
                 "weibull", truth, [10, 40], 10_000, estimate=["shape"], seed=1, level=0.9,
                 censoring=[None, ("type_i", 0.3)], **options,
             ).records()
-        simulate.LONG = 2_000_001
+        running.LONG = 2_000_001
         short = [(big(), study()) for _ in range(5)][0][1]
         print("numba" in sys.modules)
-        simulate.LONG, loop, blocks = 2_000_000, threads.replicate_loop(), []
+        running.LONG, loop, blocks = 2_000_000, threads.replicate_loop(), []
         threads.replicate_loop = lambda: lambda *given: (blocks.append(given[3]), loop(*given))
         shared, launch._share = launch._share, None
         print(repr(study()) == repr(short), max(blocks) > 3)

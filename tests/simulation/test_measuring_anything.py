@@ -201,7 +201,7 @@ def test_any_executor_and_a_resumed_run_give_the_same(tmp_path, monkeypatch):
             raise KeyboardInterrupt
 
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(snapfit._simulation.checkpoint.Checkpoint, "save_if_due", interrupting)
+        patch.setattr("snapfit._simulation.checkpoint.Checkpoint.save_if_due", interrupting)
         simulate(*STUDY, checkpoint=tmp_path / "c", **call)
     for other in (*others, simulate(*STUDY, checkpoint=tmp_path / "c", **call)):
         assert_equal([other.records(), other.statistics()], [whole.records(), whole.statistics()])

@@ -22,7 +22,7 @@ from .._simulation.checkpoint import Checkpoint
 from .._simulation.design import Plan
 from .._simulation.measures import Record, estimated_in
 from .._simulation.plan import plan_simulation
-from .._simulation.simulate import run_simulation
+from .._simulation.running import run_simulation
 from . import report
 from .arguments import Parser, make_parser
 from .study import Study, plan_studies
