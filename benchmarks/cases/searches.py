@@ -134,7 +134,14 @@ def _location_interval(shrink):
     require("fit(keep_data)")
     x = snapfit.sample("weibull", typical("weibull") | {"loc": 10}, (2000 // shrink, 30), seed=1)
     fit = snapfit.fit(x, "weibull", axis=1, location=True, keep_data=True, on_error="ignore")
-    return Case(partial(fit.ppf_interval, 0.1, method="profile"), x.size)
+    known = snapfit.fit(x, "weibull", axis=1, fixed={"loc": 10}, keep_data=True)
+
+    def check(ours, theirs):
+        np.testing.assert_allclose(np.nanmedian(ours, 1), np.median(theirs, 1), atol=0.1)
+
+    peer = Peer(partial(known.ppf_interval, 0.1, method="profile"), check)
+    peers = {"ours with a known location": peer}
+    return Case(partial(fit.ppf_interval, 0.1, method="profile"), x.size, peers.copy)
 
 
 def _three_parameters(shrink):
