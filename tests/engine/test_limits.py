@@ -1,5 +1,6 @@
 """A peak is the estimate only if no limit of the family is as high."""
 
+import warnings
 from functools import partial
 
 import numpy as np
@@ -10,7 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 import snapfit
-from benchmarks.populations import typical
+from benchmarks.populations import EVERY_FAMILY, typical
 from snapfit import FitError, Status, fit
 from tests.support import life_test
 
@@ -128,3 +129,23 @@ def test_fits_and_ends_depend_on_neither_unit_nor_order(family, kind, power, see
     assert Status.OK in plain[0]
     assert_allclose(changed[1], plain[1], atol=1e-6)
     assert_allclose(changed[2], plain[2], rtol=1e-4)
+
+
+@pytest.mark.parametrize("location", [False, True])
+@pytest.mark.parametrize("family", EVERY_FAMILY)
+def test_no_bit_of_a_fit_depends_on_the_samples_before_or_beside_it(family, location):
+    """Threads take the bundles in any order, so nothing may be left over from the last."""
+    x = snapfit.sample(family, typical(family), (80, 40), seed=3)
+    x, order = x + 5 * location, np.random.default_rng(1).permutation(len(x))
+    end = np.quantile(x, 0.9)
+
+    def results(x):
+        found = fit(
+            np.minimum(x, end), family, censored=x > end, location=location, axis=1,
+            keep_data=True, on_error="ignore",
+        )  # fmt: skip
+        with warnings.catch_warnings(action="ignore", category=snapfit.FitWarning):
+            ends = found.ppf_interval(0.1, method="profile")
+        return np.array([found.status, found.loglik, *found.params.values(), *ends])
+
+    assert_array_equal(results(x[order]), results(x)[:, order])

@@ -61,6 +61,11 @@ def has_one_peak(model: Model) -> bool:
     return isinstance(generator, ExpDifference)
 
 
+def gap_at(u: Number) -> Number:
+    """Return how many ranges below the least failure the location is, from its coordinate."""
+    return 1.0 / expm1(u)
+
+
 class Chart(Coordinates):
     """The coordinates of a model, and its `law` at a point.
 
@@ -114,7 +119,7 @@ class Chart(Coordinates):
         return expm1(self.add_axis("zeros", estimate, 0.0, -SMALLEST, estimate)) / weight
 
     def _gap(self) -> Number:
-        """Return how many ranges below the least failure the location is."""
+        """Add the coordinate of the location, and return its gap."""
         sample, model = self.sample, self.model
         width = sample.greatest_start - sample.least_end
         gap = (sample.least_end - self.input(LOCATION_INPUT)) / width
@@ -130,7 +135,7 @@ class Chart(Coordinates):
         low = 1 / _FARTHEST_LOCATION if self.is_for_fit else AT_LIMIT
         u = self.add_axis("location", log1p(1.0 / gap), low, log1p(1.0 / closest), 2.0)
         self.axes[-1] = self.axes[-1]._replace(statuses=(LOCATION_FAR_OFF, LOCATION_AT_DATA))
-        return 1.0 / expm1(u)
+        return gap_at(u)
 
     def _moments(self, base: Base) -> Moments:
         """Return those of the log of a base."""

@@ -134,6 +134,8 @@ def _packed(chart: Chart, assembly: Assembly, prefix: str = "") -> Surface:
     statuses = [each for axis in chart.axes for each in axis.statuses]
     if prefix:  # wherever a climb ends, that is at the limit
         statuses = [next(a.statuses[1] for a in chart.axes if a.kind == "edge")] * len(statuses)
+    # The kernels read these without running anything, so they must not depend on the point.
+    assert all(len(routines[prefix + name].code) == 1 for name in _REGISTERS)
     registers: dict[str, Any] = {name: routines[prefix + name].results for name in _REGISTERS}
     return Surface(
         **{name: routines[prefix + name] for name in ("height", "slopes", "quantity")},

@@ -7,7 +7,8 @@ the peaks of generated samples of every family and kind of data.
 import itertools
 
 from .._algebra.expression import Number
-from .coordinates import Chart, has_one_peak
+from .coordinates import Chart, gap_at, has_one_peak
+from .measurements import Frame, ShiftedFrame
 from .ranges import AT_LIMIT
 
 Candidate = dict[str, Number]  # by the kind of coordinate. Any other is at its own start
@@ -32,7 +33,7 @@ def _in_general(kinds: list[str]) -> list[Climb]:
     return [_grid(**middle), *ends]
 
 
-def _of_generator(chart: Chart) -> list[Climb]:
+def _of_generator(chart: Chart, frame: Frame) -> list[Climb]:
     model, others = chart.model, ("mu", "sigma", "location", "zeros")
     kinds = [axis.kind for axis in chart.axes if axis.kind not in others]
     # Censoring and a location bring shallow peaks, which a long step passes over.
@@ -46,7 +47,7 @@ def _of_generator(chart: Chart) -> list[Climb]:
     if kinds == ["power"] and model.fixed:  # one stray value can make its unit far too small
         return [*_in_general(kinds), _grid(power=_HUGE)]
     if kinds == ["inner", "bend_from_limit"]:  # a gentle bend, and a sharp one near the far end
-        width = (chart.frame.high.log - chart.frame.low.log) / chart.frame.of_logs.spread
+        width = (frame.high.log - frame.low.log) / frame.of_logs.spread
         gentle, sharp = (0.3, 1.0), (0.6 * width, 0.8 * width)
         pairs = [(0.5, gentle), (2.0, sharp), *[(1.2, gentle + sharp)] * is_rugged]
         if model.family._own:  # whose sharp end is not declared, so a climb must lead there
@@ -58,13 +59,20 @@ def _of_generator(chart: Chart) -> list[Climb]:
     return _in_general(kinds)
 
 
+def _with_location(chart: Chart) -> list[Climb]:
+    """The first location is farther off than most peaks, from where Newton's steps fall short."""
+    places = [1.0, 5.0] if has_one_peak(chart.model) else [2.0, 5.0, 0.3]
+    return [
+        [each | {"location": u} for each in climb]
+        for u in places
+        for climb in _of_generator(chart, ShiftedFrame(chart.sample, gap_at(u)))
+    ]
+
+
 def climbs_of(chart: Chart) -> list[list[list[Number]]]:
     """Return for each climb the coordinates of its candidates."""
-    climbs = _of_generator(chart)
-    if chart.axes and chart.axes[0].kind == "location":
-        # The first is farther off than most peaks, from where Newton's steps fall short of them.
-        places = (1.0, 5.0) if has_one_peak(chart.model) else (2.0, 5.0, 0.3)
-        climbs = [[each | {"location": u} for each in climb] for u in places for climb in climbs]
+    has_location = any(axis.kind == "location" for axis in chart.axes[:1])
+    climbs = _with_location(chart) if has_location else _of_generator(chart, chart.frame)
     return [[[each.get(a.kind, a.start) for a in chart.axes] for each in climb] for climb in climbs]
 
 
