@@ -10,12 +10,12 @@ import xarray as xr
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy import stats
+from scipy import optimize, stats
 
 import snapfit
 from benchmarks.populations import EVERY_FAMILY, frozen, known_generator, typical
 from snapfit import Fit, FitError, Status, fit
-from tests.support import assert_same_fit, gammas, run_python
+from tests.support import assert_same_fit, gammas, life_test, run_python
 
 FIVE = ["gamma", "weibull", "frechet", "lognormal", "log_logistic"]
 LIVES = np.array([103, 105, 106, 107, 108, 109, 110, 112, 114, 118.0])
@@ -132,6 +132,38 @@ def test_no_peak_of_a_dense_profile_is_higher(family):
     assert fits.ok.mean() > 0.7 and (fits.params["loc"] < x.min(axis=1))[fits.ok].all()
     assert (fits.loglik >= peaks.max(axis=0) - 1e-8)[fits.ok].all()
     assert_array_equal(fits.ok, np.isfinite(peaks).any(axis=0))
+
+
+@pytest.mark.parametrize("share_censored", [0, 0.4])
+@pytest.mark.parametrize("family", [k for k in EVERY_FAMILY if "log_gen" in k or "ated_gen" in k])
+def test_rounding_makes_no_peak_at_a_far_location(family, share_censored):
+    x = snapfit.sample(family, typical(family) | {"delta": 3, "loc": 5}, (300, 30), seed=4)
+    censored = x > (end := np.quantile(x, 1 - share_censored))
+    x, options = np.minimum(x, end), {"axis": 1, "on_error": "ignore", "censored": censored}
+    found, least = fit(x, family, location=True, **options), x.min(axis=1, keepdims=True)
+    gap = np.where(found.ok[:, None], least - found.params["loc"][:, None], 1)
+    assert found.ok.sum() > 10
+    for factor in (0.97, 1.03):
+        beside = fit(x - least + factor * gap, family, local_peak=True, **options)
+        assert not (beside.loglik > found.loglik + 1e-9).any()
+
+
+def test_a_known_rate_has_its_peak_far_from_narrow_data():
+    test = life_test("7.0402 7.0486 7.2105" + " 7.2459+" * 5)
+    found, failed = fit(family="delta_gamma", location=True, **test), ~test["censored"]
+
+    def loglik(loc):
+        def fall(logs):
+            beta, delta = np.exp(logs)
+            at = frozen("delta_gamma", {"beta": beta, "delta": delta})
+            return -at.logpdf(test["x"][failed] - loc).sum() - 5 * at.logsf(7.2459 - loc)
+
+        start = [found.params["delta"] * np.log(7.25 - loc), np.log(found.params["delta"])]
+        return -optimize.minimize(fall, start, method="Nelder-Mead", tol=1e-10).fun
+
+    loc = found.params["loc"]
+    assert found.loglik == pytest.approx(loglik(loc), abs=1e-7)
+    assert loc < -5 and found.loglik > max(loglik(loc - 3), loglik(loc + 3))
 
 
 @pytest.mark.parametrize(

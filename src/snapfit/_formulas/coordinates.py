@@ -38,6 +38,9 @@ from .solved import known_mu, with_known_sigma, with_solved_variate
 
 # In ranges of the data. An estimate beyond would be the normal limit in all but name.
 _FARTHEST_LOCATION = 3000.0
+# If the base has a unit of its own, the curvature in the location is a difference of terms that
+# grow as the fourth power of the gap. From about 300 on, their rounding can pass for a peak.
+_FARTHEST_WITH_A_UNIT = 100.0
 _NO_GAP = 2.0**-60  # a share of the range that changes no digit
 _RESOLVED = 1e-14  # a location must differ from the least value by this share of it
 
@@ -132,7 +135,9 @@ class Chart(Coordinates):
         closest = (
             greatest(1e-4 * sample.first_spacing(), _RESOLVED * size_of(sample.least_end)) / width
         )
-        low = 1 / _FARTHEST_LOCATION if self.is_for_fit else AT_LIMIT
+        has_unit = not (model.is_power or self.searched.keys() & {"rate", "scale"})
+        farthest = _FARTHEST_WITH_A_UNIT if has_unit else _FARTHEST_LOCATION
+        low = 1 / farthest if self.is_for_fit else AT_LIMIT
         u = self.add_axis("location", log1p(1.0 / gap), low, log1p(1.0 / closest), 2.0)
         self.axes[-1] = self.axes[-1]._replace(statuses=(LOCATION_FAR_OFF, LOCATION_AT_DATA))
         return gap_at(u)

@@ -7,6 +7,7 @@ the peaks of generated samples of every family and kind of data.
 import itertools
 
 from .._algebra.expression import Number
+from .._header.fit_structs import RATE_KNOWN
 from .coordinates import Chart, gap_at, has_one_peak
 from .measurements import Frame, ShiftedFrame
 from .ranges import AT_LIMIT
@@ -62,6 +63,8 @@ def _of_generator(chart: Chart, frame: Frame) -> list[Climb]:
 def _with_location(chart: Chart) -> list[Climb]:
     """The first location is farther off than most peaks, from where Newton's steps fall short."""
     places = [1.0, 5.0] if has_one_peak(chart.model) else [2.0, 5.0, 0.3]
+    if chart.model.searched and chart.model.known.case == RATE_KNOWN:
+        places.append(0.02)  # narrow data can then have a peak that is very far off
     return [
         [each | {"location": u} for each in climb]
         for u in places
