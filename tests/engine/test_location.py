@@ -292,6 +292,19 @@ def test_a_long_sample_has_the_peak_of_its_table_of_counts(family):
     assert_same_fit(fit(values.repeat(counts), family), fit(values, family, weights=counts), 1e-5)
 
 
+@pytest.mark.parametrize("failures", [4, 100, 400])
+@pytest.mark.parametrize("family", ["weibull", "gamma", "lognormal"])
+def test_so_has_a_long_life_test_with_a_location(family, failures):
+    lives = np.sort(10 + stats.weibull_min(3).rvs(500, random_state=8))
+    x, late = np.minimum(lives, lives[failures]), np.arange(500) >= failures
+    counts = 100 + np.arange(500) % 7
+    options = {"location": True, "on_error": "ignore"}
+    expected = fit(x, family, censored=late, weights=counts, **options)
+    found = fit(x.repeat(counts), family, censored=late.repeat(counts), **options)
+    assert found.status is expected.status and (found.ok or failures == 4)
+    assert_allclose(found.loglik, expected.loglik, rtol=1e-10)
+
+
 def test_a_long_search_is_the_same_on_any_number_of_threads():
     code = """
         import snapfit

@@ -46,6 +46,7 @@ _TIE = 20.0  # rounding errors by which a peak must be higher than a limit
 _HOPELESS = 0.25  # for each value: a start so far below a peak of complete data leads to no higher
 # The values in a rough search. Its heights err by about a tenth of the lead that counts as clear.
 _ROUGH_VALUES, _CLEAR_LEAD = LONGEST_HELD // 2, 0.03
+_FEWEST_EVENTS = _ROUGH_VALUES / 10  # with fewer, the peaks of a part need not be the whole's
 
 
 class Best(Struct):
@@ -193,12 +194,14 @@ def _fit(walk: Walk, best: Best) -> None:
     live = everywhere(source.along != 0) | (lane_numbers() < terms.count)
     # A part stands for the whole only if all the values count alike.
     is_simple = terms.search.program.has_one_peak or not terms.search.program.is_thorough
-    if length_of(terms) > LONGEST_HELD and is_simple and not source.weighted:
+    has_weights = source.weighted and not source.unit_weights
+    if length_of(terms) > LONGEST_HELD and is_simple and not has_weights:
         read_and_survey(terms, -(-length_of(terms) // _ROUGH_VALUES))
-        best.status = _status_of_data(terms)
+        part = load_tuple(Census, terms.registers, WIDTH)
+        best.status = where(part.events > _FEWEST_EVENTS, _status_of_data(terms), NOT_CONVERGED)
         _search(walk, best, False)
-        weight = load_tuple(Census, terms.registers, WIDTH).weight
-        is_clear = any_lane((best.status == OK) & (best.height - best.rival > _CLEAR_LEAD * weight))
+        lead = best.height - best.rival
+        is_clear = any_lane((best.status == OK) & (lead > _CLEAR_LEAD * part.weight))
     read_and_survey(terms, 1)
     if is_clear:
         best.status = _status_of_data(terms)
