@@ -1,8 +1,8 @@
 """From expressions to the routines that the kernels run.
 
-All that is the same at every point goes into one routine, the survey. Sums that do not wait for
-each other share a pass over the data. A register is used again as soon as its value is dead, so
-that all of them stay in the first cache.
+All that is the same at every point is worked out once: by the survey, or for each row by the pass
+that saves it. Sums that do not wait for each other share a pass over the data. A register is used
+again as soon as its value is dead, so that all of them stay in the first cache.
 """
 
 import itertools
@@ -23,6 +23,7 @@ from .._header.program_structs import (
     PER_ROW,
     POINT,
     ROW_ROOM,
+    SAVED,
     Op,
     Routine,
     RowRoutine,
@@ -47,6 +48,7 @@ class Assembly(NamedTuple):
 
     routines: dict[str, Routine]
     constants: list[float | str]  # a name stands for a number of the model
+    saved: int
     scalars: int
     registers: int
     most_sums: int
@@ -146,11 +148,14 @@ def _is_scalar(a: Number) -> bool:
     return not (type(a) is Expression and a.is_row)
 
 
-def _pass(totals: list[Expression]) -> _Step:
+def _pass(totals: list[Expression], enters: Callable[[Expression], bool]) -> _Step:
+    def is_in_loop(a: Expression) -> bool:
+        return a.is_row and enters(a)
+
     loops, members = {}, set(totals)
     for kind in sorted({each.place for each in totals}):
         of_list = (each for each in totals if each.place == kind)
-        rows = itertools.chain(*((*_reachable(a.operands, lambda b: b.is_row), a) for a in of_list))
+        rows = itertools.chain(*((*_reachable(a.operands, is_in_loop), a) for a in of_list))
         loops[kind] = _instructions(rows)
     reads = [a for loop in loops.values() for step in loop for a in step.reads if _is_scalar(a)]
     return _Step(Op.PASS, totals, [a for a in reads if a not in members], loops)
@@ -161,7 +166,7 @@ def _schedule(results: Iterable[Number], enters: Callable[[Expression], bool]) -
     waits = dict[Number, int]()  # the passes that must come first
     depths = dict[Number, int]()
     totals, others = (defaultdict[int, list[Expression]](list) for _ in range(2))
-    for a in _reachable(results, lambda each: each.is_row or enters(each)):
+    for a in _reachable(results, enters):
         waits[a] = max(waits.get(each, 0) for each in a.operands) + (a.op in _TOTALS)
         depths[a] = 1 + max(depths.get(each, 0) for each in a.operands)
         if not a.is_row:
@@ -170,9 +175,20 @@ def _schedule(results: Iterable[Number], enters: Callable[[Expression], bool]) -
     for turn in range(len(totals) + 1):
         # Neighbours then seldom wait for each other, and are often alike.
         in_order = sorted(others[turn], key=lambda a: (depths[a], a.op.value))
-        steps += [_pass(totals[turn])] if turn else []
+        steps += [_pass(totals[turn], enters)] if turn else []
         steps += _instructions(in_order)
     return steps
+
+
+def _savings(operations: list[Expression], moving: set[Number]) -> list[Expression]:
+    """Return a `SAVE` of each row that some sum reads at every point, and that never changes."""
+    found = list[Expression]()
+    for total in (a for a in operations if a.op in _TOTALS and a in moving):
+        rows = _reachable(total.operands, lambda a: a.is_row and a in moving)
+        for a in itertools.chain(total.operands, *(each.operands for each in rows)):
+            if type(a) is Expression and a.is_row and a.operands and a not in moving:
+                found.append(a.tape.record(Op.SAVE, (a,), total.place))
+    return list(dict.fromkeys(found))
 
 
 class _Registers:
@@ -231,6 +247,9 @@ def assemble(formulas: Mapping[str, Sequence[Number]]) -> Assembly:
     kept = dict.fromkeys(a for a in (*roots, *read_later) if _is_scalar(a) and a not in moving)
     steps = {name: _schedule(results, moving.__contains__) for name, results in plain.items()}
     steps["survey"] = _schedule(kept, lambda _: True)
+    savings = _savings(operations, moving)
+    steps["saving"], plain["saving"] = [_pass(savings, lambda _: True)], []
+    saved = {a: n * BLOCK * WIDTH for n, a in enumerate({a.operands[0]: 0 for a in savings})}
 
     shared, constants = dict[Number, int](), list[float | str]()
     for a in dict.fromkeys(itertools.chain(roots, *(each.operands for each in operations))):
@@ -246,6 +265,8 @@ def assemble(formulas: Mapping[str, Sequence[Number]]) -> Assembly:
         shared = places["survey"]
     first_row, routines = scalars.count * WIDTH, {}
     for name, results in plain.items():
+        places[name] |= {a: offset + SAVED for a, offset in saved.items()}
+        places[name] |= {a: saved[a.operands[0]] + SAVED for a in savings}
         routines[name] = Routine(
             code=np.array(_code(steps[name], places[name], rows, first_row), np.int64),
             results=np.array([places[name][each] for each in results], np.int64),
@@ -253,7 +274,9 @@ def assemble(formulas: Mapping[str, Sequence[Number]]) -> Assembly:
         )
     most_sums = max(len(step.writes) for each in steps.values() for step in each)
     registers = first_row + rows.count * BLOCK * WIDTH
-    return Assembly(routines, constants, first_row, registers, most_sums)
+    return Assembly(
+        routines, constants, len(saved) * BLOCK * WIDTH, first_row, registers, most_sums
+    )
 
 
 def assemble_for_rows(results: Sequence[Number]) -> RowRoutine:

@@ -59,7 +59,7 @@ class Expression:
                 is_row, varies = is_row or each.is_row, varies | each.varies
         if op is Node.VARIABLE:
             varies, tape.variables = 1 << tape.variables, tape.variables + 1
-        elif op is Op.SUM or op is Op.GREATEST:
+        elif op is Op.SUM or op is Op.GREATEST or op is Op.SAVE:
             is_row, varies = False, 0
         self.is_row: bool = is_row
         self.varies: int = 0 if op is Node.FROZEN else varies  # a bit for each variable

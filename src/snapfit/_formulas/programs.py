@@ -177,9 +177,13 @@ def _build(shape: _Shape, name: str | None, is_modified: bool) -> tuple[Program,
     first = model.finds_location or chart.zero_hazard != 0.0
     outposts = first + (0 if is_regular or len(chart.axes) == 1 else max(len(model.searched), 1))
     program = Program(
-        **{key: assembly.routines.get(key) for key in ("survey", "report", "modified_root")},
+        **{
+            key: assembly.routines.get(key)
+            for key in ("survey", "saving", "report", "modified_root")
+        },
         surface=_packed(chart, assembly),
         limit=_packed(limit, assembly, "limit ") if limit else None,
+        saved=assembly.saved,
         scalars=assembly.scalars,
         registers=assembly.registers,
         most_sums=assembly.most_sums,

@@ -34,6 +34,7 @@ class Op(IntEnum):
     INVERT = auto()  # x; log T, the five fields of T
     SUM = auto()  # adds up weight a b over the rows; weight, a, b
     GREATEST = auto()  # the greatest a of the rows that have a weight; weight, a
+    SAVE = auto()  # a copy of a, in a `SAVED` block; a
     PASS = auto()  # so many instructions that follow are one pass over the data
     LOOP = auto()  # so many that follow run on the rows of one list of terms
     END = auto()
@@ -42,8 +43,9 @@ class Op(IntEnum):
 INSTRUCTION = 8  # integers: an operation and its operands
 BLOCK = 16  # rows that an operation takes at once, so that a loop's registers stay in the cache
 # An operand is an offset in doubles, plus one of these: it is one register for all the rows; or a
-# block of registers; or a column of the list.
-ONE, PER_ROW, COLUMN = range(3)
+# block of registers; or a column of the list; or a block that is *saved* for each part of the list,
+# because it is the same at every point.
+ONE, PER_ROW, COLUMN, SAVED = range(4)
 
 # The lists of terms. A row has a weight, and then x and log(x / pivot) for each of its ends. The
 # ranges of truncation are listed with the censored values, and have negative weights.
@@ -55,6 +57,7 @@ LISTS = len(ENDS_IN_A_ROW)
 # Where each list starts, in columns. A value adds one row to the first or the last, and up to two,
 # for itself and for its range of truncation, to any other.
 LIST_STARTS = (0, 3, 9, 15, 25, 35, 44)
+MOST_ROWS_OF_A_VALUE = 2 * LISTS - 2
 
 
 class Census(NamedTuple):

@@ -45,9 +45,9 @@ class Surface(Struct):
 class Program(Struct):
     """All the routines of a model. The survey runs once for a sample, before any other."""
 
-    survey: (
-        Routine  # its results are the status that the data alone decide, and an estimate's point
-    )
+    survey: Routine  # it gives the status that the data alone decide, and an estimate's point
+    saving: Routine  # one pass that follows it, and writes what is `SAVED`
+    saved: int  # the doubles of that, for each block of rows
     surface: Surface
     limit: Surface  # a limit of the family that has an edge, and so is no end of a coordinate
     report: Routine  # the rows of the table of results, or the quantity whose psi is the point
@@ -57,7 +57,7 @@ class Program(Struct):
     most_sums: int  # in one pass
     is_thorough: bool  # whether a start that is far below a peak may still lead to a higher one
     has_one_peak: bool  # at most, for a given location or psi
-    outposts: int  # so many of the first coordinates mark out those branches
+    outposts: int  # so many of the first coordinates have outposts, as `ends` defines those
     has_location: bool  # as the first coordinate
     stops_at_valley: bool  # whether intervals ignore the rise as that nears the least value
     ignores_limits: bool  # whether the highest peak counts even if a limit is higher
@@ -128,6 +128,7 @@ class Terms(Struct):
     first: int
     count: int
     is_long: bool  # if so, the lists hold only what a segment has just read
+    is_surveyed: bool
     is_interrupted: bool
     rows: Annotated[Ints, Inside(LISTS)]
 

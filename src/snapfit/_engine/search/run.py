@@ -17,9 +17,11 @@ from ..._header.forms import Formula
 from ..._header.kinds import WIDTH, Address
 from ..._header.program_structs import (
     ARGUMENT_INPUT,
+    BLOCK,
     CENSUS_ROWS,
     LIST_STARTS,
     MOST_INPUTS,
+    MOST_ROWS_OF_A_VALUE,
     MU_INPUT,
     TOP_INPUT,
 )
@@ -95,6 +97,7 @@ def _rooms(search: Search, source: Source, width: int, bundles: int) -> dict[str
     if width > 1:
         rows = max(rows, min(source.length, LONGEST_ACROSS))
     size = search.program.registers + LIST_STARTS[-1] * rows * WIDTH
+    size += search.program.saved * MOST_ROWS_OF_A_VALUE * -(-rows // BLOCK)
     count = 1 if source.length <= LONGEST_HELD and bundles == 1 else thread_count() + 1
     memory = np.empty(count * size + WIDTH)  # of which only the lists that are used get pages
     return {

@@ -32,8 +32,8 @@ class Block(Struct):
     search: Search
     registers: Floats
     rows: int = 1
-    origins: Annotated[Ints, Inside(3)]
-    steps: Annotated[Ints, Inside(3)]
+    origins: Annotated[Ints, Inside(4)]
+    steps: Annotated[Ints, Inside(4)]
 
 
 class _Operand(NamedTuple):
@@ -223,5 +223,8 @@ def operate_on_rows(block: Block, code: Ints) -> None:
     elif op == Op.GREATEST:
         for row in range(block.rows):
             store(out, 0, maximum(load(out, 0), where(_at(a, row) != 0.0, _at(b, row), -INF)))
+    elif op == Op.SAVE:
+        for row in range(block.rows):
+            store(_operand(block, code, 1).first, row * WIDTH, _at(a, row))
     else:
         _special(block, code)

@@ -12,10 +12,13 @@ from ..._header.program_structs import (
     CENSUS_SUMS,
     COLUMN,
     INSTRUCTION,
+    LIST_STARTS,
+    LISTS,
     ONE,
     PER_ROW,
     PIVOT,
     ROW_ROOM,
+    SAVED,
     Op,
     RowRoutine,
 )
@@ -41,7 +44,7 @@ def _is_total(instruction: Ints) -> bool:
 @kernel
 def _lay_out(block: Block, registers: Floats) -> None:
     block.origins[ONE] = block.origins[PER_ROW] = block.steps[ONE] = 0
-    block.registers, block.steps[PER_ROW] = registers, WIDTH
+    block.registers, block.steps[PER_ROW], block.steps[SAVED] = registers, WIDTH, WIDTH
 
 
 @kernel
@@ -58,6 +61,16 @@ def _clear_totals(terms: Terms, code: Ints) -> None:
             store(terms.registers, code[at + 1], lanes(0.0 if code[at] == Op.SUM else -INF))
 
 
+@kernel
+def _first_saved(terms: Terms, kind: int) -> int:
+    """Return the offset of what is saved for a list. That of all the lists follows the last."""
+    search, blocks = terms.search, 0
+    for earlier in range(kind):
+        blocks += (terms.rows[earlier] + BLOCK - 1) // BLOCK
+    after_lists = search.program.registers + LIST_STARTS[LISTS] * search.list_rows * WIDTH
+    return after_lists + blocks * search.program.saved
+
+
 @subroutine
 def _run_loops(terms: Terms, code: Ints) -> None:
     """Add the rows of the lists to the totals of the pass that starts at `code`."""
@@ -65,12 +78,13 @@ def _run_loops(terms: Terms, code: Ints) -> None:
     while loop <= code[1] * INSTRUCTION:
         end, kind = loop + (1 + code[loop + 1]) * INSTRUCTION, code[loop + 2]
         origin = (address_of(list_of(terms, kind)) - address_of(terms.registers)) // 8
-        block.steps[COLUMN] = row_size(kind)
+        block.steps[COLUMN], block.origins[SAVED] = row_size(kind), _first_saved(terms, kind)
         for first in range(0, terms.rows[kind], BLOCK):
             block.rows = min(BLOCK, terms.rows[kind] - first)
             block.origins[COLUMN] = origin + first * row_size(kind)
             for at in range(loop + INSTRUCTION, end, INSTRUCTION):
                 operate_on_rows(block, advance(code, at))
+            block.origins[SAVED] += terms.search.program.saved
         loop = end
 
 
@@ -182,6 +196,8 @@ def segment_worker(job: SharedPass, first_task: int, last_task: int) -> None:
                 take_logs(terms)
                 for at in range(0, PIVOT, WIDTH):  # the formulas read the whole sample's census
                     store(terms.registers, at, load(whole.registers, at))
+                if terms.is_surveyed:
+                    _run_loops(terms, search.program.saving.code)
                 _run_loops(terms, code)
         for at in range(0, PIVOT, WIDTH):
             store(part, at, load(terms.registers, at))

@@ -95,6 +95,7 @@ def length_of(terms: Terms) -> int:
 def read_and_survey(terms: Terms, thinning: int) -> None:
     """Read the samples, or one part in every `thinning`, and work out all that never changes."""
     terms.is_long = length_of(terms) > LONGEST_HELD and thinning == 1
+    terms.is_surveyed = False
     clear_census(terms)
     if not terms.is_long:
         call(terms.search.read, terms, 0, length_of(terms), thinning)
@@ -108,3 +109,6 @@ def read_and_survey(terms: Terms, thinning: int) -> None:
     if not terms.is_long:
         take_logs(terms)
     run(terms, terms.search.program.survey)
+    terms.is_surveyed = True
+    if terms.search.program.saved and not terms.is_long:
+        run(terms, terms.search.program.saving)
