@@ -130,7 +130,8 @@ def _surface(chart: Chart, name: str | None, estimate: Chart | None = None) -> F
 
 
 def _packed(chart: Chart, assembly: Assembly, prefix: str = "") -> Surface:
-    routines, climbs = assembly.routines, climbs_of(chart)
+    routines: dict[str, Any] = assembly.routines  # whose pointers are still arrays here
+    climbs = climbs_of(chart)
     statuses = [each for axis in chart.axes for each in axis.statuses]
     if prefix:  # wherever a climb ends, that is at the limit
         statuses = [next(a.statuses[1] for a in chart.axes if a.kind == "edge")] * len(statuses)
