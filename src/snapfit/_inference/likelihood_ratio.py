@@ -70,20 +70,23 @@ def ends_of_samples(
     no_failure = _has_no_failure(model, table, status)
     no_failure &= not (model.options.zero_mass and name in ("ppf", "sf"))
     is_asked = (arguments >= 0) & (arguments <= 1) if name == "ppf" else ~np.isnan(arguments)
-    wanted = np.flatnonzero(is_asked & (np.isfinite(table[MU]) | no_failure))
+    is_wanted = is_asked & (np.isfinite(table[MU]) | no_failure)
+    wanted = slice(None) if is_wanted.all() else np.flatnonzero(is_wanted)  # a slice saves copies
     sides, ends = confidence.sides, np.full((2, len(arguments)), np.nan)
     if name in model.fixed:
         ends[:, wanted] = model.fixed[name]
     elif name == "sign":
         ends[:, wanted] = table[model.rows.sign, wanted]
-    elif len(wanted):
+    elif is_wanted.any():
         signs = (2.0 * sides - 1) * (-1 if name == "sf" else 1)  # as sf falls, psi grows
         cases = Cases(numbers[places[wanted].astype(np.int64)], table[:, wanted], arguments[wanted])
         asked = Wanted(
             name, signs, confidence.normal_quantile, confidence.tail, confidence.method == "r_star"
         )
         find = find_ends_in_either_skew if model.rows.sign else find_ends
-        ends[sides[:, None], wanted] = found = find(workload, model, cases, asked)[:-1]
+        found = find(workload, model, cases, asked)[:-1]
+        for side, row in zip(sides, found, strict=True):
+            ends[side, wanted] = row
         if lost := warns and np.count_nonzero(np.isnan(found)):
             other = "; try method='profile'" if confidence.method == "r_star" else ""
             warn(

@@ -173,12 +173,12 @@ def find_peaks(workload: Workload, model: Model) -> Estimates:
     return Estimates(out[:-1, :count], out[-1, :count].astype(np.int8))
 
 
-def _in_bundles(samples: np.ndarray, width: int) -> tuple[np.ndarray, np.ndarray]:
+def _in_bundles(samples: np.ndarray, width: int) -> tuple[np.ndarray, np.ndarray | slice]:
     """Return the first sample of each bundle, and each case's column. A lane takes one case."""
     if width == 1:
-        return samples, np.arange(len(samples))
+        return samples, slice(len(samples))
     if len(samples) == samples[-1] + 1 and (np.diff(samples) == 1).all():  # each sample, once
-        return samples[::width].copy(), samples
+        return samples[::width].copy(), slice(len(samples))
     order, turns = np.argsort(samples, kind="stable"), np.empty_like(samples)
     turns[order] = np.arange(len(order)) - np.searchsorted(samples[order], samples[order])
     most = turns.max() + 1
