@@ -90,6 +90,8 @@ class Layout(NamedTuple):
     def arrange(self, flat: np.ndarray, grouping: Grouping | None) -> np.ndarray:
         """Give the last axis, of samples, the shape of the user's batch."""
         lead = flat.shape[:-1] if grouping is None else (*flat.shape[:-1], len(grouping.labels))
+        if len(self.shape) < 2:  # as for one small sample, whose fit this would slow by a twentieth
+            return flat.reshape(lead + self.shape)
         places = (len(lead) + self.across.index(axis) for axis in sorted(self.across))
         return flat.reshape(lead + self.shape).transpose((*range(len(lead)), *places))
 
