@@ -151,8 +151,9 @@ def values_of(value: object, name: str, kinds: str = "fiu") -> object:
         return _column(value, name if value.name is None else f"{name} ({value.name!r})", kinds)
     if not is_instance(value, "pandas", "DataFrame"):
         return value
-    dtypes = set(value.dtypes)
-    if len(dtypes) == 1 and all(isinstance(e, np.dtype) and e.kind in kinds for e in dtypes):
+    dtypes = value.dtypes.to_numpy().tolist()  # hashing them all would outlast a wide frame's fit
+    is_plain = bool(dtypes) and isinstance(dtypes[0], np.dtype) and dtypes[0].kind in kinds
+    if is_plain and dtypes.count(dtypes[0]) == len(dtypes):
         return np.asarray(value.to_numpy())
     values = np.empty(value.shape, order="F")
     for index, (label, series) in enumerate(value.items()):
