@@ -34,7 +34,8 @@ def _compare(arguments: argparse.Namespace) -> int:
     failed = []
     with tempfile.TemporaryDirectory() as scratch, ThreadPoolExecutor() as pool:
         # The names are equally long, as a longer path takes more instructions to import from.
-        builds = list(pool.map(build, (commit, None), (Path(scratch, "old"), Path(scratch, "new"))))
+        folders = Path(scratch, "old"), Path(scratch, "new")
+        builds = list(pool.map(build, (commit, None), folders, [not arguments.time] * 2))
         print(f"{'Case':{_WIDTH}} {_TIMES if arguments.time else _COUNTS}", flush=True)
         for row in (take_turns if arguments.time else count_instructions)(builds, names):
             print(f"{row.case:{_WIDTH}} {row.figures}  {row.verdict}".rstrip(), flush=True)

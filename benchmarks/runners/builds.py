@@ -12,6 +12,11 @@ from typing import NamedTuple
 
 ROOT = Path(__file__).parents[2]
 BASE_FILE = ROOT / "benchmarks" / "base.txt"
+# Valgrind has no AVX-512 and hides the processor's name, so it needs *portable* code.
+_PORTABLE = {
+    "NUMBA_CPU_NAME": "x86-64-v3" if platform.machine() == "x86_64" else "generic",
+    "NUMBA_CPU_FEATURES": "",
+}
 
 
 class CannotCompare(Exception):
@@ -24,10 +29,7 @@ class Build(NamedTuple):
     folder: Path
 
     def environment(self, portable: bool) -> dict[str, str]:
-        """Return the environment of a steady process on one thread.
-
-        Valgrind has no AVX-512 and hides the processor's name, so it needs `portable` code.
-        """
+        """Return the environment of a steady process on one thread."""
         ours = {
             "PYTHONPATH": str(self.folder / "site"),
             "PYTHONPYCACHEPREFIX": str(self.folder / "bytecode"),
@@ -38,10 +40,7 @@ class Build(NamedTuple):
             "OPENBLAS_NUM_THREADS": "1",
             "SNAPFIT_BENCHMARK_CACHE_IS_PRIVATE": "1",
         }
-        if portable:
-            ours["NUMBA_CPU_NAME"] = "x86-64-v3" if platform.machine() == "x86_64" else "generic"
-            ours["NUMBA_CPU_FEATURES"] = ""
-        return os.environ | ours
+        return os.environ | ours | (_PORTABLE if portable else {})
 
     def start(
         self, *arguments: str, portable: bool, under: tuple[str, ...] = ()
@@ -54,9 +53,11 @@ class Build(NamedTuple):
         )  # fmt: skip
 
 
-def _output_of(*command: str | Path, purpose: str) -> bytes:
+def _output_of(*command: str | Path, purpose: str, portable: bool = False) -> bytes:
+    settings = os.environ | (_PORTABLE if portable else {})
     try:
-        return subprocess.run(command, cwd=ROOT, check=True, capture_output=True).stdout
+        done = subprocess.run(command, cwd=ROOT, env=settings, check=True, capture_output=True)
+        return done.stdout
     except OSError as error:
         raise CannotCompare(f"cannot {purpose}: {error}") from None
     except subprocess.CalledProcessError as error:
@@ -75,7 +76,7 @@ def find_commit(name: str | None) -> str:
     return found.decode().strip()
 
 
-def build(commit: str | None, folder: Path) -> Build:
+def build(commit: str | None, folder: Path, portable: bool) -> Build:
     """Install a commit, or with None the checkout as it stands."""
     source = folder / "source"
     if commit:
@@ -89,5 +90,5 @@ def build(commit: str | None, folder: Path) -> Build:
                 (source / name).parent.mkdir(parents=True, exist_ok=True)
                 shutil.copy(ROOT / name, source / name)
     install = (sys.executable, "-m", "pip", "install", "--no-deps", "--target", folder / "site")
-    _output_of(*install, source, purpose=f"build {commit or 'the checkout'}")
+    _output_of(*install, source, purpose=f"build {commit or 'the checkout'}", portable=portable)
     return Build(folder)
