@@ -32,6 +32,7 @@ from .walk import (
 )
 
 _CLOSE = 1e-5  # a last step, which leaves an error of about its square
+_NEAR_PEAK = 1e-2  # if Newton's whole step is longer, only the radius has made the step short
 _LEVEL = 1e3  # rounding errors: ground that changes by less over a unit of a coordinate is level
 _NO_GAIN = 1e4  # rounding errors: what a step of `_CLOSE` gains on a peak of ordinary width
 _SETTLED = 0.2  # a step to the ridge that is so short can be taken together with one along it
@@ -88,7 +89,7 @@ def _step_to_peak(walk: Walk, radius: Lanes, haste: Lanes) -> None:
     the surface is not concave the step still goes uphill. `haste` multiplies its longest part.
     """
     is_limit, size = _measure_curvature(walk), walk.size
-    moves, gain, is_convex = stack_floats(VECTOR), lanes(0.0), everywhere(False)
+    moves, gain, is_off_peak = stack_floats(VECTOR), lanes(0.0), everywhere(False)
     for axis in range(size):
         slope = along(walk, walk.force, axis) / walk.noise
         fall = at(walk.curvature, axis * (size + 1))
@@ -101,14 +102,14 @@ def _step_to_peak(walk: Walk, radius: Lanes, haste: Lanes) -> None:
             ),
         )
         gain, is_limit = fma(slope, at(moves, axis), gain), is_limit | is_level
-        is_convex |= ~is_level & (fall < 0.0)
+        is_off_peak |= ~is_level & (abs(slope) > max(_NEAR_PEAK, walk.roughness) * fall)
     longest = length(size, moves)
     for axis in range(size):
         move = at(moves, axis)
         put(moves, axis, where(abs(move) == longest, move * minimum(haste, radius / longest), move))
     from_axes(walk, moves, walk.step)
     is_close = ((longest < _CLOSE) & (gain < _NO_GAIN)) | (longest < walk.roughness)
-    is_last = (walk.verdict == GOING) & is_close & ~is_convex
+    is_last = (walk.verdict == GOING) & is_close & ~is_off_peak
     walk.verdict = where(is_last, where(is_limit, AT_LIMIT, INSIDE), walk.verdict)
     walk.height.value += where(is_last, 0.5 * gain * walk.noise, 0.0)
 
