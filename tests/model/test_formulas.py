@@ -299,6 +299,14 @@ def test_a_climb_that_stalls_on_its_way_to_a_sharp_end_has_found_no_peak(kind, n
     assert found.ok.sum() > 50 and np.nanmax(found.params["c"]) < 1e5
 
 
+@pytest.mark.parametrize("n", [30, 200])
+def test_level_ground_along_a_bent_ridge_is_no_peak(n):
+    # A Gompertz is a Gumbel that is truncated at loc, so its likelihood always rises with loc.
+    x = sample("gompertz", typical("gompertz"), (2000, n), seed=n)
+    for found in _twins("gompertz", x, location=True):
+        assert (found.status == snapfit.Status.NO_SOLUTION).all()
+
+
 def test_a_search_that_runs_off_names_the_parameter():
     falling_hazard = sample("weibull", {"shape": 0.5, "scale": 1}, 100, seed=1)
     gompertz = Family.from_formula(

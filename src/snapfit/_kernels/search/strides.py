@@ -33,6 +33,7 @@ from .walk import (
 
 _CLOSE = 1e-5  # a last step, which leaves an error of about its square
 _NEAR_PEAK = 1e-2  # if Newton's whole step is longer, only the radius has made the step short
+_BENT = 100.0  # beside a bent ridge, the slope across it feigns up to this much curvature along it
 _LEVEL = 1e3  # rounding errors: ground that changes by less over a unit of a coordinate is level
 _NO_GAIN = 1e4  # rounding errors: what a step of `_CLOSE` gains on a peak of ordinary width
 _SETTLED = 0.2  # a step to the ridge that is so short can be taken together with one along it
@@ -90,6 +91,7 @@ def _step_to_peak(walk: Walk, radius: Lanes, haste: Lanes) -> None:
     """
     is_limit, size = _measure_curvature(walk), walk.size
     moves, gain, is_off_peak = stack_floats(VECTOR), lanes(0.0), everywhere(False)
+    steepest, flattest = lanes(0.0), lanes(INF)
     for axis in range(size):
         slope = along(walk, walk.force, axis) / walk.noise
         fall = at(walk.curvature, axis * (size + 1))
@@ -102,7 +104,10 @@ def _step_to_peak(walk: Walk, radius: Lanes, haste: Lanes) -> None:
             ),
         )
         gain, is_limit = fma(slope, at(moves, axis), gain), is_limit | is_level
+        steepest = maximum(steepest, where(fall < _HELD, abs(slope), 0.0))
+        flattest = minimum(flattest, where(is_level, INF, fall))
         is_off_peak |= ~is_level & (abs(slope) > max(_NEAR_PEAK, walk.roughness) * fall)
+    is_off_peak |= (_BENT * steepest > flattest) & everywhere(walk.roughness == 0.0)
     longest = length(size, moves)
     for axis in range(size):
         move = at(moves, axis)
