@@ -256,6 +256,11 @@ def log_expm1(a: Number) -> Number:
     return a + log_one_less_exp(-a)
 
 
+def sinh(a: Number) -> Number:
+    """Return (e^a - e^-a) / 2, with all its digits near 0."""
+    return 0.5 * (expm1(a) - expm1(-a))
+
+
 def asinh(a: Number) -> Number:
     """Return the inverse of sinh, to an absolute precision."""
     root = sqrt(1.0 + a * a)

@@ -27,6 +27,7 @@ from .expression import (
     log_probability_below,
     log_softplus,
     reciprocal,
+    sinh,
     size_of,
     softplus,
     sqrt,
@@ -168,7 +169,7 @@ def _log1p(z: Term) -> Term:
 
 
 def _cosh(z: Term) -> Term:
-    size, half = size_of(z.value), 0.5 * (expm1(0.5 * z.value) - expm1(-0.5 * z.value))
+    size, half = size_of(z.value), sinh(0.5 * z.value)
     far = size - _LOG_2 + softplus(-2.0 * size)
     return Term(1.0 + 2.0 * half * half, if_less(size, 1.0, log1p(2.0 * half * half), far))
 
@@ -185,7 +186,7 @@ _RULES: dict[str, Callable[..., Term]] = {
         z, expm1(z.value), lambda log_z, z: z + log_probability_below(log_z, z),
         log_probability_below,
     ),
-    "sinh": lambda z: _through_zero(z, 0.5 * (expm1(z.value) - expm1(-z.value)), _log_sinh),
+    "sinh": lambda z: _through_zero(z, sinh(z.value), _log_sinh),
     "tanh": lambda z: _through_zero(
         z, _odd(z, lambda _, z: -expm1(-2.0 * z) / (1.0 + exp(-2.0 * z))), _log_tanh
     ),

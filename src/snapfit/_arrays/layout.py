@@ -191,6 +191,11 @@ def lengths_of(source: Source) -> np.ndarray:
     return np.broadcast_to(source.length, source.samples)
 
 
+def longest_in_bundles(source: Source, width: int) -> np.ndarray:
+    """Return the greatest length among each `width` samples in turn."""
+    return np.maximum.reduceat(lengths_of(source), range(0, source.samples, width))
+
+
 def shifted(workload: Workload, location: float, sign: float = 1.0) -> Workload:
     """Return the same values less a location, and times a sign."""
     source = workload.source

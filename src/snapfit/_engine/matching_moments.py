@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from .._arrays.layout import Workload, lengths_of, padded
+from .._arrays.layout import Workload, lengths_of, longest_in_bundles, padded
 from .._checks import require_memory
 from .._header.kinds import WIDTH
 from .._header.lmoment_structs import LMOMENT_FAMILIES, Matching
@@ -60,7 +60,7 @@ def match_lmoments(workload: Workload, model: Model) -> Estimates:
     launch(address(matching_worker), job, padded(count) // WIDTH, _VALUE_COST * workload.values)
     if source.length > TILE_ROWS and count:
         lengths, job = lengths_of(source), job.replace(source=job.source.replace(along=True))
-        is_long = np.maximum.reduceat(lengths, range(0, count, WIDTH)) > TILE_ROWS
+        is_long = longest_in_bundles(source, WIDTH) > TILE_ROWS
         lengths = np.where(np.repeat(is_long, WIDTH)[:count], lengths, -1)
         changes = [0, *(np.flatnonzero(np.diff(lengths)) + 1).tolist(), count]
         for first, last in itertools.pairwise(changes):

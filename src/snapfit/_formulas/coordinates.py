@@ -19,6 +19,7 @@ from .._algebra.expression import (
     if_less,
     log,
     log1p,
+    sinh,
     size_of,
     softplus,
     sqrt,
@@ -208,9 +209,7 @@ class Chart(Coordinates):
             )
         start = asinh(sqrt(2.0 * log1p(odds)) - sqrt(2.0 * log1p(1.0 / odds)))  # a normal score
         u = self.add_axis("sigma", asinh(_score(w) * sqrt(law.mu)), -20.0, 20.0, start)
-        return replace(
-            law, at_anchor=origin + _log_variate(0.5 * (expm1(u) - expm1(-u)) / sqrt(law.mu))
-        )
+        return replace(law, at_anchor=origin + _log_variate(sinh(u) / sqrt(law.mu)))
 
     def _log_typical_mu(self, law: Law) -> Number:
         """The variance of log T is the trigamma function of mu, or its mean the digamma."""

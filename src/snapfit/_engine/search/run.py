@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._arrays.layout import Workload, lengths_of, padded, shifted
+from ..._arrays.layout import Workload, longest_in_bundles, padded, shifted
 from ..._checks import require_memory
 from ..._formulas.programs import program_for
 from ..._header.fit_structs import Exact, Rule
@@ -153,7 +153,7 @@ def _run(
     if source.length <= LONGEST_HELD:
         launch(address(worker), search, -(-bundles // share), each * bundles)
         return
-    lengths = np.maximum.reduceat(lengths_of(source), range(0, source.samples, width))
+    lengths = longest_in_bundles(source, width)
     firsts = search.firsts if isinstance(search.firsts, np.ndarray) else np.arange(bundles) * width
     for bundle, length in enumerate(lengths[firsts // width].tolist()):
         with _sharing_passes(search, length) as shared:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..._arrays.layout import Workload, lengths_of, padded
+from ..._arrays.layout import Workload, longest_in_bundles, padded
 from ..._header.fit_structs import Job
 from ..._header.kinds import WIDTH, Address
 from ..._header.stages import tuned_worker
@@ -58,7 +58,7 @@ def search_tuned(workload: Workload, model: Model) -> Estimates:
     worker, search = tuned_search(job, model)
     launch(worker, search, -(-source.samples // share), cost)
     if source.length > LONG and source.samples:
-        lengths = np.maximum.reduceat(lengths_of(source), range(0, source.samples, step))
+        lengths = longest_in_bundles(source, step)
         for index in np.flatnonzero(lengths > LONG).tolist():
             length = int(lengths[index])
             pass_cost = _PASS_COST * step * length

@@ -21,7 +21,15 @@ from ..simd.lanes import everywhere, fma, lane_numbers, lanes, load, minimum, st
 from ..simd.pointers import advance, stack_floats
 from ..simd.struct_access import on_stack
 from ..solve.screen import screen_counts
-from ..sources.tiles import fill_rows, fill_span, is_absent, longest, pooled_sum, store_for_samples
+from ..sources.tiles import (
+    fill_rows,
+    fill_span,
+    is_absent,
+    load_for_samples,
+    longest,
+    pooled_sum,
+    store_for_samples,
+)
 from .equations import Matched, match
 
 
@@ -32,8 +40,7 @@ def _write(job: Matching, row: int, first: int, values: Lanes) -> None:
 
 @kernel
 def _written(job: Matching, row: int, first: int) -> Lanes:
-    at = row * job.stride + first
-    return lanes(job.results[at]) if job.source.along else load(job.results, at)
+    return load_for_samples(job.source, job.results, row * job.stride + first)
 
 
 @subroutine

@@ -26,6 +26,7 @@ from ..runtime.jit import kernel, stage, subroutine
 from ..simd.lanes import any_lane, everywhere, fma, lanes, load, maximum, minimum, store, where
 from ..simd.pointers import address_of, advance
 from ..simd.struct_access import on_stack
+from ..sources.tiles import load_for_samples
 from .peaks import choose_start, run_walk, use_surface, write_out
 from .walk import IDLE, INSIDE, LOST, VECTOR, Row, Vector, Walk, at, copy_where, dot, put, set_point
 
@@ -254,12 +255,7 @@ def ends_worker(search: Search, first_task: int, last_task: int) -> None:
         for sample in range(first, first + count, terms.count):
             terms.first, column = sample, bundle * search.width + sample - first
             for row in range(MOST_INPUTS):
-                place = row * search.stride + column
-                given = (
-                    lanes(search.inputs[place])
-                    if terms.source.along
-                    else load(search.inputs, place)
-                )
+                given = load_for_samples(terms.source, search.inputs, row * search.stride + column)
                 store(terms.registers, INPUTS + row * WIDTH, given)
             if not any_lane(load(terms.registers, INPUTS + MU_INPUT * WIDTH) >= 0.0):
                 continue

@@ -154,6 +154,12 @@ def load_up_to(values: Floats, at: int, stop: int) -> Lanes:
 
 
 @kernel
+def load_for_samples(source: Source, table: Floats, at: int) -> Lanes:
+    """Load a value for each sample of a bundle, or that of one sample along into every lane."""
+    return lanes(table[at]) if source.along else load(table, at)
+
+
+@kernel
 def store_for_samples(source: Source, out: Floats | Bytes, at: int, values: Lanes) -> None:
     """Store a value for each sample of a bundle, or for one sample along."""
     if source.along:
