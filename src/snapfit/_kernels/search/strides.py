@@ -104,7 +104,7 @@ def _step_to_peak(walk: Walk, radius: Lanes, haste: Lanes) -> None:
             ),
         )
         gain, is_limit = fma(slope, at(moves, axis), gain), is_limit | is_level
-        steepest = maximum(steepest, where(fall < _HELD, abs(slope), 0.0))
+        steepest = maximum(steepest, abs(slope))
         flattest = minimum(flattest, where(is_level, INF, fall))
         is_off_peak |= ~is_level & (abs(slope) > max(_NEAR_PEAK, walk.roughness) * fall)
     is_off_peak |= (_BENT * steepest > flattest) & everywhere(walk.roughness == 0.0)
