@@ -147,10 +147,8 @@ def _arcsinh(log_z: Number, z: Number) -> Number:
 
 
 def _odd(z: Term, of_positive: _LogRule) -> Number:
-    above, below = (
-        of_positive(z.positive_log, z.value),
-        -of_positive(z.negated().positive_log, -z.value),
-    )
+    above = of_positive(z.positive_log, z.value)
+    below = -of_positive(z.negated().positive_log, -z.value)
     return if_less(0.0, z.sign or z.value, above, below)
 
 

@@ -150,10 +150,8 @@ def estimate_lazily(
     if widths:
         table = _windows_lazily(data, widths, model, report)
         return Estimates(table, table[-1].astype(np.int8)), None
-    axes, x = (
-        data.axes,
-        rechunked(data.values, data.axes, whole=model.strategy is not Strategy.SUMS),
-    )
+    axes = data.axes
+    x = rechunked(data.values, data.axes, whole=model.strategy is not Strategy.SUMS)
     index = tuple(range(x.ndim))
     operands = {name: (array, index) for name, array in chunked_like(x, data).items()}
     labels = None

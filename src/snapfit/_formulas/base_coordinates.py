@@ -53,10 +53,8 @@ def _of_exponential(chart: Coordinates, frame: Frame, z: Argument) -> Monomial:
     if z.coefficient not in chart.searched:
         chart.add_field(z.exponent, log_unit, kind="inner")
         return z.monomial(chart.size)
-    high, estimate = (
-        _MOST_Z if z.exponent in chart.searched else LARGEST,
-        z.log_at(chart.given, top.log),
-    )
+    high = _MOST_Z if z.exponent in chart.searched else LARGEST
+    estimate = z.log_at(chart.given, top.log)
     log_z = chart.add_positive("z", z.coefficient, estimate, chart.has_limits, z.grows, high)
     chart.add_field(z.exponent, log_unit - softplus(log_z), kind="inner")
     return z.solve(chart, log_z, top.log)
@@ -149,10 +147,8 @@ def _without_factors(tree: Tree) -> tuple[Tree, Tree]:
     """Split a tree into the rest, and a factor that has no x."""
     match tree:
         case ("multiply", a, b) if X not in leaves(a) or X not in leaves(b):
-            (rest, factor), other = (
-                _without_factors(a if X in leaves(a) else b),
-                b if X in leaves(a) else a,
-            )
+            rest, factor = _without_factors(a if X in leaves(a) else b)
+            other = b if X in leaves(a) else a
             return rest, ("multiply", other, factor)
     return tree, 1.0
 
@@ -180,10 +176,8 @@ def _users_own(chart: Coordinates, frame: Frame) -> Base:
         inside = evaluate(rest[1], own.typical, 1.0, 0.0)
         if inside.monomial and inside.sign > 0:  # these bases are four times as quick if mu is 1
             sign, (level, slope) = arguments[0][0].sign, monomials[0]
-            offset, top = (
-                evaluate(factor, sizes, 1.0, 0.0).positive_log,
-                (frame.low, frame.high)[sign > 0],
-            )
+            offset = evaluate(factor, sizes, 1.0, 0.0).positive_log
+            top = (frame.low, frame.high)[sign > 0]
             if rest[0] == "log1p":
                 return Logarithm(sign, slope, level, offset)
             return Exponential(sign, slope, level, 0.0, top, offset)

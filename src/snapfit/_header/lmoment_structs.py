@@ -6,9 +6,8 @@ from .kinds import Bytes, Floats
 from .source_structs import Source
 from .structs import Struct
 
-GAMMA, LOGNORMAL, LOG_LOGISTIC, WEIBULL, FRECHET = range(
-    5
-)  # the first three have a symmetric limit
+# The first three have a symmetric limit.
+GAMMA, LOGNORMAL, LOG_LOGISTIC, WEIBULL, FRECHET = range(5)
 LMOMENT_FAMILIES = {
     "gamma": GAMMA, "lognormal": LOGNORMAL, "log_logistic": LOG_LOGISTIC, "weibull": WEIBULL,
     "frechet": FRECHET, "exponential": WEIBULL,

@@ -88,11 +88,9 @@ def _positive_moment(model: Model, table: FloatArray, order: float) -> FloatArra
 
 def _shifted_moment(model: Model, table: FloatArray, order: int) -> FloatArray:
     """Return E[(loc + sign Y)^order], by the binomial theorem unless its terms would cancel."""
-    location, sign, of_y = (
-        parameter(model, table, "loc"),
-        sign_of(model, table),
-        model.without_location(),
-    )
+    location = parameter(model, table, "loc")
+    sign = sign_of(model, table)
+    of_y = model.without_location()
     moments = [_positive_moment(of_y, table, k) if k else 1.0 for k in range(order + 1)]
     terms = (
         math.comb(order, k) * location ** (order - k) * sign**k * m for k, m in enumerate(moments)

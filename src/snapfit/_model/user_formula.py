@@ -89,10 +89,8 @@ def _check_at(
     is_increasing: bool | None = None,
 ) -> tuple[bool, float]:  # fmt: skip
     """Return whether T increases, and the log x at which it is nearest to 1."""
-    (values, logs), at = (
-        _on_grid(probe, fields),
-        ", ".join(f"{k} = {v:g}" for k, v in shown.items()),
-    )
+    values, logs = _on_grid(probe, fields)
+    at = ", ".join(f"{k} = {v:g}" for k, v in shown.items())
     try:
         rises = check_shape(values, logs, ROUNDED_T if (logs == -np.inf).any() else 0.0)
         if is_increasing not in (None, rises):

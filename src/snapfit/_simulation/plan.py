@@ -105,13 +105,10 @@ def _check_quantile(q: float) -> float:
 @np.errstate(over="ignore")
 def _cells(design: Design, points: list[dict[str, float]], estimated: list[str]) -> list[Cell]:
     """Return the cell of each point of the grid."""
-    family, knowns = (
-        design.family,
-        [
-            find_known(design.family, {k: v for k, v in each.items() if k != "loc"})
-            for each in points
-        ],
-    )
+    family = design.family
+    knowns = [
+        find_known(design.family, {k: v for k, v in each.items() if k != "loc"}) for each in points
+    ]
     if family._own:
         for each in points:
             family._own.check(each)

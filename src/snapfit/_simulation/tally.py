@@ -76,10 +76,8 @@ class Tally:
     def _make_room(self, outcome: Outcome) -> None:
         """Let each cell and size hold as much as an outcome has for one."""
         replicates, fits = self.plan.replicates, len(outcome.estimates)
-        rows, statistics = (
-            max((len(e.table) for e in outcome.estimates), default=0),
-            outcome.moments.shape[1],
-        )
+        rows = max((len(e.table) for e in outcome.estimates), default=0)
+        statistics = outcome.moments.shape[1]
         for name, of_case, dtype in (
             ("tables", (fits, rows, replicates), np.float64),
             ("statuses", (fits, replicates), np.int8),

@@ -52,7 +52,7 @@ from ..tasks import Estimates, measured_from_location
 # coordinate in a whole fit, as if each sample had so many more
 _TASK_COST, _PASS_COST, _FIT_COST, _SCALAR_WORK = 100_000.0, 10.0, 20.0, 30
 _SEGMENT, _MOST_SEGMENTS = 2 * TILE_SIZE, 256
-_LOWEST_PSI, _HIGHEST_PSI = -690.0, 690.0
+_LOWEST_PSI, _HIGHEST_PSI = -690.0, 690.0  # psi is mostly a log, and a double ends near these
 _HIGHEST_LOG_HAZARD = 5.5  # sf is then below 1e-100
 _SHARE_PASS = ctypes.CFUNCTYPE(None, ctypes.c_int64, ctypes.c_int64)
 
@@ -205,10 +205,8 @@ def find_ends_in_either_skew(
     workload: Workload, model: Model, cases: Cases, wanted: Wanted
 ) -> FloatArray:
     """As `find_ends`. The region may pass through the symmetric limit into the other skew."""
-    plain, ends = (
-        model.with_options(either_skew=False),
-        np.empty((len(wanted.sides) + 1, len(cases.samples))),
-    )
+    plain = model.with_options(either_skew=False)
+    ends = np.empty((len(wanted.sides) + 1, len(cases.samples)))
     outwards = (wanted.sides * (-1 if wanted.name == "sf" else 1))[:, None]
     for sign in (1.0, -1.0):
         if not (chosen := cases.table[model.rows.sign] == sign).any():

@@ -20,11 +20,9 @@ def _interval(job: Measurement, row: int, at: int, value: Lanes) -> tuple[Lanes,
     log_error = _load(job, job.log_errors, row, at) if address_of(job.log_errors) else lanes(NAN)
     if address_of(job.low):
         return _load(job, job.low, row, at), _load(job, job.high, row, at), log_error
-    factor, lowest, highest = (
-        exp(job.normal_quantile * log_error),
-        job.open_ends[0],
-        job.open_ends[1],
-    )
+    factor = exp(job.normal_quantile * log_error)
+    lowest = job.open_ends[0]
+    highest = job.open_ends[1]
     low = lanes(lowest) if lowest == lowest else value / factor
     return low, lanes(highest) if highest == highest else value * factor, log_error
 
@@ -53,10 +51,8 @@ def measure_worker(job: Measurement, first_task: int, last_task: int) -> None:
                 low, high, log_error = _interval(job, row, at, value)
                 counts = (low == low) & (high == high) & is_live
                 is_above, is_below = counts & (low > truth), counts & (high < truth)
-                intervals, covered = (
-                    _counted(intervals, counts),
-                    _counted(covered, counts & ~is_above & ~is_below),
-                )
+                intervals = _counted(intervals, counts)
+                covered = _counted(covered, counts & ~is_above & ~is_below)
                 above, below = _counted(above, is_above), _counted(below, is_below & ~is_above)
                 widths = where(counts, fma(high - low, 1.0 / unit, widths), widths)
                 spread = value * (1.0 / unit) * log_error

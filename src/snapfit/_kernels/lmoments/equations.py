@@ -108,11 +108,9 @@ def _side_of(family: int, equation: int, s: Lanes) -> Lanes:
 def _spread_for(family: int, equation: int, wanted: Lanes) -> Lanes:
     """Return the root of an equation, or NaN. It is the secant method in log s, in a bracket."""
     least = 0.1 * _SYMMETRIC if equation == _SKEWNESS else _LEAST_SPREAD
-    low, high, target = (
-        lanes(math.log(least)),
-        lanes(math.log(_GREATEST_SPREADS[family])),
-        log(wanted),
-    )
+    low = lanes(math.log(least))
+    high = lanes(math.log(_GREATEST_SPREADS[family]))
+    target = log(wanted)
     # Only the gamma's moments fall as its spread grows.
     sign = -1.0 if family == GAMMA and equation <= _SECOND else 1.0
     w, last, last_miss, root = low, low, lanes(NAN), lanes(NAN)
@@ -128,10 +126,8 @@ def _spread_for(family: int, equation: int, wanted: Lanes) -> Lanes:
             is_close = active & (
                 (abs(proposal - w) < _CLOSE) | (high - low < 1e-15) | (miss == 0.0)
             )
-            root, active = (
-                where(is_close, where(abs(proposal - w) < _CLOSE, proposal, w), root),
-                active & ~is_close,
-            )
+            root = where(is_close, where(abs(proposal - w) < _CLOSE, proposal, w), root)
+            active = active & ~is_close
         if not any_lane(active):
             break
         is_inside = everywhere(step == 0) | ((proposal > low) & (proposal < high))
