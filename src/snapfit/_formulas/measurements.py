@@ -65,7 +65,7 @@ class Sample:
 
     def __init__(self, model: Model) -> None:
         self.tape, self.model, options = Tape(), model, model.options
-        census = {name: self.register(row * WIDTH) for row, name in enumerate(Census._fields)}
+        census = {name: self.register(row * WIDTH) for row, name in enumerate(Census._layout)}
         self.weight, self.events, self.exact = census["weight"], census["events"], census["exact"]
         self.size, self.zeros = census["size"], census["zeros"]
         self.greatest_start, self.least_end = census["greatest_start"], -census["minus_least_end"]

@@ -5,10 +5,9 @@ on registers, and one stage runs them all.
 """
 
 from enum import IntEnum, auto
-from typing import NamedTuple
 
-from .kinds import WIDTH, Floats, Ints, Lanes
-from .structs import Signature, Struct
+from .kinds import WIDTH, Floats, Ints
+from .structs import Row, Signature, Struct
 
 
 class Op(IntEnum):
@@ -60,24 +59,24 @@ LIST_STARTS = (0, 3, 9, 15, 25, 35, 44)
 MOST_ROWS_OF_A_VALUE = 2 * LISTS - 2
 
 
-class Census(NamedTuple):
+class Census(Struct):
     """What reading a sample tells of it. All but two are sums, and count as in `Sums`."""
 
-    weight: Lanes
-    events: Lanes  # the weight that is not right-censored
-    exact: Lanes  # the weight that is not censored at all
-    early: Lanes  # that of the intervals that start where the range of truncation does
-    late: Lanes  # and of those that end where it does
-    size: Lanes
-    zeros: Lanes
-    missing: Lanes
-    outside: Lanes
+    weight: Row
+    events: Row  # the weight that is not right-censored
+    exact: Row  # the weight that is not censored at all
+    early: Row  # that of the intervals that start where the range of truncation does
+    late: Row  # and of those that end where it does
+    size: Row
+    zeros: Row
+    missing: Row
+    outside: Row
     # If the greatest start is not above the least end, one point agrees with every value.
-    greatest_start: Lanes
-    minus_least_end: Lanes
+    greatest_start: Row
+    minus_least_end: Row
 
 
-CENSUS_ROWS = len(Census._fields)
+CENSUS_ROWS = len(Census._layout)
 CENSUS_SUMS = CENSUS_ROWS - 2
 MOST_COORDINATES = 6  # three parameters of a generator, mu, sigma, and a location or a mass at zero
 # The inputs of an interval: its argument, and the estimates. mu is 0 for a sample with no failure,

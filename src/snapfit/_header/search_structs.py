@@ -5,7 +5,7 @@ from typing import Annotated
 
 from .fit_structs import Rule
 from .kinds import Floats, Ints, shared
-from .program_structs import LISTS, Routine
+from .program_structs import LISTS, Census, Routine
 from .source_structs import TILE_ROWS, Invert, Source
 from .structs import Inside, Signature, Struct
 
@@ -124,10 +124,12 @@ class Terms(Struct):
     search: Search
     source: Source  # the search's, across or along as these samples need
     registers: Floats
+    census: Census  # the first of those
     lists: Floats
     first: int
     count: int
     is_long: bool  # if so, the lists hold only what a segment has just read
+    is_counted: bool  # whether the census is complete, so that reading leaves it alone
     is_surveyed: bool
     is_interrupted: bool
     rows: Annotated[Ints, Inside(LISTS)]

@@ -8,11 +8,11 @@ import ctypes
 import inspect
 import struct
 from collections.abc import Callable
-from typing import Any, NamedTuple, Self, TypeAlias, get_args
+from typing import Annotated, Any, NamedTuple, Self, TypeAlias, get_args
 
 import numpy as np
 
-from .kinds import WIDTH, Address
+from .kinds import WIDTH, Address, Lanes
 
 _WORD, _VECTOR = 8, 8 * WIDTH  # in bytes
 _read_word = ctypes.c_size_t.from_address
@@ -33,6 +33,9 @@ class Inside(NamedTuple):
     """
 
     length: int = 1
+
+
+Row = Annotated[Lanes, Inside()]  # a field that is one row of lanes
 
 
 class Field(NamedTuple):

@@ -120,7 +120,7 @@ def _make_pass(terms: Terms, code: Ints) -> None:
     if not terms.source.along:
         return
     registers, count = terms.registers, 0
-    for row in range(0 if code[1] else CENSUS_ROWS):
+    for row in range(0 if terms.is_counted else CENSUS_ROWS):
         is_sum = row < CENSUS_SUMS
         total = (
             _over_segments(terms, row, is_sum) if terms.is_long else load(registers, row * WIDTH)
@@ -189,13 +189,12 @@ def segment_worker(job: SharedPass, first_task: int, last_task: int) -> None:
     for task in range(first_task, last_task):
         part, count = _part_of(terms, task), CENSUS_ROWS
         _clear_totals(terms, code)
-        clear_census(terms)
+        if not terms.is_counted:
+            clear_census(terms)
         for start in range(task * span, min((task + 1) * span, length), TILE_SIZE):
             call(search.read, terms, start, min(start + TILE_SIZE, length), 1)
-            if code[1]:
+            if terms.is_counted:
                 take_logs(terms)
-                for at in range(0, PIVOT, WIDTH):  # the formulas read the whole sample's census
-                    store(terms.registers, at, load(whole.registers, at))
                 if terms.is_surveyed:
                     _run_loops(terms, search.program.saving.code)
                 _run_loops(terms, code)

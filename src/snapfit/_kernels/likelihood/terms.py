@@ -28,7 +28,7 @@ from ..._header.program_structs import (
 from ..._header.search_structs import Terms, is_impossible
 from ..._header.source_structs import ArrayPlan, Buffer, Operand, Scratch
 from ..._header.structs import Inside, Struct
-from ..maths.elementary import INF, any_log_ratio, is_positive
+from ..maths.elementary import INF, any_log_ratio
 from ..runtime.jit import kernel, stage, subroutine
 from ..simd.calls import call
 from ..simd.lanes import (
@@ -40,7 +40,6 @@ from ..simd.lanes import (
     load,
     maximum,
     minimum,
-    rarely,
     store,
     trailing_zeros,
     where,
@@ -48,7 +47,7 @@ from ..simd.lanes import (
 )
 from ..simd.pointers import advance
 from ..simd.struct_access import on_stack, struct_at
-from ..simd.tuples import load_tuple, store_tuple
+from ..simd.tuples import store_tuple
 from ..sources.tiles import fill_rows, fill_span, is_absent
 
 _HEAVY = 1000.0  # a weight that costs three digits if its term cancels that of its truncation
@@ -56,16 +55,20 @@ _NARROW = 1e-4  # a relative width that costs a difference of tails four digits
 _THINNED_PART = 256  # values: small parts sample the whole range of sorted data
 
 
+_TERM = (1 + max(ENDS_IN_A_ROW)) * WIDTH  # a weight, and then its ends
+_OF_VALUE, _OF_RANGE = range(2)  # whose intervals do not merge with each other
+
+
 class _Reading(Struct):
-    """A tile with its bounds, one row of intervals, and how far each lane has filled each list."""
+    """A tile with its bounds, and how far each lane has filled each list."""
 
     scratch: Annotated[Scratch, Inside()]
     upper: Annotated[Buffer, Inside()]
     low: Annotated[Buffer, Inside()]
     high: Annotated[Buffer, Inside()]
-    row: Annotated[Floats, Inside(5 * WIDTH)]  # a weight, and then its ends
+    # For each list, the last term of a value and of a range. They wait here, for any repeats.
+    waiting: Annotated[Floats, Inside(2 * LISTS * _TERM)]
     filled: Annotated[Ints, Inside(LISTS * WIDTH)]
-    latest: Annotated[Ints, Inside(2 * LISTS * WIDTH)]  # of positive and of negative weight
 
 
 @kernel
@@ -81,53 +84,77 @@ def list_of(terms: Terms, kind: int) -> Floats:
 
 
 @subroutine
-def _append(terms: Terms, reading: _Reading, kind: int, chosen: int) -> None:
-    """Add the reading's row to a list, in the lanes whose bits are `chosen`."""
-    rows, row, size, ends = list_of(terms, kind), reading.row, row_size(kind), ENDS_IN_A_ROW[kind]
+def _append(terms: Terms, reading: _Reading, kind: int, term: Floats, chosen: int) -> None:
+    """Move a term to the end of a list, in the lanes whose bits are `chosen`."""
+    rows, size = list_of(terms, kind), row_size(kind)
     while chosen:
         lane = trailing_zeros(chosen)
         chosen &= chosen - 1
-        of_lane = kind * WIDTH + lane
-        of_sign = 2 * of_lane + (row[lane] < 0.0)
-        at = reading.latest[of_sign]
-        repeats = at >= 0
-        for end in range(ends if repeats else 0):
-            repeats &= rows[at + (1 + 2 * end) * WIDTH] == row[(1 + end) * WIDTH + lane]
-        if repeats:
-            rows[at] += row[lane]
-            continue
-        filled = reading.filled[of_lane]
+        filled = reading.filled[kind * WIDTH + lane]
+        reading.filled[kind * WIDTH + lane] = filled + 1
         if filled == terms.rows[kind]:
             store(rows, filled * size, lanes(0.0))
             terms.rows[kind] = filled + 1
-        at = reading.latest[of_sign] = filled * size + lane
-        reading.filled[of_lane], rows[at] = filled + 1, row[lane]
-        for end in range(ends):
-            rows[at + (1 + 2 * end) * WIDTH] = row[(1 + end) * WIDTH + lane]
+        rows[filled * size + lane] = term[lane]
+        for end in range(ENDS_IN_A_ROW[kind]):
+            rows[filled * size + (1 + 2 * end) * WIDTH + lane] = term[(1 + end) * WIDTH + lane]
 
 
 @kernel
-def _add_intervals(
-    terms: Terms, reading: _Reading, chosen: Mask, weight: Lanes, start: Lanes, end: Lanes
-) -> None:
+def _add(
+    terms: Terms, reading: _Reading, kind: int, owner: int, chosen: Mask, weight: Lanes,
+    ends: tuple[Lanes, ...],
+) -> None:  # fmt: skip
+    """Add to the weight of the term that waits, or else list that one and take its place."""
     if not any_lane(chosen):
         return
-    above = chosen & (end == INF)
-    below = chosen & ~above & (start == 0.0)
-    between = chosen & ~above & ~below
-    narrow = between & (end - start < _NARROW * start)
-    store_tuple(reading.row, WIDTH, (weight, where(below, end, start), end))
-    _append(terms, reading, ABOVE, bitmask(above))
-    _append(terms, reading, BELOW, bitmask(below))
-    _append(terms, reading, BETWEEN, bitmask(between & ~narrow))
-    _append(terms, reading, NARROW, bitmask(narrow))
+    term, is_new = advance(reading.waiting, (2 * kind + owner) * _TERM), everywhere(False)
+    for end in range(len(ends)):
+        is_new |= chosen & (load(term, (1 + end) * WIDTH) != ends[end])
+    if any_lane(is_new):
+        _append(terms, reading, kind, term, bitmask(is_new & (load(term, 0) != 0.0)))
+        for end in range(len(ends)):
+            store(term, (1 + end) * WIDTH, where(is_new, ends[end], load(term, (1 + end) * WIDTH)))
+    store(term, 0, where(is_new, 0.0, load(term, 0)) + where(chosen, weight, 0.0))
 
 
 @kernel
-def _add_exact(terms: Terms, weight: Lanes, x: Lanes) -> None:
-    at = terms.rows[EXACT]
-    store_tuple(advance(list_of(terms, EXACT), at * row_size(EXACT)), WIDTH, (weight, x))
-    terms.rows[EXACT] = at + 1
+def _add_interval(
+    terms: Terms, reading: _Reading, owner: int, chosen: Mask, weight: Lanes, start: Lanes,
+    end: Lanes,
+) -> None:  # fmt: skip
+    above = chosen & (end == INF)
+    below = chosen & ~above & (start == 0.0)
+    between, is_narrow = chosen & ~above & ~below, end - start < _NARROW * start
+    _add(terms, reading, ABOVE, owner, above, weight, (start,))
+    _add(terms, reading, BELOW, owner, below, weight, (end,))
+    _add(terms, reading, BETWEEN, owner, between & ~is_narrow, weight, (start, end))
+    _add(terms, reading, NARROW, owner, between & is_narrow, weight, (start, end))
+
+
+@kernel
+def _add_exact(terms: Terms, chosen: Mask, weight: Lanes, x: Lanes) -> None:
+    if any_lane(chosen):
+        row = advance(list_of(terms, EXACT), terms.rows[EXACT] * row_size(EXACT))
+        store_tuple(row, WIDTH, (where(chosen, weight, 0.0), x))
+        terms.rows[EXACT] += 1
+
+
+@kernel
+def _count(
+    census: Census, used: Mask, exact: Mask, weight: Lanes, start: Lanes, end: Lanes, low: Lanes,
+    high: Lanes,
+) -> None:  # fmt: skip
+    """Count values that lie between a start and an end, and were seen between low and high."""
+    census.size += where(used, maximum(weight, 1.0), 0.0)
+    census.weight += where(used, weight, 0.0)
+    census.events += where(used & (end < INF), weight, 0.0)
+    census.exact += where(exact, weight, 0.0)
+    if any_lane(used & ~exact):
+        census.early += where(used & ~exact & (start == low), weight, 0.0)
+        census.late += where(used & ~exact & (end == high), weight, 0.0)
+    census.greatest_start = maximum(census.greatest_start, where(used, start, -INF))
+    census.minus_least_end = maximum(census.minus_least_end, where(used, -end, -INF))
 
 
 @kernel
@@ -136,74 +163,55 @@ def _bound(terms: Terms, data: Address, buffer: Buffer, at: int, otherwise: Lane
 
 
 @kernel
-def _sort_row(terms: Terms, reading: _Reading, at: int, live: Mask, census: Census) -> Census:
+def _sort_any_row(
+    terms: Terms, reading: _Reading, at: int, live: Mask, x: Lanes, weight: Lanes, upper: Lanes,
+    floor: Lanes,
+) -> None:  # fmt: skip
     """Sort one row of a tile. A value that is known only to be positive is left out."""
-    source, scratch, one = terms.source, reading.scratch, lanes(1.0)
-    x, floor = load(scratch.values.room, at), -INF if terms.search.program.has_location else 0.0
-    weight = load(scratch.weights.room, at) if source.weighted else one
-    is_event = (load(scratch.events.room, at) if source.weighted else one) > 0.0
-    upper = _bound(terms, source.upper, reading.upper, at, where(is_event, x, INF))
-    low = _bound(terms, source.low, reading.low, at, lanes(floor))
+    source, census = terms.source, terms.census
+    upper = _bound(terms, source.upper, reading.upper, at, upper)
+    low = _bound(terms, source.low, reading.low, at, floor)
     high = _bound(terms, source.high, reading.high, at, lanes(INF))
-    # An interval may begin below the distribution.
-    x = where(
-        (x < floor) & (upper > 0.0) & ((x == -INF) | everywhere(source.has_location != 0)), 0.0, x
-    )
-    live &= ~is_absent(x)
+    may_begin_below = (upper > 0.0) & ((x == -INF) | everywhere(source.has_location != 0))
+    x = where(may_begin_below & (x < floor), 0.0, x)
     missing = live & ((x != x) | (upper != upper) | (low != low) | (high != high))
     is_zero = live & ~missing & (x == floor) & (upper == 0.0)
     wrong = (x < floor) | (abs(x) == INF) | (upper < floor)
     wrong |= is_impossible(x, upper, low, high)  # type: ignore[arg-type, operator]
-    outside = live & ~missing & ~is_zero & wrong
     used = live & ~missing & ~is_zero & ~wrong & ((x > floor) | (upper < INF))
     start, end, low = maximum(x, low), minimum(upper, high), maximum(low, floor)
     exact, truncated = used & (upper == x), used & ((low > floor) | (high < INF))
-    if any_lane(exact):
-        _add_exact(terms, where(exact, weight, 0.0), x)
     within = truncated & ~exact & (weight >= _HEAVY)
-    if rarely(within):
-        store_tuple(reading.row, WIDTH, (weight, low, start, end, high))
-        _append(terms, reading, WITHIN, bitmask(within))
-    _add_intervals(terms, reading, used & ~exact & ~within, weight, start, end)
-    _add_intervals(terms, reading, truncated & ~within, -weight, low, high)
-    return Census(
-        weight=census.weight + where(used, weight, 0.0),
-        events=census.events + where(used & (end < INF), weight, 0.0),
-        exact=census.exact + where(exact, weight, 0.0),
-        early=census.early + where(used & ~exact & (start == low), weight, 0.0),
-        late=census.late + where(used & ~exact & (end == high), weight, 0.0),
-        size=census.size + where(used, maximum(weight, 1.0), 0.0),
-        zeros=census.zeros + where(is_zero, weight, 0.0),
-        missing=census.missing + where(missing, 1.0, 0.0),
-        outside=census.outside + where(outside, 1.0, 0.0),
-        greatest_start=maximum(census.greatest_start, where(used, start, -INF)),
-        minus_least_end=maximum(census.minus_least_end, where(used, -end, -INF)),
-    )
+    _add_exact(terms, exact, weight, x)
+    _add(terms, reading, WITHIN, _OF_VALUE, within, weight, (low, start, end, high))
+    _add_interval(terms, reading, _OF_VALUE, used & ~exact & ~within, weight, start, end)
+    _add_interval(terms, reading, _OF_RANGE, truncated & ~within, -weight, low, high)
+    if not terms.is_counted:
+        _count(census, used, exact, weight, start, end, low, high)
+        census.zeros += where(is_zero, weight, 0.0)
+        census.missing += where(missing, 1.0, 0.0)
+        census.outside += where(live & ~missing & ~is_zero & wrong, 1.0, 0.0)
 
 
 @kernel
 def _sort_tile(terms: Terms, reading: _Reading, rows: int) -> None:
-    source = terms.source
-    live = (lane_numbers() < terms.count) | everywhere(source.along != 0)
-    is_plain = not (source.weighted or source.upper or source.low or source.high)
-    census, plain_rows = load_tuple(Census, terms.registers, WIDTH), 0.0
-    greatest, minus_least = lanes(-INF), lanes(-INF)
+    source, scratch = terms.source, reading.scratch
+    has_sample = (lane_numbers() < terms.count) | everywhere(source.along != 0)
+    has_bounds = source.upper or source.low or source.high
+    floor = lanes(-INF if terms.search.program.has_location else 0.0)
     for at in range(0, rows * WIDTH, WIDTH):
-        x = load(reading.scratch.values.room, at)
-        if is_plain and not any_lane(live & ~is_positive(x)):  # which takes a fifth of the time
-            _add_exact(terms, where(live, 1.0, 0.0), x)
-            plain_rows = plain_rows + 1.0
-            greatest = maximum(greatest, x)
-            minus_least = maximum(minus_least, -x)
-        else:
-            census = _sort_row(terms, reading, at, live, census)
-    census = Census(
-        census.weight + plain_rows, census.events + plain_rows, census.exact + plain_rows,
-        census.early, census.late, census.size + plain_rows, census.zeros, census.missing,
-        census.outside,
-        maximum(census.greatest_start, greatest), maximum(census.minus_least_end, minus_least),
-    )  # fmt: skip
-    store_tuple(terms.registers, WIDTH, census)
+        x, weight, is_event = load(scratch.values.room, at), lanes(1.0), everywhere(True)
+        if source.weighted:
+            weight, is_event = load(scratch.weights.room, at), load(scratch.events.room, at) > 0.0
+        live, upper = has_sample & ~is_absent(x), where(is_event, x, INF)
+        if has_bounds or any_lane(live & ~((x > floor) & (x < INF))):
+            _sort_any_row(terms, reading, at, live, x, weight, upper, floor)
+            continue
+        # Ordinary values, exact or right-censored, take a third of the time.
+        _add_exact(terms, live & is_event, weight, x)
+        _add(terms, reading, ABOVE, _OF_VALUE, live & ~is_event, weight, (x,))
+        if not terms.is_counted:
+            _count(terms.census, live, live & is_event, weight, x, upper, floor, lanes(INF))
 
 
 @kernel
@@ -217,13 +225,13 @@ def _gather(
 
 @stage
 def read_terms(terms: Terms, start: int, stop: int, thinning: int) -> None:
-    """Fill the lists as `Read` describes, and add to the census of each lane."""
+    """Fill the lists as `Read` describes, and add to the census of each lane if that is wanted."""
     source, reading = terms.source, on_stack(_Reading)
     for kind in range(LISTS):
         terms.rows[kind] = 0
         store(reading.filled, kind * WIDTH, words(0))
-        store(reading.latest, 2 * kind * WIDTH, words(-1))
-        store(reading.latest, (2 * kind + 1) * WIDTH, words(-1))
+    for at in range(0, 2 * LISTS * _TERM, WIDTH):
+        store(reading.waiting, at, lanes(0.0))
     span = _THINNED_PART if thinning > 1 else fill_span(source)
     plan = struct_at(ArrayPlan, source.plan)
     for position in range(start, stop, span * thinning):
@@ -234,6 +242,9 @@ def read_terms(terms: Terms, start: int, stop: int, thinning: int) -> None:
             _gather(terms, plan.low, source.low, position, rows, reading.low)
             _gather(terms, plan.high, source.high, position, rows, reading.high)
         _sort_tile(terms, reading, rows)
+    for index in range(2 * LISTS):
+        term = advance(reading.waiting, index * _TERM)
+        _append(terms, reading, index // 2, term, bitmask(load(term, 0) != 0.0))
 
 
 @subroutine

@@ -18,8 +18,7 @@ from ..runtime.jit import kernel, subroutine
 from ..simd.calls import call
 from ..simd.lanes import lanes, load, store, where
 from ..simd.pointers import address_of, advance, fetch_add, stack_ints
-from ..simd.struct_access import copy_struct
-from ..simd.tuples import load_tuple
+from ..simd.struct_access import copy_struct, struct_at
 from ..sources.tiles import longest
 from .terms import take_logs
 
@@ -34,7 +33,8 @@ def take_room(terms: Terms) -> int:
         fetch_add(search.taken, room, -1)
         room = (room + 1) % search.rooms
     terms.registers = advance(search.memory, room * search.room_size)
-    terms.lists = advance(terms.registers, terms.search.program.registers)
+    terms.census = struct_at(Census, address_of(terms.registers))
+    terms.lists = advance(terms.registers, search.program.registers)
     return room
 
 
@@ -95,14 +95,14 @@ def length_of(terms: Terms) -> int:
 def read_and_survey(terms: Terms, thinning: int) -> None:
     """Read the samples, or one part in every `thinning`, and work out all that never changes."""
     terms.is_long = length_of(terms) > LONGEST_HELD and thinning == 1
-    terms.is_surveyed = False
+    terms.is_counted = terms.is_surveyed = False
     clear_census(terms)
     if not terms.is_long:
         call(terms.search.read, terms, 0, length_of(terms), thinning)
     empty_pass = stack_ints(_TWO_INSTRUCTIONS)
     empty_pass[0], empty_pass[1], empty_pass[INSTRUCTION] = Op.PASS.value, 0, Op.END.value
     call(terms.search.run, terms, empty_pass)
-    census = load_tuple(Census, terms.registers, WIDTH)
+    census, terms.is_counted = terms.census, True
     pivot = where(census.greatest_start > 0.0, census.greatest_start, -census.minus_least_end)
     pivot = census.greatest_start if terms.search.program.has_location else pivot
     store(terms.registers, PIVOT, where(abs(pivot) < INF, pivot, 1.0))

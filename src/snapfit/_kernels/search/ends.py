@@ -19,7 +19,7 @@ from ..._header.program_structs import (
 )
 from ..._header.search_structs import Search, Terms
 from ..._header.source_structs import Source
-from ..._header.structs import Inside, Struct
+from ..._header.structs import Inside, Row, Struct
 from ..likelihood.workspace import choose_bundle, give_back, read_and_survey, result, run, set_up
 from ..maths.elementary import INF, NAN
 from ..runtime.jit import kernel, stage, subroutine
@@ -28,7 +28,7 @@ from ..simd.pointers import address_of, advance
 from ..simd.struct_access import on_stack
 from ..sources.tiles import load_for_samples
 from .peaks import choose_start, run_walk, use_surface, write_out
-from .walk import IDLE, INSIDE, LOST, VECTOR, Row, Vector, Walk, at, copy_where, dot, put, set_point
+from .walk import IDLE, INSIDE, LOST, VECTOR, Vector, Walk, at, copy_where, dot, put, set_point
 
 _SAME_END = 1e-4  # in psi, relative to 1 + its size: a point beyond an end by more disproves it
 # Rounding that is this share of the allowance, and has grown this much, hides a slight curvature.

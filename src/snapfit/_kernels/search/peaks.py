@@ -3,11 +3,10 @@
 If a limit of the family is as high as any peak, the likelihood has no maximum.
 """
 
-from ..._header.kinds import WIDTH, Lanes, Mask
-from ..._header.program_structs import Census
+from ..._header.kinds import Lanes, Mask
 from ..._header.search_structs import LONGEST_HELD, Search, Surface, Terms
 from ..._header.source_structs import Source
-from ..._header.structs import Struct
+from ..._header.structs import Row, Struct
 from ..._header.tables import LOWER_PEAK, NOT_CONVERGED, OK, TO_A_LIMIT, is_estimate
 from ..likelihood.workspace import (
     choose_bundle,
@@ -24,7 +23,6 @@ from ..simd.calls import call
 from ..simd.lanes import any_lane, everywhere, lane_numbers, lanes, load, maximum, minimum, where
 from ..simd.pointers import address_of
 from ..simd.struct_access import on_stack
-from ..simd.tuples import load_tuple
 from ..solve.screen import screen_counts
 from ..sources.tiles import store_for_samples
 from .walk import (
@@ -33,7 +31,6 @@ from .walk import (
     IDLE,
     INSIDE,
     PLATEAU,
-    Row,
     Vector,
     Walk,
     at,
@@ -153,7 +150,7 @@ def _compare_with_sharp_end(walk: Walk, best: Best, wanted: Mask) -> None:
 def _search(walk: Walk, best: Best, is_from_best: bool) -> None:
     """Climb in each lane whose status is OK: from all the starts, or else from the best point."""
     program, wanted = walk.terms.search.program, best.status == OK
-    weight = load_tuple(Census, walk.terms.registers, WIDTH).weight
+    weight = walk.terms.census.weight
     best.status = where(wanted, NOT_CONVERGED, best.status)
     best.height, best.rival, best.saw_peak = lanes(-INF), lanes(-INF), lanes(0.0)
     if address_of(program.limit) and not program.has_location:
@@ -180,7 +177,7 @@ def _search(walk: Walk, best: Best, is_from_best: bool) -> None:
 
 @kernel
 def _status_of_data(terms: Terms) -> Lanes:
-    found, rule = load_tuple(Census, terms.registers, WIDTH), terms.search.rule
+    found, rule = terms.census, terms.search.rule
     status = screen_counts(
         rule, found.weight, found.size, found.zeros, found.missing, found.outside, everywhere(False)
     )
@@ -197,7 +194,7 @@ def _fit(walk: Walk, best: Best) -> None:
     has_weights = source.weighted and not source.unit_weights
     if length_of(terms) > LONGEST_HELD and is_simple and not has_weights:
         read_and_survey(terms, -(-length_of(terms) // _ROUGH_VALUES))
-        part = load_tuple(Census, terms.registers, WIDTH)
+        part = terms.census
         best.status = where(part.events > _FEWEST_EVENTS, _status_of_data(terms), NOT_CONVERGED)
         _search(walk, best, False)
         lead = best.height - best.rival

@@ -8,14 +8,13 @@ from typing import Annotated
 from ..._header.kinds import WIDTH, Floats, Lanes, Mask
 from ..._header.program_structs import MOST_COORDINATES, POINT, Routine
 from ..._header.search_structs import Surface, Terms
-from ..._header.structs import Inside, Struct
+from ..._header.structs import Inside, Row, Struct
 from ..likelihood.workspace import result
 from ..runtime.jit import kernel, subroutine
 from ..simd.lanes import any_lane, fma, lanes, load, maximum, sqrt, store, where
 
 VECTOR, MATRIX = MOST_COORDINATES * WIDTH, MOST_COORDINATES**2 * WIDTH
 Vector = Annotated[Floats, Inside(VECTOR)]
-Row = Annotated[Lanes, Inside()]
 
 # How a lane stands. It has reached a peak or an end, inside the ranges of the coordinates; or the
 # end of a range, or level ground; or it has given up; or it is not wanted.
