@@ -31,6 +31,7 @@ from .peaks import choose_start, run_walk, use_surface, write_out
 from .walk import IDLE, INSIDE, LOST, VECTOR, Vector, Walk, at, copy_where, dot, put, set_point
 
 _SAME_END = 1e-4  # in psi, relative to 1 + its size: a point beyond an end by more disproves it
+_LEAST_ALLOWANCE = 100.0  # rounding errors, so that even a level of 0 has a region
 # Rounding that is this share of the allowance, and has grown this much, hides a slight curvature.
 _BLURRED, _GROWN = 1e-5, 1e4
 _FIRST_STRIDE, _MOST_TURNS = 1.0, 40  # each stride to the valley is twice as long as the last
@@ -39,6 +40,7 @@ _FLOOR, _ROUGH = 3e-3, 3e-2
 _NEAR_OUTPOST = 0.3  # near enough to set out from, if the region has no thin arms
 _NEAR_ZERO = 0.05  # within this r, r* - r is 0 / 0, and hardly changes
 _CLOSE_ROOT, _MOST_SECANTS = 1e-4, 20  # a miss in r* that a last linear step mends to 1e-8
+_STEEPEST = 10.0  # r* has a slope of about 1 in r, so a secant so far from that is not trusted
 
 
 class _Interval(Struct):
@@ -54,6 +56,16 @@ class _Interval(Struct):
     ends: Annotated[Floats, Inside(2 * WIDTH)]
     places: Annotated[Floats, Inside(2 * VECTOR)]
     farthest: Annotated[Floats, Inside(2 * WIDTH)]  # of the points in the region
+
+
+@kernel
+def _input(terms: Terms, row: int) -> Lanes:
+    return load(terms.registers, INPUTS + row * WIDTH)
+
+
+@kernel
+def _is_other_skew(terms: Terms) -> Mask:
+    return _input(terms, TOP_INPUT) > -INF
 
 
 @kernel
@@ -78,7 +90,8 @@ def _set_out(walk: Walk, interval: _Interval) -> None:
         _reach(walk, is_allowed & (walk.to_beat < INF), interval.witness, side, -1)
         copy_where(walk.end > at(interval.ends, row), walk.size, place, walk.trial)
         put(interval.ends, row, maximum(at(interval.ends, row), walk.end))
-        farthest = where((walk.verdict == LOST) & (walk.farthest == -INF), -1e300, walk.farthest)
+        # A walk that was lost at once still shows that there is an end to find.
+        farthest = maximum(walk.farthest, where(walk.verdict == LOST, -1e300, -INF))
         put(interval.farthest, row, maximum(at(interval.farthest, row), farthest))
 
 
@@ -91,16 +104,15 @@ def _stop_at_valley(walk: Walk, interval: _Interval) -> None:
     """
     low, high, active = at(walk.low, 0), at(walk.high, 0), interval.wanted > 0.0
     start = falling = u = at(interval.estimate, 0)
-    rising = lanes(INF)
-    fall = lanes(0.0)
-    rise = lanes(0.0)
-    height = interval.top
+    rising, height = lanes(INF), interval.top
+    fall = rise = lanes(0.0)  # the slopes at those two places
     walk.roughness = _ROUGH
     copy_where(everywhere(True), walk.size, walk.trial, interval.estimate)
     active &= start < high
     for _ in range(_MOST_TURNS):
         if not any_lane(active):
             break
+        # A bracket shrinks by at least a tenth, and a stride goes little beyond the region.
         share = where(fall > 0.0, minimum(maximum(fall / (fall + rise), 0.1), 0.9), 0.5)
         to_leave = where(fall > 0.0, 1.5 * (height - walk.target) / fall, INF)
         onward = minimum(falling + minimum(falling - start, to_leave) + _FIRST_STRIDE, high)
@@ -131,41 +143,47 @@ def _set_out_from(walk: Walk, interval: _Interval, point: Floats, height: Lanes)
 
 
 @subroutine
-def _follow_branches(walk: Walk, interval: _Interval) -> None:
+def _set_out_from_outposts(walk: Walk, interval: _Interval) -> None:
     program, wanted = walk.terms.search.program, interval.wanted > 0.0
     for coordinate in range(program.outposts):
         for side in (-1.0, 1.0):
             if coordinate == 0 and side > 0.0 and program.stops_at_valley:
                 _set_out_from(walk, interval, interval.valley, interval.valley_height)
                 # The other skew may have its top at the symmetric limit, which no walk leaves.
-                top = load(walk.terms.registers, INPUTS + TOP_INPUT * WIDTH)
-                if not any_lane(top == top):
+                if not any_lane(_is_other_skew(walk.terms)):
                     continue
             walk.roughness = _NEAR_OUTPOST if program.has_one_peak else 0.0
             _reach(walk, wanted, interval.estimate, lanes(side), coordinate)
             walk.roughness = 0.0
             _set_out(walk, interval)
-    for attempt in range(0 if program.has_one_peak or walk.size == 1 else walk.surface.climbs):
+
+
+@subroutine
+def _set_out_from_other_peaks(walk: Walk, interval: _Interval) -> None:
+    for attempt in range(walk.surface.climbs):
         choose_start(walk, attempt)
         walk.to_beat = interval.top
         copy_where(everywhere(True), walk.size, walk.known, interval.estimate)
-        run_walk(walk, wanted)
+        run_walk(walk, interval.wanted > 0.0)
         _set_out(walk, interval)
-    if address_of(program.limit):
-        valley = at(walk.high, 0)
-        use_surface(walk, program.limit)
-        if program.has_location:
-            put(walk.high, 0, valley)
-        for index in range(2 * MOST_COORDINATES):  # which were in the other coordinates
-            put(interval.places, index, lanes(NAN))
-        choose_start(walk, 0)
-        run_walk(walk, wanted)
-        _set_out(walk, interval)
+
+
+@subroutine
+def _set_out_from_sharp_end(walk: Walk, interval: _Interval) -> None:
+    program, valley = walk.terms.search.program, at(walk.high, 0)
+    use_surface(walk, program.limit)
+    if program.has_location:
+        put(walk.high, 0, valley)
+    for index in range(2 * MOST_COORDINATES):  # which were in the other coordinates
+        put(interval.places, index, lanes(NAN))
+    choose_start(walk, 0)
+    run_walk(walk, interval.wanted > 0.0)
+    _set_out(walk, interval)
 
 
 @kernel
 def _aim_at(walk: Walk, interval: _Interval, root: Lanes) -> None:
-    walk.allowance = maximum(0.5 * root * root, 100.0 * walk.noise)
+    walk.allowance = maximum(0.5 * root * root, _LEAST_ALLOWANCE * walk.noise)
     walk.target = interval.top - walk.allowance
     walk.fog = maximum(_BLURRED * walk.allowance, _GROWN * walk.noise)
 
@@ -191,7 +209,7 @@ def _find_modified(walk: Walk, interval: _Interval, row: int) -> None:
         miss = root + side * result(walk.terms, modified, 0) - wanted
         active &= (walk.verdict == INSIDE) & (abs(miss) < INF)  # r* has no value at a limit
         slope = (miss - last_miss) / (root - last_root)
-        move = -miss / where((slope > 0.1) & (slope < 10.0), slope, 1.0)
+        move = -miss / where((slope > 1.0 / _STEEPEST) & (slope < _STEEPEST), slope, 1.0)
         is_near_zero = (abs(root) < _NEAR_ZERO) & (abs(root - miss) < _NEAR_ZERO)
         end = side * walk.end + move * size / walk.multiplier
         end = where(is_near_zero, centre + (walk.end - side * centre) * (root - miss) / size, end)
@@ -205,44 +223,70 @@ def _find_modified(walk: Walk, interval: _Interval, row: int) -> None:
 
 
 @subroutine
-def _find_ends(walk: Walk, interval: _Interval) -> None:
-    terms, search, surface = walk.terms, walk.terms.search, walk.terms.search.program.surface
-    mu = load(terms.registers, INPUTS + MU_INPUT * WIDTH)
-    top = load(terms.registers, INPUTS + TOP_INPUT * WIDTH)
-    use_surface(walk, surface)
+def _find_top(walk: Walk, interval: _Interval) -> None:
+    """Measure the estimate. A case that has none climbs, from an ordinary start."""
+    terms, program, mu = walk.terms, walk.terms.search.program, _input(walk.terms, MU_INPUT)
+    use_surface(walk, program.surface)
     if any_lane(mu == 0.0):
         choose_start(walk, 0)
     for index in range(walk.size):
-        put(
-            walk.trial,
-            index,
-            where(mu > 0.0, result(terms, search.program.survey, 1 + index), at(walk.trial, index)),
-        )
-    # This only measures an estimate. With no failure it climbs to where none would be expected.
+        estimate = result(terms, program.survey, 1 + index)
+        put(walk.trial, index, where(mu > 0.0, estimate, at(walk.trial, index)))
     run_walk(walk, mu >= 0.0)
-    interval.wanted = where(walk.height.value > -INF, 1.0, 0.0)
     interval.top = walk.height.value
-    interval.outwards = where((mu > 0.0) & everywhere(search.root < 0.0), -1.0, 1.0)
     copy_where(everywhere(True), walk.size, interval.estimate, walk.point)
+
+
+@kernel
+def _find_region(walk: Walk, interval: _Interval) -> None:
+    """Set the height at the edge of the region, and note the cases that have one."""
+    terms, search, has_estimate = walk.terms, walk.terms.search, _input(walk.terms, MU_INPUT) > 0.0
     _aim_at(walk, interval, lanes(search.root))
-    walk.target = where(
-        top == top, top - walk.allowance, where(mu > 0.0, walk.target, search.log_chance)
-    )
-    walk.allowance = where((mu > 0.0) | (top == top), walk.allowance, -search.log_chance)
+    interval.outwards = where(has_estimate & everywhere(search.root < 0.0), -1.0, 1.0)
     # The other skew counts only if it has a peak or a symmetric limit that is high enough.
-    is_too_low = ~(interval.top > walk.target) | (at(walk.point, 0) >= at(walk.high, 0))
-    interval.wanted = where((top == top) & is_too_low, 0.0, interval.wanted)
+    is_other = _is_other_skew(terms)
+    walk.target = where(is_other, _input(terms, TOP_INPUT) - walk.allowance, walk.target)
+    is_high = (interval.top > walk.target) & (at(walk.point, 0) < at(walk.high, 0))
+    interval.wanted = where((interval.top > -INF) & (is_high | ~is_other), 1.0, 0.0)
+    # With no failure the height is the log of the chance of that, which gives an exact bound.
+    has_no_failure = ~has_estimate & ~is_other
+    walk.target = where(has_no_failure, search.log_chance, walk.target)
+    walk.allowance = where(has_no_failure, -search.log_chance, walk.allowance)
+
+
+@subroutine
+def _find_ends(walk: Walk, interval: _Interval) -> None:
+    search, program = walk.terms.search, walk.terms.search.program
+    _find_top(walk, interval)
+    _find_region(walk, interval)
     for row in range(search.side_count):
         put(interval.ends, row, lanes(-INF))
         put(interval.farthest, row, lanes(-INF))
-        if address_of(search.program.modified_root):
+    if address_of(program.modified_root):
+        for row in range(search.side_count):
             _find_modified(walk, interval, row)
-    if address_of(search.program.modified_root):
         return
-    if search.program.stops_at_valley:
+    if program.stops_at_valley:
         _stop_at_valley(walk, interval)
     _set_out_from(walk, interval, interval.estimate, interval.top)
-    _follow_branches(walk, interval)
+    _set_out_from_outposts(walk, interval)
+    if not program.has_one_peak and walk.size > 1:
+        _set_out_from_other_peaks(walk, interval)
+    if address_of(program.limit):
+        _set_out_from_sharp_end(walk, interval)
+
+
+@kernel
+def _write_ends(terms: Terms, interval: _Interval, column: int) -> None:
+    search, wanted = terms.search, interval.wanted > 0.0
+    for row in range(search.side_count):
+        end, farthest = at(interval.ends, row), at(interval.farthest, row)
+        is_disproved = farthest - _SAME_END * (1.0 + abs(farthest)) > end
+        store(terms.registers, POINT, search.sides[row] * interval.outwards * end)
+        run(terms, search.program.report)
+        quantity = result(terms, search.program.report, 0)
+        write_out(terms, row, column, where(wanted & (end == end) & ~is_disproved, quantity, NAN))
+    write_out(terms, search.side_count, column, where(wanted, interval.top, -INF))
 
 
 @stage
@@ -257,24 +301,8 @@ def ends_worker(search: Search, first_task: int, last_task: int) -> None:
             for row in range(MOST_INPUTS):
                 given = load_for_samples(terms.source, search.inputs, row * search.stride + column)
                 store(terms.registers, INPUTS + row * WIDTH, given)
-            if not any_lane(load(terms.registers, INPUTS + MU_INPUT * WIDTH) >= 0.0):
-                continue
-            read_and_survey(terms, 1)
-            _find_ends(walk, interval)
-            for row in range(search.side_count):
-                end, farthest = at(interval.ends, row), at(interval.farthest, row)
-                is_sure = (interval.wanted > 0.0) & ~(
-                    farthest - _SAME_END * (1.0 + abs(farthest)) > end
-                )
-                store(terms.registers, POINT, search.sides[row] * interval.outwards * end)
-                run(terms, search.program.report)
-                write_out(
-                    terms,
-                    row,
-                    column,
-                    where(is_sure & (end == end), result(terms, search.program.report, 0), NAN),
-                )
-            write_out(
-                terms, search.side_count, column, where(interval.wanted > 0.0, interval.top, -INF)
-            )
+            if any_lane(_input(terms, MU_INPUT) >= 0.0):
+                read_and_survey(terms, 1)
+                _find_ends(walk, interval)
+                _write_ends(terms, interval, column)
     give_back(terms, room)

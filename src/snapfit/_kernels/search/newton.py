@@ -31,6 +31,7 @@ from .walk import (
     length,
     put,
     set_point,
+    within_range,
 )
 
 _MOST_TURNS = 300  # a climb takes 5 to 30, but a long and curved ridge takes many short steps
@@ -38,6 +39,7 @@ _LONGEST_STEP = 2.0  # near the origin of the coordinates, whose unit is about a
 # A step that passes within this distance of a known point, or within this share of how far it
 # starts from there, would only find that again.
 _SAME_PLACE, _ON_THE_WAY = 0.1, 0.25
+_NO_PEAK_BETWEEN = 0.35  # of slope times distance. On one parabola the top is higher by a half
 _SETTLING_TURNS = 3  # with more, the others could run off to a limit, and never come back
 _STRETCH = 16  # turns, which bring a climb to any peak that it is near
 _SHORTEST_SHARE = 1e-7  # of a step. If that still fails, the likelihood cannot be computed there
@@ -117,9 +119,11 @@ def _try(walk: Walk, is_first: bool) -> Mask:
 
 
 @kernel
-def _give_up_if_beaten(walk: Walk, may: Mask) -> None:
+def _give_up_if_beaten(walk: Walk) -> None:
     """Stop a walk that is behind the best so far, if it is bound for that or for a sharp end."""
     size, way, step = walk.size, stack_floats(VECTOR), stack_floats(VECTOR)
+    lead = walk.to_beat - (walk.psi.value if walk.seeks_end else walk.height.value)
+    is_beaten = (walk.verdict == GOING) & (walk.is_settling == 0.0) & (lead > 0.0)
     is_far = everywhere(False)
     for index in range(size):
         u = at(walk.point, index)
@@ -130,28 +134,10 @@ def _give_up_if_beaten(walk: Walk, may: Mask) -> None:
     share = minimum(maximum(onward / stride, 0.0), 1.0)  # of the step, where that comes nearest
     nearest = fma(share, fma(share, stride, -2.0 * onward), apart)
     is_bound = nearest < maximum(_SAME_PLACE**2, _ON_THE_WAY**2 * apart)
-    if not walk.seeks_end:  # on a parabola this would be a half. If it is less, a peak lies between
-        is_bound &= walk.to_beat - walk.height.value > 0.35 * dot(size, way, walk.height.gradient)
-    reached = walk.psi.value if walk.seeks_end else walk.height.value
-    is_beaten = may & (walk.verdict == GOING) & (reached < walk.to_beat)
-    walk.verdict = where(
-        is_beaten & is_far & everywhere(not walk.seeks_end), AT_LIMIT, walk.verdict
-    )
+    if not walk.seeks_end:
+        is_bound &= lead > _NO_PEAK_BETWEEN * dot(size, way, walk.height.gradient)
+        walk.verdict = where(is_beaten & is_far, AT_LIMIT, walk.verdict)
     walk.verdict = where(is_beaten & is_bound, IDLE, walk.verdict)
-
-
-@kernel
-def _place_trial(walk: Walk, chosen: Mask, share: Lanes) -> Lanes:
-    """Take a share of the step, as far as the first end of a range. Return the length taken."""
-    for index in range(walk.size):
-        u, move = at(walk.point, index), at(walk.step, index)
-        room = where(move < 0.0, at(walk.low, index), at(walk.high, index)) - u
-        share = where(room / move > 0.0, minimum(share, room / move * (1.0 + 1e-9)), share)
-    for index in range(walk.size):
-        u = fma(share, at(walk.step, index), at(walk.point, index))
-        u = minimum(maximum(u, at(walk.low, index)), at(walk.high, index))
-        put(walk.trial, index, where(chosen, u, at(walk.trial, index)))
-    return share * length(walk.size, walk.step)
 
 
 @kernel
@@ -159,12 +145,22 @@ def _start(walk: Walk) -> None:
     """Bring the trial into the ranges, and forget any earlier walk."""
     walk.height.value, walk.noise, walk.multiplier = lanes(-INF), lanes(1.0), lanes(0.0)
     walk.last_clear, walk.earlier = lanes(INF), lanes(-INF)
+    walk.radius, walk.share, walk.taken = lanes(0.5 * _LONGEST_STEP), lanes(1.0), lanes(0.0)
     walk.haste, walk.last_length = lanes(0.5), lanes(INF)
+    walk.is_settling = lanes(1.0 if walk.held and not walk.seeks_end else 0.0)
     for index in range(walk.size):
-        u = minimum(maximum(at(walk.trial, index), at(walk.low, index)), at(walk.high, index))
-        put(walk.trial, index, u)
-        put(walk.point, index, u)
+        put(walk.trial, index, within_range(walk, index, at(walk.trial, index)))
+        put(walk.point, index, at(walk.trial, index))
         put(walk.last_step, index, lanes(0.0))
+
+
+@kernel
+def _adjust_trust(walk: Walk, better: Mask) -> None:
+    """Trust the model twice as far after a whole step, and half as far after a failed one."""
+    wider = where(walk.share == 1.0, maximum(walk.radius, 2.0 * walk.taken), 1.5 * walk.taken)
+    widest = _LONGEST_STEP * maximum(0.25 * length(walk.size, walk.point), 1.0)  # half of the way
+    walk.radius = where(better, minimum(wider, widest), 0.5 * walk.taken)
+    walk.share, walk.haste = where(better, 1.0, 0.5 * walk.share), where(better, walk.haste, 0.5)
 
 
 @kernel
@@ -180,6 +176,21 @@ def _hasten_if_steady(walk: Walk, better: Mask) -> None:
 
 
 @kernel
+def _place_trial(walk: Walk, chosen: Mask) -> None:
+    """Take a share of the step, within the radius, and just past the first end of a range."""
+    planned = length(walk.size, walk.step)
+    share = minimum(lanes(1.0) if walk.seeks_end else walk.share, walk.radius / planned)
+    for index in range(walk.size):
+        u, move = at(walk.point, index), at(walk.step, index)
+        to_end = (where(move < 0.0, at(walk.low, index), at(walk.high, index)) - u) / move
+        share = where(to_end > 0.0, minimum(share, to_end * (1.0 + 1e-9)), share)
+    for index in range(walk.size):
+        u = within_range(walk, index, fma(share, at(walk.step, index), at(walk.point, index)))
+        put(walk.trial, index, where(chosen, u, at(walk.trial, index)))
+    walk.taken = share * planned
+
+
+@kernel
 def _stop_on_plateau(walk: Walk) -> None:
     """End a climb that has hardly risen since the last call. No limit need be declared for that."""
     is_plateau = walk.height.value - walk.earlier < PLATEAU * walk.noise
@@ -187,36 +198,32 @@ def _stop_on_plateau(walk: Walk) -> None:
     walk.earlier = walk.height.value
 
 
+@kernel
+def _stop_if_stuck(walk: Walk) -> None:
+    can_move = (walk.share > _SHORTEST_SHARE) & (length(walk.size, walk.step) < INF)
+    is_stuck = (walk.verdict == GOING) & ~can_move
+    walk.verdict = where(is_stuck, LOST if walk.seeks_end else AT_LIMIT, walk.verdict)
+
+
 @stage
 def climb(address: Address) -> None:
     """Walk from the trial in each lane that is `GOING`, and leave the last point as the trial."""
     walk = struct_at(Walk, address)
-    radius, share, taken = lanes(0.5 * _LONGEST_STEP), lanes(1.0), lanes(0.25 * _LONGEST_STEP)
-    is_settling = everywhere(walk.held > 0 and not walk.seeks_end)
     _start(walk)
     for turn in range(_MOST_TURNS):
         if not any_lane(walk.verdict == GOING):
             return
         better = _try(walk, turn == 0)
         going = walk.verdict == GOING
-        # Trust the model twice as far after a whole step, and less after a failed one.
-        widest = _LONGEST_STEP * maximum(0.25 * length(walk.size, walk.point), 1.0)
-        wider = minimum(where(share == 1.0, maximum(radius, 2.0 * taken), 1.5 * taken), widest)
-        radius, share = where(better, wider, 0.5 * taken), where(better, 1.0, 0.5 * share)
-
-        is_settling &= everywhere(turn < _SETTLING_TURNS)
-        haste = where(better, maximum(walk.haste, 1.0), 1.0)
+        _adjust_trust(walk, better)
+        if turn == _SETTLING_TURNS:
+            walk.is_settling = lanes(0.0)
         for _ in range(2 if turn == 0 and walk.seeks_end else 1):  # the first finds a multiplier
-            is_settling = plan_step(walk, radius, haste, is_settling)
+            plan_step(walk)
         _hasten_if_steady(walk, better)
-        planned = length(walk.size, walk.step)
-        taken = _place_trial(
-            walk, going, minimum(lanes(1.0) if walk.seeks_end else share, radius / planned)
-        )
-
-        _give_up_if_beaten(walk, ~is_settling)
+        _place_trial(walk, going)
+        _give_up_if_beaten(walk)
         if turn % _STRETCH == _STRETCH - 1 and not walk.seeks_end:
             _stop_on_plateau(walk)
-        is_stuck = (walk.verdict == GOING) & ~((share > _SHORTEST_SHARE) & (planned < INF))
-        walk.verdict = where(is_stuck, LOST if walk.seeks_end else AT_LIMIT, walk.verdict)
+        _stop_if_stuck(walk)
     walk.verdict = where(walk.verdict == GOING, LOST, walk.verdict)

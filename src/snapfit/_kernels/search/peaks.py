@@ -37,6 +37,7 @@ from .walk import (
     copy_where,
     put,
     set_point,
+    within_range,
 )
 
 _TIE = 20.0  # rounding errors by which a peak must be higher than a limit
@@ -83,7 +84,7 @@ def choose_start(walk: Walk, attempt: int) -> None:
     for start in range(first, last):
         for index in range(size):
             u = load(terms.registers, surface.starts[start * size + index])
-            put(walk.point, index, minimum(maximum(u, at(walk.low, index)), at(walk.high, index)))
+            put(walk.point, index, within_range(walk, index, u))
         height = lanes(INF)
         if last - first > 1:
             set_point(walk, walk.point)

@@ -11,7 +11,7 @@ from ..._header.search_structs import Surface, Terms
 from ..._header.structs import Inside, Row, Struct
 from ..likelihood.workspace import result
 from ..runtime.jit import kernel, subroutine
-from ..simd.lanes import any_lane, fma, lanes, load, maximum, sqrt, store, where
+from ..simd.lanes import any_lane, fma, lanes, load, maximum, minimum, sqrt, store, where
 
 VECTOR, MATRIX = MOST_COORDINATES * WIDTH, MOST_COORDINATES**2 * WIDTH
 Vector = Annotated[Floats, Inside(VECTOR)]
@@ -71,10 +71,14 @@ class Walk(Struct):
     is_free: Vector  # 0 for a coordinate that is held at an end of its range, and else 1
     curvature: Annotated[Floats, Inside(MATRIX)]  # which is left diagonal
     axes: Annotated[Floats, Inside(MATRIX)]  # its eigenvectors
+    radius: Row  # how far the quadratic model is trusted
     step: Vector
+    share: Row  # of the step that is tried, which halves with each failure
+    taken: Row  # the length of that
     last_step: Vector
     last_length: Row
-    haste: Row
+    haste: Row  # above 1 while the steps keep their length and direction
+    is_settling: Row  # 1 while the coordinates that are `held` wait, and else 0
     earlier: Row  # the height some turns ago
 
 
@@ -126,6 +130,12 @@ def length(size: int, vector: Floats) -> Lanes:
 
 
 @kernel
+def within_range(walk: Walk, index: int, u: Lanes) -> Lanes:
+    """Return the nearest value that a coordinate may have."""
+    return minimum(maximum(u, at(walk.low, index)), at(walk.high, index))
+
+
+@kernel
 def along(walk: Walk, vector: Floats, axis: int) -> Lanes:
     """Return the component of a vector's free coordinates along an eigenvector."""
     total = lanes(0.0)
@@ -136,13 +146,11 @@ def along(walk: Walk, vector: Floats, axis: int) -> Lanes:
 
 
 @kernel
-def from_axes(walk: Walk, components: Floats, out: Floats) -> None:
-    """Write the vector that has some components along the eigenvectors."""
+def add_along(walk: Walk, vector: Floats, axis: int, component: Lanes) -> None:
+    """Add a multiple of an eigenvector to a vector. The first axis starts it afresh."""
     for index in range(walk.size):
-        total = lanes(0.0)
-        for axis in range(walk.size):
-            total = fma(at(components, axis), at(walk.axes, index * walk.size + axis), total)
-        put(out, index, total)
+        so_far = at(vector, index) if axis else lanes(0.0)
+        put(vector, index, fma(component, at(walk.axes, index * walk.size + axis), so_far))
 
 
 @kernel
