@@ -130,6 +130,11 @@ class Sample:
         variance = greatest(variance, least(variance * self.weight / self.telling, 1 / 16))
         return Moments(high + width * mean, width * if_less(0.0, variance, sqrt(variance), 1.0))
 
+    def moments_in_range(self) -> Moments:
+        """Return those of the distance above the least failure, as a share of the greatest."""
+        share = (self.end() - self.least_end) / (self.greatest_start - self.least_end)
+        return self.moments(lambda _: greatest(share, 0.0), 0.0, 1.0)
+
     def at_risk(self) -> Number:
         """Return the weight of the units that were still running at the first failure."""
         later = if_less(self.end(), self.least_end, 0.0, 1.0)
@@ -258,8 +263,7 @@ class ShiftedFrame(Frame):
         self.log_pivot = log(self.range) + log1p(gap)
         self.pivot = self.range * (1.0 + gap)  # type: ignore[assignment]
         self.low, self.high = self.place(sample.least_end), Place(1.0, 0.0)
-        share = greatest((sample.end() - sample.least_end) / self.range, 0.0)
-        mean, spread = sample.moments(lambda _: share, 0.0, 1.0)
+        mean, spread = sample.moments_in_range()
         self.centre = self._place(mean * self.range, (1.0 - mean) * self.range)
         self.of_logs = Moments(self.centre.log, log1p(spread / (mean + gap)))
 

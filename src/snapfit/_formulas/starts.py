@@ -6,7 +6,7 @@ the peaks of generated samples of every family and kind of data.
 
 import itertools
 
-from .._algebra.expression import Number
+from .._algebra.expression import Number, log1p
 from .._header.fit_structs import RATE_KNOWN
 from .coordinates import Chart, gap_at, has_one_peak
 from .measurements import Frame, ShiftedFrame
@@ -61,8 +61,13 @@ def _of_generator(chart: Chart, frame: Frame) -> list[Climb]:
 
 
 def _with_location(chart: Chart) -> list[Climb]:
-    """The first location is farther off than most peaks, from where Newton's steps fall short."""
-    places = [1.0, 5.0] if has_one_peak(chart.model) else [2.0, 5.0, 0.3]
+    """The first location is farther off than most peaks, from where Newton's steps fall short.
+
+    The gaps count in mean distances from the least failure. A heavy tail makes the range far wider.
+    """
+    mean = chart.sample.moments_in_range().centre
+    gaps = (1.6, 0.02) if has_one_peak(chart.model) else (0.5, 0.06, 0.007, 8.0)
+    places = [log1p(1.0 / (gap * mean)) for gap in gaps]
     if chart.model.searched and chart.model.known.case == RATE_KNOWN:
         places.append(0.02)  # narrow data can then have a peak that is very far off
     return [
