@@ -132,9 +132,6 @@ def _surface(chart: Chart, name: str | None, estimate: Chart | None = None) -> F
 def _packed(chart: Chart, assembly: Assembly, prefix: str = "") -> Surface:
     routines: dict[str, Any] = assembly.routines  # whose pointers are still arrays here
     climbs = climbs_of(chart)
-    statuses = [each for axis in chart.axes for each in axis.statuses]
-    if prefix:  # wherever a climb ends, that is at the limit
-        statuses = [next(a.statuses[1] for a in chart.axes if a.kind == "edge")] * len(statuses)
     # The kernels read these without running anything, so they must not depend on the point.
     assert all(len(routines[prefix + name].code) == 1 for name in _REGISTERS)
     registers: dict[str, Any] = {name: routines[prefix + name].results for name in _REGISTERS}
@@ -145,7 +142,7 @@ def _packed(chart: Chart, assembly: Assembly, prefix: str = "") -> Surface:
         climbs=len(climbs),
         first_starts=np.array([0, *itertools.accumulate(map(len, climbs))], np.int64),
         held=held_by(chart),
-        statuses=np.array(statuses),
+        statuses=np.array([axis.statuses for axis in chart.axes]),
     )
 
 
@@ -184,6 +181,7 @@ def _build(shape: _Shape, name: str | None, is_modified: bool) -> tuple[Program,
         },
         surface=_packed(chart, assembly),
         limit=_packed(limit, assembly, "limit ") if limit else None,
+        sharp_status=limit.axis("edge").statuses[1] if limit else None,
         saved=assembly.saved,
         scalars=assembly.scalars,
         registers=assembly.registers,

@@ -63,6 +63,10 @@ class Coordinates:
         # Only a sigma that is free, and has no prior, can keep up with T on its way to a limit.
         self.has_limits = model.flat and model.known.case in (NOTHING_KNOWN, MU_KNOWN)
 
+    def axis(self, kind: str) -> Axis:
+        """Return the coordinate of some kind."""
+        return next(each for each in self.axes if each.kind == kind)
+
     def input(self, row: int) -> Expression:
         """Return one of the inputs of an interval."""
         return self.sample.register(INPUTS + row * WIDTH)

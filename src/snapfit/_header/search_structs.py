@@ -50,6 +50,7 @@ class Program(Struct):
     saved: int  # the doubles of that, for each block of rows
     surface: Surface
     limit: Surface  # a limit of the family that has an edge, and so is no end of a coordinate
+    sharp_status: float  # of a sample whose likelihood is highest there
     report: Routine  # the rows of the table of results, or the quantity whose psi is the point
     modified_root: Routine  # r* less r
     scalars: int  # the doubles in the registers that are one for all the rows, which come first

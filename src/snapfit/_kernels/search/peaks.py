@@ -130,50 +130,64 @@ def _compare(walk: Walk, best: Best) -> None:
     best.status, best.height = where(wins, status, best.status), where(wins, height, best.height)
 
 
-@subroutine
-def _compare_with_sharp_end(walk: Walk, best: Best, wanted: Mask) -> None:
-    """Fit the limit that has one, at the best location if there is any."""
-    program = walk.terms.search.program
-    use_surface(walk, program.limit)
+@kernel
+def _height_of_sharp_end(walk: Walk, wanted: Mask) -> Lanes:
+    """Fit the limit that has one, at a walk's location. A peak must be higher than the result."""
+    program, limit = walk.terms.search.program, on_stack(Walk)
+    limit.terms = walk.terms
+    use_surface(limit, program.limit)
     if program.has_location:
-        put(walk.low, 0, at(best.point, 0))
-        put(walk.high, 0, at(best.point, 0))
-    choose_start(walk, 0)
-    run_walk(walk, wanted)
-    height = walk.height.value + PLATEAU * walk.noise
-    wins = wanted & (height > best.height)
-    best.status = where(wins, program.limit.statuses[0], best.status)
-    best.height = where(wins, height, best.height)
-    use_surface(walk, program.surface)
+        put(limit.low, 0, at(walk.trial, 0))
+        put(limit.high, 0, at(walk.trial, 0))
+    choose_start(limit, 0)
+    run_walk(limit, wanted)
+    return where(wanted, limit.height.value + PLATEAU * limit.noise, -INF)
+
+
+@subroutine
+def _begin_with_sharp_end(walk: Walk, best: Best, wanted: Mask) -> None:
+    best.height = _height_of_sharp_end(walk, wanted)
+    best.status = where(best.height > -INF, walk.terms.search.program.sharp_status, best.status)
+
+
+@subroutine
+def _discard_if_below_sharp_end(walk: Walk, best: Best) -> None:
+    """With a location, each peak meets the limit at its own. A lower peak may still count."""
+    would_win = (walk.verdict == INSIDE) & ((best.status != OK) | (walk.height.value > best.height))
+    if any_lane(would_win):
+        is_below = _height_of_sharp_end(walk, would_win) > walk.height.value
+        walk.verdict = where(is_below, IDLE, walk.verdict)
+        best.saw_peak = where(is_below, 1.0, best.saw_peak)
 
 
 @subroutine
 def _search(walk: Walk, best: Best, is_from_best: bool) -> None:
     """Climb in each lane whose status is OK: from all the starts, or else from the best point."""
     program, wanted = walk.terms.search.program, best.status == OK
-    weight = walk.terms.census.weight
     best.status = where(wanted, NOT_CONVERGED, best.status)
     best.height, best.rival, best.saw_peak = lanes(-INF), lanes(-INF), lanes(0.0)
     if address_of(program.limit) and not program.has_location:
-        _compare_with_sharp_end(walk, best, wanted)
+        _begin_with_sharp_end(walk, best, wanted)
     use_surface(walk, program.surface)
     for attempt in range(1 if is_from_best else program.surface.climbs):
         if is_from_best:
             copy_where(everywhere(True), walk.size, walk.trial, best.point)
-            walk.height.value, walk.held = lanes(INF), 0
+            walk.height.value = lanes(INF)
         else:
             choose_start(walk, attempt)
         has_peak = best.status == OK
         walk.to_beat = where(has_peak | everywhere(not program.ignores_limits), best.height, -INF)
         for index in range(walk.size):
             put(walk.known, index, where(has_peak, at(best.point, index), NAN))
-        has_hope = walk.height.value > best.height - _HOPELESS * weight
+        has_hope = walk.height.value > best.height - _HOPELESS * walk.terms.census.weight
         run_walk(walk, wanted & (has_hope | everywhere(program.is_thorough != 0)))
+        if address_of(program.limit) and program.has_location:
+            _discard_if_below_sharp_end(walk, best)
         _compare(walk, best)
-    if address_of(program.limit) and program.has_location:
-        _compare_with_sharp_end(walk, best, wanted & (best.status == OK))
-    is_limit = wanted & (best.status >= TO_A_LIMIT)
-    best.status += where(is_limit, LOWER_PEAK * best.saw_peak, 0.0)
+    has_lost_peak = (best.status != OK) & (best.saw_peak > 0.0)
+    if program.ignores_limits:  # then only a sharp end can have taken it
+        best.status = where(has_lost_peak, program.sharp_status, best.status)
+    best.status += where(has_lost_peak & (best.status >= TO_A_LIMIT), LOWER_PEAK, 0.0)
 
 
 @kernel
@@ -191,9 +205,9 @@ def _fit(walk: Walk, best: Best) -> None:
     terms, is_clear, source = walk.terms, False, walk.terms.source
     live = everywhere(source.along != 0) | (lane_numbers() < terms.count)
     # A part stands for the whole only if all the values count alike.
-    is_simple = terms.search.program.has_one_peak or not terms.search.program.is_thorough
-    has_weights = source.weighted and not source.unit_weights
-    if length_of(terms) > LONGEST_HELD and is_simple and not has_weights:
+    program, has_weights = terms.search.program, source.weighted and not source.unit_weights
+    is_simple = (program.has_one_peak or not program.is_thorough) and not has_weights
+    if length_of(terms) > LONGEST_HELD and is_simple and program.surface.coordinates:
         read_and_survey(terms, -(-length_of(terms) // _ROUGH_VALUES))
         part = terms.census
         best.status = where(part.events > _FEWEST_EVENTS, _status_of_data(terms), NOT_CONVERGED)
