@@ -123,8 +123,8 @@ def _give_up_if_beaten(walk: Walk) -> None:
     """Stop a walk that is behind the best so far, if it is bound for that or for a sharp end."""
     size, way, step = walk.size, stack_floats(VECTOR), stack_floats(VECTOR)
     lead = walk.to_beat - (walk.psi.value if walk.seeks_end else walk.height.value)
-    is_beaten = (walk.verdict == GOING) & (walk.is_settling == 0.0) & (lead > 0.0)
-    is_far = everywhere(False)
+    is_free = (walk.verdict == GOING) & (walk.is_settling == 0.0)
+    is_beaten, is_far = is_free & (lead > 0.0), everywhere(False)
     for index in range(size):
         u = at(walk.point, index)
         put(way, index, at(walk.known, index) - u)
@@ -136,7 +136,11 @@ def _give_up_if_beaten(walk: Walk) -> None:
     is_bound = nearest < maximum(_SAME_PLACE**2, _ON_THE_WAY**2 * apart)
     if not walk.seeks_end:
         is_bound &= lead > _NO_PEAK_BETWEEN * dot(size, way, walk.height.gradient)
-        walk.verdict = where(is_beaten & is_far, AT_LIMIT, walk.verdict)
+        # Nearly tied, and hardly gaining: it is on the plateau of what it would have to beat.
+        gain = dot(size, step, walk.height.gradient)
+        is_bound |= (lead < 2.0 * PLATEAU * walk.noise) & (gain < 0.1 * lead)
+        may_stop = is_beaten | (is_free & everywhere(walk.terms.search.program.ignores_limits != 0))
+        walk.verdict = where(may_stop & is_far, AT_LIMIT, walk.verdict)
     walk.verdict = where(is_beaten & is_bound, IDLE, walk.verdict)
 
 
