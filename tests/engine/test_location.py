@@ -148,6 +148,48 @@ def test_rounding_makes_no_peak_at_a_far_location(family, share_censored):
         assert not (beside.loglik > found.loglik + 1e-9).any()
 
 
+@pytest.mark.parametrize("n", [8, 15])
+def test_a_location_that_the_likelihood_ignores_is_never_estimated(n):
+    """Once x - loc is above 37, exp(x - loc) - 1 is exp(x) times a factor that sigma absorbs."""
+    family = "log_generalized_gamma"
+    x = snapfit.sample(family, typical(family), (6000, n), seed=5)
+    found = fit(x, family, location=True, axis=1, on_error="ignore")
+    assert found.ok.any() and (x.min(axis=1) - found.params["loc"] < 37)[found.ok].all()
+
+
+@pytest.mark.parametrize("n", [30, 150])
+@pytest.mark.parametrize(
+    ("family", "heavier"),
+    [
+        ("generalized_inverse_gamma", {"alpha": 1.3}),
+        ("log_generalized_inverse_gamma", {"alpha": 1.0, "delta": 0.6}),
+        ("exponentiated_generalized_inverse_gamma", {"alpha": 1.5}),
+        ("burr_xii", {"k": 0.6}),
+    ],
+)
+def test_a_heavy_tail_hides_no_peak_of_a_dense_profile(family, heavier, n):
+    """The profile has no value where a limit is higher, and a peak there does not count."""
+    x = snapfit.sample(family, typical(family) | heavier, (6000 // n, n), seed=6)
+    above_least = x - x.min(axis=1, keepdims=True)
+    gaps = np.geomspace(1e-4, 30, 70)[:, None, None] * np.median(above_least, 1, keepdims=True)
+    profile = fit(above_least + gaps, family, axis=2, on_error="ignore").loglik
+    is_peak = (profile[1:-1] > profile[:-2]) & (profile[1:-1] > profile[2:])
+    is_peak &= profile[1:-1] > 0.01 + np.fmin.accumulate(profile)[1:-1]  # and is no mere shoulder
+    highest = np.where(is_peak, profile[1:-1], -np.inf).max(axis=0)
+    found, has_peak = fit(x, family, location=True, axis=1, on_error="ignore"), is_peak.any(axis=0)
+    assert has_peak.sum() > 10
+    assert (found.loglik > highest - 1e-7)[has_peak].all()
+
+
+def test_a_heavy_tail_hides_no_peak_that_scipy_climbs_to_from_the_truth():
+    x = stats.burr12.rvs(1.4, 0.6, size=(12, 150), random_state=7)
+    found = fit(x, "burr_xii", location=True, axis=1, on_error="ignore")
+    theirs = np.array([stats.burr12.fit(row, 1.4, 0.6, loc=0, scale=1) for row in x])
+    is_peak = x.min(axis=1) - theirs[:, 2] > 1e-9  # or else SciPy has climbed to the least value
+    heights = stats.burr12.logpdf(x.T, *theirs.T).sum(axis=0)
+    assert is_peak.sum() > 8 and (found.loglik > heights - 1e-7)[is_peak].all()
+
+
 def test_a_known_rate_has_its_peak_far_from_narrow_data():
     test = life_test("7.0402 7.0486 7.2105" + " 7.2459+" * 5)
     found, failed = fit(family="delta_gamma", location=True, **test), ~test["censored"]

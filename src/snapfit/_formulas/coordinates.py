@@ -40,8 +40,9 @@ from .solved import known_mu, with_known_sigma, with_solved_variate
 # In ranges of the data. An estimate beyond would be the normal limit in all but name.
 _FARTHEST_LOCATION = 3000.0
 # If the base has a unit of its own, the curvature in the location is a difference of terms that
-# grow as the fourth power of the gap. From about 300 on, their rounding can pass for a peak.
-_FARTHEST_WITH_A_UNIT = 100.0
+# grow as the fourth power of the gap. From the first of these gaps on, theirs is the main rounding
+# error. From about twice the second, it can pass for a peak even so.
+_BLURRING_GAP, _FARTHEST_WITH_A_UNIT = 6.0, 100.0
 _NO_GAP = 2.0**-60  # a share of the range that changes no digit
 _RESOLVED = 1e-14  # a location must differ from the least value by this share of it
 
@@ -87,6 +88,7 @@ class Chart(Coordinates):
     ) -> None:  # fmt: skip
         super().__init__(sample, numbers, is_for_fit, at_estimate)
         model = self.model
+        self._has_unit = not (model.is_power or self.searched.keys() & {"rate", "scale"})
         self.zero_hazard = (
             self._zero_hazard() if model.options.zero_mass and not is_for_fit else 0.0
         )
@@ -116,6 +118,13 @@ class Chart(Coordinates):
         places = (frozen(logs.centre + logs.spread * math.sinh(0.2 * k)) for k in range(-25, 26))
         return base.faults(map(at_log, places))
 
+    @property
+    def blur(self) -> Number:
+        """The factor by which rounding must be feared more, or it would pass for a peak."""
+        if not (self.is_for_fit and self._has_unit and isinstance(self.frame, ShiftedFrame)):
+            return 1.0
+        return frozen(1.0 + exp(4.0 * log(self.frame.gap / _BLURRING_GAP)))
+
     def _zero_hazard(self) -> Number:
         """Return -log(1 - p_zero)."""
         zeros, weight = self.sample.zeros, self.sample.weight
@@ -136,8 +145,7 @@ class Chart(Coordinates):
         closest = (
             greatest(1e-4 * sample.first_spacing(), _RESOLVED * size_of(sample.least_end)) / width
         )
-        has_unit = not (model.is_power or self.searched.keys() & {"rate", "scale"})
-        farthest = _FARTHEST_WITH_A_UNIT if has_unit else _FARTHEST_LOCATION
+        farthest = _FARTHEST_WITH_A_UNIT if self._has_unit else _FARTHEST_LOCATION
         low = 1 / farthest if self.is_for_fit else AT_LIMIT
         u = self.add_axis("location", log1p(1.0 / gap), low, log1p(1.0 / closest), 2.0)
         self.axes[-1] = self.axes[-1]._replace(statuses=(LOCATION_FAR_OFF, LOCATION_AT_DATA))
