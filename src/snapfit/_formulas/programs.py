@@ -191,6 +191,7 @@ def _build(shape: _Shape, name: str | None, is_modified: bool) -> tuple[Program,
         outposts=len(chart.axes) if model.options.truncated and len(chart.axes) > 1 else outposts,
         has_location=model.finds_location,
         stops_at_valley=model.finds_location and name != "loc",
+        settles_far_off=model.finds_location and name in ("ppf", "sf"),
         ignores_limits=is_local,
     )
     return program, assembly

@@ -61,6 +61,7 @@ class Program(Struct):
     outposts: int  # so many of the first coordinates have outposts, as `ends` defines those
     has_location: bool  # as the first coordinate
     stops_at_valley: bool  # whether intervals ignore the rise as that nears the least value
+    settles_far_off: bool  # whether psi is known to have a limit as the location runs off
     ignores_limits: bool  # whether the highest peak counts even if a limit is higher
 
 

@@ -44,6 +44,7 @@ _NEAR_END = 1e-3  # of the allowance, and as a step: the quadratic model then er
 _STEP_OF_PSI = 1e-9  # a change in psi, which is mostly a log, that no end shows
 _BLUR = 10.0  # rounding errors, within which a height cannot be brought nearer to the target
 _SIDEWAYS = 30.0  # allowances. Times the square of a last step, it bounds what that step gains
+_MOST_ROOMS = 1e3  # a gain sideways of more is a small difference, whose digits are lost
 _MOST_SLACK = 0.3  # of the allowance: with more, a step would lead back towards the peak
 _OPEN = 0.1  # psi still grows by this if a coordinate goes e times as far: so it has no bound
 
@@ -131,9 +132,8 @@ def _gain_sideways(walk: Walk, room: Lanes, uphill: Floats, outward: Floats) -> 
     crossed, response = dot(size, of_psi, uphill), dot(size, of_psi, outward)
     gain = dot(size, walk.height.gradient, uphill)
     gain -= where(response > 0.0, crossed * crossed / response, 0.0)
-    # The curvature has a term g g' / room, which keeps that below the room. This takes it out, by
-    # Sherman and Morrison's formula, as far as the difference has its digits.
-    return gain * room / maximum(room - gain, 1e-3 * room)
+    # The curvature has a term g g' / room, which Sherman and Morrison's formula takes out again.
+    return gain * room / maximum(room - gain, room / _MOST_ROOMS)
 
 
 @kernel
@@ -174,6 +174,7 @@ def _is_at_end(walk: Walk, room: Lanes, sideways: Lanes, last_multiplier: Lanes)
     is_short = is_still | (length(walk.size, walk.step) < near)
     is_on_edge = room < fma(near, walk.allowance, blur)
     is_outermost = sideways < blur + minimum(room, _SIDEWAYS * near**2 * walk.allowance)
+    is_outermost &= sideways < 0.1 * _MOST_ROOMS * room  # or else it may be any size
     is_steady = abs(walk.multiplier - last_multiplier) < 0.5 * walk.multiplier
     is_spent = room < _STEP_OF_PSI * minimum(walk.multiplier, last_multiplier)  # it buys no psi
     return (is_short & is_on_edge & is_outermost & is_steady) | (is_still & is_spent)
@@ -182,14 +183,14 @@ def _is_at_end(walk: Walk, room: Lanes, sideways: Lanes, last_multiplier: Lanes)
 @kernel
 def _is_open(walk: Walk) -> Mask:
     """Tell where psi would go on growing beyond the end of a coordinate's range."""
-    search, is_open = walk.terms.search, everywhere(False)
-    for index in range(walk.size):
+    program, is_open = walk.terms.search.program, everywhere(False)
+    for index in range(program.settles_far_off, walk.size):
         u = at(walk.point, index)
         pull = abs(at(walk.psi.gradient, index) + at(walk.height.gradient, index) / walk.multiplier)
         is_pulled = (at(walk.is_free, index) == 0.0) & (pull * abs(u) > _OPEN)
         # A range that was cut short at a valley, or where a sharp end takes over, hides nothing.
         is_cut = at(walk.high, index) >= load(walk.terms.registers, walk.surface.far[index])
-        is_cut |= everywhere(index == 0 and search.program.stops_at_valley != 0)
+        is_cut |= everywhere(index == 0 and program.stops_at_valley != 0)
         is_open |= is_pulled & ~(is_cut & (u >= at(walk.high, index)))
     return is_open
 
