@@ -1,6 +1,7 @@
 """A profile interval holds all that the data admit, and its ends are no accident of the search."""
 
 import itertools
+import warnings
 
 import numpy as np
 import pytest
@@ -61,6 +62,33 @@ def test_a_region_that_bends_with_the_location_is_searched_from_both_ends():
     others = snapfit.fit(moved, "lognormal", censored=x > end, axis=2)
     is_admitted = others.loglik > found.loglik - 1.9207
     assert is_admitted.any() and not np.any(is_admitted & (others.params["scale"] > highs))
+
+
+@pytest.mark.parametrize("share_failed", [1, 0.7])
+@pytest.mark.parametrize("n", [12, 30])
+@pytest.mark.parametrize(
+    "family", ["delta_gamma", "chi_squared", "log_generalized_inverse_gamma", "gamma", "frechet"]
+)
+def test_a_location_that_may_run_off_leaves_the_middle_of_the_data_bounded(family, n, share_failed):
+    """With all or none of its mass beyond the median, a distribution has no likelihood."""
+    x = 10 + snapfit.sample(family, typical(family), (200, n), seed=n)
+    end = np.quantile(x, share_failed)
+    found = kept(np.minimum(x, end), family, location=True, censored=x > end, axis=1)
+    with warnings.catch_warnings(action="ignore", category=snapfit.FitWarning):
+        quantiles = np.array(found.ppf_interval(0.1, **PROFILE))[:, found.ok]
+        chances = np.array(found.sf_interval(np.median(x, axis=1), **PROFILE))[:, found.ok]
+    assert found.ok.sum() > 10 and not np.isinf(quantiles).any()
+    assert not np.isin(chances, [0, 1]).any()
+    assert np.isnan([quantiles, chances]).any(axis=(0, 1)).sum() <= 1
+
+
+def test_an_exponential_has_the_ends_that_lie_at_its_least_value():
+    x = 10 + stats.expon.rvs(size=(200, 12), random_state=1)
+    found = kept(x, "exponential", location=True, axis=1)
+    scales = found.params["scale"] * np.geomspace(0.3, 3, 4001)[:, None]
+    room = stats.expon.logpdf(x.T[:, None], x.min(axis=1), scales).sum(axis=0) - found.loglik
+    medians = np.where(room > -1.920729, x.min(axis=1) + scales * np.log(2), -np.inf)
+    assert_allclose(found.ppf_interval(0.5, **PROFILE)[1], medians.max(axis=0), atol=2e-3)
 
 
 def test_a_mass_at_zero_is_admitted_though_no_value_is_zero():

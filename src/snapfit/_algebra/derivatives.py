@@ -190,6 +190,9 @@ def _factors(a: Number) -> tuple[Number, Number]:
     """Split a product into what is one for all the rows, and the rest."""
     if not (isinstance(a, Expression) and a.is_row):
         return a, 1.0
+    if a.op is Op.IF_LESS and a.operands[3] == 0.0:
+        factor, rest = _factors(a.operands[2])
+        return factor, if_less(a.operands[0], a.operands[1], rest, 0.0)
     if a.op is not Op.MULTIPLY:
         return 1.0, a
     (one, first), (other, second) = map(_factors, a.operands)

@@ -143,6 +143,8 @@ def subtract(a: Number, b: Number) -> Number:
         return add(a, -b)
     if a is b:
         return 0.0
+    if type(a) is Expression and a.op is Op.ADD and b in a.operands:  # (c + b) - b
+        return a.operands[a.operands[0] is b]
     if (opposite := _negated(b)) is not None:
         return add(a, opposite)
     return -b if a == 0.0 else b.tape.record(Op.SUBTRACT, (a, b), 0)

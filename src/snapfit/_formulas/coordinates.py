@@ -154,6 +154,8 @@ class Chart(Coordinates):
     def _moments(self, base: Base) -> Moments:
         """Return those of the log of a base."""
         frame, at_centre = self.frame, base.at(self.frame.centre)
+        if self.model.starts_at_least_value:  # whose fit would spend most of its time on them
+            return Moments(0.0, 1.0)
         if frame.is_still(at_centre.log):
             return frame.moments(lambda place: base.at(place).log)
         return Moments(at_centre.log, frame.of_logs.spread * exp(at_centre.log_elasticity))
@@ -193,9 +195,11 @@ class Chart(Coordinates):
                 law, mu=1.0 if of_limit else known_mu(self.model, self.numbers, self.coupled)
             )
         else:
-            log_unit = self._log_typical_mu(law)
-            log_mu = self.add_positive("mu", "", log(self.input(MU_INPUT)) - log_unit) + log_unit
-            law = replace(law, mu=exp(log_mu))
+            # With a known rate, the data fix log mu to about 1 / sqrt(mu) as a location runs off.
+            typical, narrows = self._log_typical_mu(law), case == RATE_KNOWN
+            unit = exp(-0.5 * softplus(typical)) if narrows and self.model.finds_location else 1.0
+            u = self.add_positive("mu", "", (log(self.input(MU_INPUT)) - typical) / unit)
+            law = replace(law, mu=exp(typical + unit * u))
         if case not in (NOTHING_KNOWN, MU_KNOWN):
             return with_known_sigma(law, self.numbers, self.coupled)
         odds = self.sample.odds_below_centre()

@@ -50,6 +50,11 @@ class Variate(NamedTuple):
     log_elasticity: Number
     log_slope: Number
 
+    def only_if_less(self, a: Number, b: Number, otherwise: float) -> "Variate":
+        """Return this variate where a < b, and elsewhere the one that has some other log."""
+        value = if_less(a, b, self.value, math.exp(otherwise))
+        return self._replace(log=if_less(a, b, self.log, otherwise), value=value)
+
 
 @dataclass
 class Law:
@@ -99,19 +104,15 @@ class Law:
             return z.log_slope - z.value
         return log_normaliser(self.mu) - self.mu * deviance(z.log) + z.log_elasticity
 
-    def at_end(self, place: Place, may_be_outside: bool = False) -> Variate:
-        """Return the variate at an end of an interval, which may be 0, infinite or far out."""
+    def at_end(self, place: Place, may_be_low: bool = False, may_be_high: bool = False) -> Variate:
+        """Return the variate at an end of an interval, which may be far out, 0 or infinite."""
         z = self.variate(place)
         if isinstance(self.base, Distance):
             w = if_less(0.0, z.value, z.log, _LEAST_LOG)
             z = z._replace(log=w, value=greatest(z.value, 0.0))
-        if may_be_outside:
-            below, above = (_LEAST_LOG, _GREATEST_LOG)[:: 1 if self.is_increasing else -1]
-            for a, b, w in ((0.0, place.ratio, below), (place.ratio, math.inf, above)):
-                z = z._replace(
-                    log=if_less(a, b, z.log, w), value=if_less(a, b, z.value, math.exp(w))
-                )
-        return z
+        below, above = (_LEAST_LOG, _GREATEST_LOG)[:: 1 if self.is_increasing else -1]
+        z = z.only_if_less(0.0, place.ratio, below) if may_be_low else z
+        return z.only_if_less(place.ratio, math.inf, above) if may_be_high else z
 
     def _bounded(self, z: Variate) -> Number:
         """Return w. Only a power has slopes that stay finite where w does not."""
@@ -165,7 +166,7 @@ class Law:
 
     def log_hazard(self, place: Place) -> Number:
         """Return log(-log sf), which is the log of the cdf where that is tiny."""
-        z = self.at_end(place, may_be_outside=True)
+        z = self.at_end(place, may_be_low=True, may_be_high=True)
         if self.mu == 1.0 and self.is_increasing:
             return z.log
         log_below = self.log_beyond(z, False)

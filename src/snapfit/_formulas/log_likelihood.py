@@ -102,18 +102,21 @@ def log_mean_variate(law: Law) -> Number:
 
 def _of_exact(law: Law) -> Number:
     frame, n = law.frame, law.frame.sample.exact
+    # With a location, the sum of log x is no constant. It goes into each term, where it may cancel.
+    z, log_x = law.variate(frame.end()), frame.end().log if isinstance(frame, ShiftedFrame) else 0.0
+    of_gap = n * log1p(frame.gap) if isinstance(frame, ShiftedFrame) else 0.0
     if law.mu == 1.0:
-        return law.total({EXACT: law.log_density(frame.end())})
+        return law.total({EXACT: z.log_slope - log_x - z.value}) - of_gap
     sums = gamma_sums(law)
     log_tau = law.log_variate(sums.anchor) + sums.log_mean
     of_each = log_normaliser(law.mu) - law.mu * (sums.jensen_gap + deviance(log_tau))
-    found = n * of_each + law.total({EXACT: law.variate(frame.end()).log_elasticity})
+    found = n * of_each + law.total({EXACT: z.log_elasticity - log_x}) - of_gap
     return if_less(0.0, n, found, 0.0) if frame.sample.model.has_intervals else found
 
 
 def at_censoring(law: Law) -> Variate:
     """Return the variate of a right-censored value, which may be below the location."""
-    return law.at_end(law.frame.end(), isinstance(law.frame, ShiftedFrame))
+    return law.at_end(law.frame.end(), may_be_low=isinstance(law.frame, ShiftedFrame))
 
 
 def _of_interval(law: Law, kind: int) -> Number:
@@ -126,7 +129,7 @@ def _of_interval(law: Law, kind: int) -> Number:
     if kind == NARROW:
         return law.log_narrow(frame.end(0), frame.end(1), log1p((x(1) - x(0)) / x(0)))
     assert kind == WITHIN  # from the odds against the interval, within its range
-    low, start, end, high = (law.at_end(frame.end(number), True) for number in range(4))
+    low, start, end, high = (law.at_end(frame.end(number), True, True) for number in range(4))
     inside = law.log_between(start, end)
     before = if_less(x(0), x(1), exp(law.log_between(low, start) - inside), 0.0)
     return -log1p(before + if_less(x(2), x(3), exp(law.log_between(end, high) - inside), 0.0))
@@ -137,8 +140,6 @@ def log_likelihood(law: Law) -> Height:
     frame, sample = law.frame, law.frame.sample
     rows = {kind: _of_interval(law, kind) for kind in sample.kinds if kind != EXACT}
     of_exact, of_intervals = _of_exact(law), law.total(rows)
-    if isinstance(frame, ShiftedFrame):  # the sum of log(x - loc) is then no constant
-        of_exact -= law.total({EXACT: frame.end().log}) + sample.exact * log1p(frame.gap)
 
     sizes = -of_intervals
     if sample.model.options.truncated:
