@@ -142,14 +142,14 @@ def _run(
 ) -> None:
     """Run some bundles, each of whose samples takes about so many searches."""
     source, program = workload.source, search.program
-    width, has_location = _width(source), source.has_location or program.has_location
+    source = source.replace(has_location=True) if program.has_location else source
+    width = _width(source)
     each = _FIT_COST * (workload.values / source.samples + _SCALAR_WORK) * width * searches
     each *= max(program.surface.coordinates, 1) * program.surface.climbs
-    share = max(int(_TASK_COST / each), 1)
+    share, rooms = max(int(_TASK_COST / each), 1), _rooms(search, source, width, bundles)
     search = search.replace(
-        source=source.replace(in_place=False, has_location=has_location), share=share, width=width,
-        bundles=bundles, **_rooms(search, source, width, bundles), **fields,
-    )  # fmt: skip
+        source=source, share=share, width=width, bundles=bundles, **rooms, **fields
+    )
     if source.length <= LONGEST_HELD:
         launch(address(worker), search, -(-bundles // share), each * bundles)
         return

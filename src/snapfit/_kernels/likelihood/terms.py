@@ -48,7 +48,8 @@ from ..simd.lanes import (
 from ..simd.pointers import advance
 from ..simd.struct_access import on_stack, struct_at
 from ..simd.tuples import store_tuple
-from ..sources.tiles import fill_rows, fill_span, is_absent
+from ..sources.lookahead import first_piece, prefetch_piece
+from ..sources.tiles import fill_rows, fill_span, is_absent, row_of, tile_of, weights_of
 
 _HEAVY = 1000.0  # a weight that costs three digits if its term cancels that of its truncation
 _NARROW = 1e-4  # a relative width that costs a difference of tails four digits
@@ -195,21 +196,23 @@ def _sort_any_row(
 
 @kernel
 def _sort_tile(terms: Terms, reading: _Reading, rows: int) -> None:
-    source, scratch = terms.source, reading.scratch
+    source = terms.source
+    tile = tile_of(reading.scratch, 0, rows, source.weighted)
     has_sample = (lane_numbers() < terms.count) | everywhere(source.along != 0)
-    has_bounds = source.upper or source.low or source.high
+    has_bounds, piece = source.upper or source.low or source.high, first_piece(tile.ahead)
     floor = lanes(-INF if terms.search.program.has_location else 0.0)
-    for at in range(0, rows * WIDTH, WIDTH):
-        x, weight, is_event = load(scratch.values.room, at), lanes(1.0), everywhere(True)
-        if source.weighted:
-            weight, is_event = load(scratch.weights.room, at), load(scratch.events.room, at) > 0.0
+    for row in range(rows):
+        piece = prefetch_piece(tile.ahead, row, piece)
+        x, weight = row_of(tile, row), weights_of(tile, tile.weights, row)
+        is_event = weights_of(tile, tile.events, row) > 0.0
         live, upper = has_sample & ~is_absent(x), where(is_event, x, INF)
         if has_bounds or any_lane(live & ~((x > floor) & (x < INF))):
-            _sort_any_row(terms, reading, at, live, x, weight, upper, floor)
+            _sort_any_row(terms, reading, row * WIDTH, live, x, weight, upper, floor)
             continue
         # Ordinary values, exact or right-censored, take a third of the time.
-        _add_exact(terms, live & is_event, weight, x)
-        _add(terms, reading, ABOVE, _OF_VALUE, live & ~is_event, weight, (x,))
+        if terms.is_counted or not terms.is_long:  # a long sample is first only counted
+            _add_exact(terms, live & is_event, weight, x)
+            _add(terms, reading, ABOVE, _OF_VALUE, live & ~is_event, weight, (x,))
         if not terms.is_counted:
             _count(terms.census, live, live & is_event, weight, x, upper, floor, lanes(INF))
 
@@ -257,11 +260,12 @@ def take_logs(terms: Terms) -> None:
     for kind in range(LISTS):
         rows, size = list_of(terms, kind), row_size(kind)
         for row in range(0, terms.rows[kind] * size, size):
+            is_empty = load(rows, row) == 0.0
             for at in range(row + WIDTH, row + size, 2 * WIDTH):
-                x = where(
-                    load(rows, row) != 0.0, load(rows, at), load(rows, at - size) if row else pivot
-                )
-                store(rows, at, x)
+                x = load(rows, at)
+                if any_lane(is_empty):
+                    x = where(is_empty, load(rows, at - size) if row else pivot, x)
+                    store(rows, at, x)
                 if takes_logs:
                     y = any_log_ratio(x, pivot)
                     store(rows, at + WIDTH, where(x == 0.0, -INF, where(x == INF, INF, y)))
