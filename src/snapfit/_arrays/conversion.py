@@ -87,6 +87,8 @@ def with_nan_for_masked(value: object, name: str) -> np.ndarray:
 def float_type_of(value: object) -> type[np.floating]:
     """Return the narrowest type of float in which an array or a table holds its numbers."""
     own = getattr(value, "dtype", getattr(value, "type", None))  # Arrow's is `type`
+    if isinstance(own, np.dtype):  # whose name would take several microseconds
+        return own.type if own.char in "ef" else np.float64
     kinds = getattr(value, "dtypes", ()) if own is None else [own]
     names = {str(each).lower() for each in kinds}
     if names & {"float16", "halffloat"}:
@@ -126,6 +128,8 @@ def aligned(
     value: np.ndarray, name: str, shape: tuple[int, ...], axes: tuple[int, ...]
 ) -> np.ndarray:
     """Broadcast an array to the data's shape. One that fits the fitted axis lies along it."""
+    if value.shape == shape and type(value) is np.ndarray:  # a tenth of a short search's time
+        return value
     if len(axes) == 1 and value.shape == (shape[axes[0]],):
         value = value.reshape([size if axis in axes else 1 for axis, size in enumerate(shape)])
     try:

@@ -101,10 +101,12 @@ def erase_estimates(table: FloatArray, failed: np.ndarray) -> None:
 @np.errstate(all="ignore")
 def reject_unrepresentable(model: Model, table: np.ndarray, status: np.ndarray) -> None:
     """Fail the fits whose maximum has a parameter that no double holds."""
-    values = np.array(list(parameters(model, table, model.family.parameters).values()))
-    beyond = ((values < sys.float_info.min) | (values == np.inf)).any(axis=0)
-    if beyond.any():
-        status[beyond] = BEYOND_RANGE
+    beyond: Any = False
+    columns = table[:, 0] if len(status) == 1 else table  # numbers are four times as quick
+    for values in parameters(model, columns, model.family.parameters).values():
+        beyond = beyond | (values < sys.float_info.min) | (values == np.inf)
+    if np.count_nonzero(beyond):
+        np.copyto(status, np.int8(BEYOND_RANGE), where=beyond)
         erase_estimates(table, beyond)
 
 
