@@ -49,6 +49,9 @@ def _slope(a: Expression, by: Expression) -> Number:
             return slope(x[0], by) + slope(x[1], by)
         case Op.SUBTRACT:
             return slope(x[0], by) - slope(x[1], by)
+        case Op.MULTIPLY if isinstance(x[1], Expression) and x[1].op is Op.DIVIDE:
+            # As a quotient. Then the curvature of a log is the square of its slope, which is known.
+            return slope(x[0], by) * x[1] - a * (slope(x[1].operands[1], by) * x[1])
         case Op.MULTIPLY:
             return slope(x[0], by) * x[1] + x[0] * slope(x[1], by)
         case Op.DIVIDE:  # of 1. In this order nothing overflows that the result does not

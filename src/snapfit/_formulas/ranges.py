@@ -7,7 +7,7 @@ falls to 0, it is e^u - 1. Newton's method then gets to that limit in a step or 
 import math
 from typing import NamedTuple
 
-from .._algebra.expression import Expression, Number, exp, log, log_expm1, softplus, variable
+from .._algebra.expression import Expression, Number, exp, expm1, log, softplus, variable
 from .._header.fit_structs import MU_KNOWN, NOTHING_KNOWN
 from .._header.kinds import WIDTH
 from .._header.program_structs import INPUTS, POINT, SEARCHED_INPUTS
@@ -91,7 +91,7 @@ class Coordinates:
         if not has_limit:
             return self.add_axis(kind, estimate, SMALLEST, high, 0.0, field, grows)
         kind, estimate = f"{kind}_from_limit", softplus(estimate)
-        return log_expm1(self.add_axis(kind, estimate, AT_LIMIT, high, math.log(2), field, grows))
+        return log(expm1(self.add_axis(kind, estimate, AT_LIMIT, high, math.log(2), field, grows)))
 
     def given(self, field: str) -> Number:
         """Return the size of a field of the generator: the model's own, or else the estimate."""

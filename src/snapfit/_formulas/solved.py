@@ -74,8 +74,8 @@ def with_solved_variate(
             return replace(found, at_anchor=-sums.log_mean)
         return _with_best_sigma(found, numbers, n * mu, log(n * mu) + sums.log_mean)
 
-    def posterior(log_mu: Number) -> Number:
-        found = with_mu(exp(log_mu))
+    def posterior(mu: Number) -> Number:
+        found = with_mu(mu)
         misfit = sums.jensen_gap + deviance(found.at_anchor + sums.log_mean)
         return n * (log_normaliser(found.mu) - found.mu * misfit) + log_prior(found, numbers)
 
@@ -85,5 +85,4 @@ def with_solved_variate(
     log_mean = (
         sums.log_mean + at_one.at_anchor - (at_one.log_sigma if case == NOTHING_KNOWN else 0.0)
     )
-    found = log(apply(Op.SOLVE, n, sums.jensen_gap, log_mean))
-    return with_mu(exp(highest(found, posterior)))
+    return with_mu(highest(apply(Op.SOLVE, n, sums.jensen_gap, log_mean), posterior))
