@@ -138,7 +138,7 @@ class Sample:
     def at_risk(self) -> Number:
         """Return the weight of the units that were still running at the first failure."""
         later = if_less(self.end(), self.least_end, 0.0, 1.0)
-        return self.total(dict.fromkeys(self.kinds, later))
+        return self.exact + self.total(dict.fromkeys(self.kinds[1:], later))
 
     def first_spacing(self) -> Number:
         """Return how far the second failure is above the least, or else the greatest value."""

@@ -135,6 +135,7 @@ class Terms(Struct):
     is_surveyed: bool
     is_interrupted: bool
     rows: Annotated[Ints, Inside(LISTS)]
+    has_weights: Annotated[Ints, Inside(LISTS)]  # whether any in a list is not 1
 
 
 class SharedPass(Struct):

@@ -32,6 +32,7 @@ class Block(Struct):
     search: Search
     registers: Floats
     rows: int = 1
+    has_weights: bool
     origins: Annotated[Ints, Inside(4)]
     steps: Annotated[Ints, Inside(4)]
 
@@ -216,7 +217,9 @@ def operate_on_rows(block: Block, code: Ints) -> None:
         _arithmetic(op, block.rows, out, a, b, _operand(block, code, 4), _operand(block, code, 5))
     elif op == Op.SUM:
         total, c = load(out, 0), _operand(block, code, 4)
-        for row in range(block.rows):
+        for row in range(0 if block.has_weights else block.rows):  # which saves up to a tenth
+            total += _at(b, row) * _at(c, row)
+        for row in range(block.rows if block.has_weights else 0):
             weight = _at(a, row)
             total = fma(weight, where(weight != 0.0, _at(b, row) * _at(c, row), 0.0), total)
         store(out, 0, total)

@@ -79,6 +79,7 @@ def _run_loops(terms: Terms, code: Ints) -> None:
         end, kind = loop + (1 + code[loop + 1]) * INSTRUCTION, code[loop + 2]
         origin = (address_of(list_of(terms, kind)) - address_of(terms.registers)) // 8
         block.steps[COLUMN], block.origins[SAVED] = row_size(kind), _first_saved(terms, kind)
+        block.has_weights = terms.has_weights[kind] != 0
         for first in range(0, terms.rows[kind], BLOCK):
             block.rows = min(BLOCK, terms.rows[kind] - first)
             block.origins[COLUMN] = origin + first * row_size(kind)

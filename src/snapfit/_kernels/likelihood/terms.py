@@ -259,7 +259,9 @@ def take_logs(terms: Terms) -> None:
     pivot, takes_logs = load(terms.registers, PIVOT), not terms.search.program.has_location
     for kind in range(LISTS):
         rows, size = list_of(terms, kind), row_size(kind)
+        terms.has_weights[kind] = False
         for row in range(0, terms.rows[kind] * size, size):
+            terms.has_weights[kind] |= any_lane(load(rows, row) != 1.0)
             is_empty = load(rows, row) == 0.0
             for at in range(row + WIDTH, row + size, 2 * WIDTH):
                 x = load(rows, at)
