@@ -141,7 +141,7 @@ def _packed(chart: Chart, assembly: Assembly, prefix: str = "") -> Surface:
         coordinates=len(chart.axes),
         climbs=len(climbs),
         first_starts=np.array([0, *itertools.accumulate(map(len, climbs))], np.int64),
-        held=held_by(chart),
+        held=np.array([held_by(chart, climb[0]) for climb in climbs], np.int64),
         statuses=np.array([axis.statuses for axis in chart.axes]),
     )
 

@@ -53,9 +53,10 @@ def _of_generator(chart: Chart, frame: Frame) -> list[Climb]:
         pairs = [(0.5, gentle), (2.0, sharp), *[(1.2, gentle + sharp)] * is_rugged]
         if model.family._own:  # whose sharp end is not declared, so a climb must lead there
             pairs.append((7.0, (1.001 * width, 1.004 * width)))
+        pairs.append((0.0, (AT_LIMIT,)))
         return [_grid(inner=(inner,), bend_from_limit=bends) for inner, bends in pairs]
     if kinds[:2] == ["z_from_limit", "inner"]:
-        sizes = (1.0, AT_LIMIT, 2.2, 4.0, *(1.6, 3.0) * is_rugged)
+        sizes = (1.0, AT_LIMIT, 2.2, 5.0, *(1.6, 3.0) * is_rugged)
         return [_grid(z_from_limit=(u,), inner=(0.0,)) for u in sizes]
     return _in_general(kinds)
 
@@ -65,9 +66,9 @@ def _with_location(chart: Chart) -> list[Climb]:
 
     The gaps count in mean distances from the least failure. A heavy tail makes the range far wider.
     """
-    mean = chart.sample.moments_in_range().centre
-    gaps = (1.6, 0.02) if has_one_peak(chart.model) else (0.5, 0.06, 0.007, 8.0)
-    places = [log1p(1.0 / (gap * mean)) for gap in gaps]
+    mean, is_regular = chart.sample.moments_in_range().centre, has_one_peak(chart.model)
+    gaps = (0.02,) if is_regular else (0.5, 0.06, 0.007, 8.0)
+    places = [*[1.0] * is_regular, *(log1p(1.0 / (gap * mean)) for gap in gaps)]
     if chart.model.searched and chart.model.known.case == RATE_KNOWN:
         places.append(0.02)  # narrow data can then have a peak that is very far off
     return [
@@ -84,10 +85,15 @@ def climbs_of(chart: Chart) -> list[list[list[Number]]]:
     return [[[each.get(a.kind, a.start) for a in chart.axes] for each in climb] for climb in climbs]
 
 
-def held_by(chart: Chart) -> int:
-    """Return how many of the first coordinates wait at their start for the others to settle."""
-    model = chart.model
+def held_by(chart: Chart, start: list[Number]) -> int:
+    """Return a bit for each coordinate that waits at a start, for the others to settle.
+
+    A start at a smooth limit waits there, so that limit is fitted as a family of its own.
+    """
+    model, count = chart.model, len(chart.axes)
     if any(axis.kind == "edge" for axis in chart.axes):
         return 0
-    held = model.finds_location + (chart.zero_hazard != 0.0) + (not has_one_peak(model))
-    return min(held, max(len(chart.axes) - 1, 0))
+    held = list(range(model.finds_location + (chart.zero_hazard != 0.0)))
+    if not has_one_peak(model):
+        held.append(start.index(AT_LIMIT) if AT_LIMIT in start else len(held))
+    return sum(1 << index for index in held[: max(count - 1, 0)])

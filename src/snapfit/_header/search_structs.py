@@ -36,7 +36,7 @@ class Surface(Struct):
     high: Ints
     far: Ints  # beyond this, a climb that is lower than a limit is on its way there
     climbs: int
-    held: int  # so many of the first coordinates tell their starts apart
+    held: Ints  # for each climb, a bit for each coordinate that tells its start from the others
     first_starts: Ints  # the number of the first start of each climb, which takes its highest
     starts: Ints  # one point after another
     statuses: Floats  # of a climb that ends at the low and at the high end of each coordinate

@@ -93,7 +93,7 @@ def choose_start(walk: Walk, attempt: int) -> None:
             height = where(height < INF, height, -INF)
         copy_where((height > highest) | everywhere(start == first), size, walk.trial, walk.point)
         highest = maximum(highest, height)
-    walk.height.value, walk.held = highest, surface.held
+    walk.height.value, walk.held = highest, surface.held[attempt]
 
 
 @kernel
@@ -164,7 +164,7 @@ def _discard_if_below_sharp_end(walk: Walk, best: Best) -> None:
 def _search(walk: Walk, best: Best, is_from_best: bool) -> None:
     """Climb in each lane whose status is OK: from all the starts, or else from the best point."""
     program, wanted = walk.terms.search.program, best.status == OK
-    best.status = where(wanted, NOT_CONVERGED, best.status)
+    weight, best.status = walk.terms.census.weight, where(wanted, NOT_CONVERGED, best.status)
     best.height, best.rival, best.saw_peak = lanes(-INF), lanes(-INF), lanes(0.0)
     if address_of(program.limit) and not program.has_location:
         _begin_with_sharp_end(walk, best, wanted)
@@ -179,7 +179,7 @@ def _search(walk: Walk, best: Best, is_from_best: bool) -> None:
         walk.to_beat = where(has_peak | everywhere(not program.ignores_limits), best.height, -INF)
         for index in range(walk.size):
             put(walk.known, index, where(has_peak, at(best.point, index), NAN))
-        has_hope = walk.height.value > best.height - _HOPELESS * walk.terms.census.weight
+        has_hope = ~has_peak | (walk.height.value > best.height - _HOPELESS * weight)
         run_walk(walk, wanted & (has_hope | everywhere(program.is_thorough != 0)))
         if address_of(program.limit) and program.has_location:
             _discard_if_below_sharp_end(walk, best)

@@ -218,13 +218,13 @@ def _step_to_end(walk: Walk) -> None:
 def plan_step(walk: Walk) -> None:
     """Plan a step. If it would leave a range at once, hold that coordinate and plan again.
 
-    A lane that is settling holds its first coordinates, until the others have nearly reached the
+    A lane that is settling holds some coordinates, until the others have nearly reached the
     ridge. Off that, the slope may point to the wrong peak.
     """
     verdict, height, multiplier, end = walk.verdict, walk.height.value, walk.multiplier, walk.end
     is_going = verdict == GOING
     for index in range(walk.size):
-        put(walk.is_free, index, 1.0 - walk.is_settling if index < walk.held else lanes(1.0))
+        put(walk.is_free, index, 1.0 - walk.is_settling if walk.held >> index & 1 else lanes(1.0))
     for _ in range(2 * walk.size + 2):  # each coordinate may be held before settling, and after
         walk.verdict, walk.height.value = verdict, height
         walk.multiplier, walk.end = multiplier, end

@@ -41,7 +41,7 @@ class Walk(Struct):
     surface: Surface
     size: int  # the count of the coordinates
     speeds_up: bool = True  # whether steps that do not shrink may be lengthened
-    held: int  # so many of the first coordinates wait at their start for the others to settle
+    held: int  # a bit for each coordinate that waits at its start, for the others to settle
     roughness: float  # a walk may end with a step this long
     verdict: Row
     trial: Vector  # the start, and then the next point to try
