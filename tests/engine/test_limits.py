@@ -60,6 +60,44 @@ def test_a_stopped_test_has_a_fit_just_where_that_beats_both_limits(n, share):
     assert np.all((best < of_limits + 1e-5)[~found.ok])
 
 
+def _observed(family, kind, count, n):
+    """Return samples from all over a family, and the arguments of their kind of data."""
+    random = np.random.default_rng(n)
+    params = {k: v * random.lognormal(0, 0.6, (count, 1)) for k, v in typical(family).items()}
+    law = snapfit.Fit.from_params(family, params)
+    low, end = law.ppf(0.2), law.ppf(0.7)
+    x = law.ppf(random.uniform(0.2 * (kind == "truncated"), 1, (count, n)))
+    if kind == "censored":
+        return {"x": np.minimum(x, end), "censored": x > end}
+    if kind == "left":
+        return {"x": np.where(x < low, 0, x), "upper": np.maximum(x, low)}
+    return {"x": x, "truncated": (low, None)} if kind == "truncated" else {"x": x}
+
+
+@pytest.mark.parametrize("kind", ["complete", "censored", "left", "truncated"])
+@pytest.mark.parametrize(("family", "limit"), [("burr_xii", "weibull"), ("dagum", "frechet")])
+def test_no_fit_is_lower_than_its_smooth_limit(family, limit, kind):
+    fit_to = partial(fit, axis=1, on_error="ignore", **_observed(family, kind, 6000, 15))
+    found, of_limit = fit_to(family=family), fit_to(family=limit)
+    assert (found.ok & of_limit.ok).sum() > 500 and not np.any(of_limit.loglik > found.loglik)
+
+
+@pytest.mark.parametrize(
+    ("family", "name", "values", "kind", "n"),
+    [
+        ("flexible_weibull", "c", [0.01, 0.03, 0.1, 0.3], "truncated", 60),
+        ("burr_xii", "c", [19, 43], "truncated", 150),
+        ("modified_weibull_extension", "alpha", [0.1, 0.315, 1], "complete", 60),
+    ],
+)
+def test_no_fit_is_lower_than_one_with_a_fixed_parameter(family, name, values, kind, n):
+    fit_to = partial(fit, family=family, axis=1, **_observed(family, kind, 6000, n))
+    found = fit_to(on_error="ignore")
+    for value in values:
+        held = fit_to(fixed={name: value}, on_error="ignore")
+        assert (held.ok & found.ok).sum() > 100 and not np.any(held.loglik > found.loglik + 1e-6)
+
+
 def test_a_climb_that_points_at_a_known_peak_still_finds_one_on_its_way():
     family = "modified_weibull_extension"
     x = snapfit.sample(family, typical(family), (1500, 30), seed=1)
@@ -97,9 +135,10 @@ def test_a_ridge_that_hardly_rises_is_a_limit_though_none_is_declared():
     assert Status.NOT_CONVERGED not in found.status and Status.NO_SOLUTION in found.status
 
 
-@pytest.mark.parametrize("family", ["generalized_gamma", "burr_xii"])
-def test_an_estimated_location_has_a_fit_when_it_is_fixed(family):
-    x = 3 + snapfit.sample(family, typical(family), (60, 30), seed=2)
+@pytest.mark.parametrize("n", [30, 100])
+@pytest.mark.parametrize("family", ["generalized_gamma", "burr_xii", "modified_weibull_extension"])
+def test_an_estimated_location_has_a_fit_when_it_is_fixed(family, n):
+    x = 3 + snapfit.sample(family, typical(family), (200, n), seed=2)
     found = fit(x, family, location=True, axis=1, on_error="ignore")
     again = fit((x - found.params["loc"][:, None])[found.ok], family, axis=1, on_error="ignore")
     assert found.ok.sum() > 5

@@ -36,7 +36,7 @@ from .quantities import quantity_of
 from .r_star import adjustment
 from .ranges import sharp_limit
 from .solved import numbers_of
-from .starts import climbs_of, held_by
+from .starts import climbs_of, held_by, of_generator, settling_step
 
 Formulas = dict[str, list[Number]]
 _REGISTERS = ("low", "high", "far", "starts")
@@ -142,6 +142,7 @@ def _packed(chart: Chart, assembly: Assembly, prefix: str = "") -> Surface:
         climbs=len(climbs),
         first_starts=np.array([0, *itertools.accumulate(map(len, climbs))], np.int64),
         held=np.array([held_by(chart, climb[0]) for climb in climbs], np.int64),
+        settled=np.array([settling_step(chart, climb[0]) for climb in climbs]),
         statuses=np.array([axis.statuses for axis in chart.axes]),
     )
 
@@ -174,6 +175,7 @@ def _build(shape: _Shape, name: str | None, is_modified: bool) -> tuple[Program,
     assembly, is_regular = assemble(formulas), has_one_peak(model) and not model.options.truncated
     first = model.finds_location or chart.zero_hazard != 0.0
     outposts = first + (0 if is_regular or len(chart.axes) == 1 else max(len(model.searched), 1))
+    takes_any_peak = is_regular or model.options.local_peak
     program = Program(
         **{
             key: assembly.routines.get(key)
@@ -190,6 +192,7 @@ def _build(shape: _Shape, name: str | None, is_modified: bool) -> tuple[Program,
         has_one_peak=is_regular,
         outposts=len(chart.axes) if model.options.truncated and len(chart.axes) > 1 else outposts,
         has_location=model.finds_location,
+        rivals=0 if takes_any_peak else len(of_generator(chart, chart.frame)),
         stops_at_valley=model.finds_location and name != "loc",
         settles_far_off=model.finds_location and name in ("ppf", "sf"),
         ignores_limits=is_local,

@@ -8,6 +8,7 @@ import itertools
 
 from .._algebra.expression import Number, log1p
 from .._header.fit_structs import RATE_KNOWN
+from .._model.model import Model
 from .coordinates import Chart, gap_at, has_one_peak
 from .measurements import Frame, ShiftedFrame
 from .ranges import AT_LIMIT
@@ -34,11 +35,16 @@ def _in_general(kinds: list[str]) -> list[Climb]:
     return [_grid(**middle), *ends]
 
 
-def _of_generator(chart: Chart, frame: Frame) -> list[Climb]:
+def _is_rugged(model: Model) -> bool:
+    """Censoring and a location bring shallow peaks, which a long step passes over."""
+    return model.has_intervals or model.finds_location or model.options.local_peak
+
+
+def of_generator(chart: Chart, frame: Frame) -> list[Climb]:
+    """Return the climbs at one location."""
     model, others = chart.model, ("mu", "sigma", "location", "zeros")
     kinds = [axis.kind for axis in chart.axes if axis.kind not in others]
-    # Censoring and a location bring shallow peaks, which a long step passes over.
-    is_rugged = model.has_intervals or model.finds_location or model.options.local_peak
+    is_rugged = _is_rugged(model)
     if kinds == ["edge"]:  # which for complete data is the last value
         return [_grid(edge=(0.0, 0.3) if model.is_incomplete else (0.0,))]
     if has_one_peak(model):
@@ -50,10 +56,10 @@ def _of_generator(chart: Chart, frame: Frame) -> list[Climb]:
     if kinds == ["inner", "bend_from_limit"]:  # a gentle bend, and a sharp one near the far end
         width = (frame.high.log - frame.low.log) / frame.of_logs.spread
         gentle, sharp = (0.3, 1.0), (0.6 * width, 0.8 * width)
-        pairs = [(0.5, gentle), (2.0, sharp), *[(1.2, gentle + sharp)] * is_rugged]
+        pairs = [(0.5, gentle), (2.0, sharp), (0.25, (AT_LIMIT,))]
+        pairs += [(1.2, gentle + sharp), (3.2, sharp)] * is_rugged
         if model.family._own:  # whose sharp end is not declared, so a climb must lead there
             pairs.append((7.0, (1.001 * width, 1.004 * width)))
-        pairs.append((0.0, (AT_LIMIT,)))
         return [_grid(inner=(inner,), bend_from_limit=bends) for inner, bends in pairs]
     if kinds[:2] == ["z_from_limit", "inner"]:
         sizes = (1.0, AT_LIMIT, 2.2, 5.0, *(1.6, 3.0) * is_rugged)
@@ -74,14 +80,14 @@ def _with_location(chart: Chart) -> list[Climb]:
     return [
         [each | {"location": u} for each in climb]
         for u in places
-        for climb in _of_generator(chart, ShiftedFrame(chart.sample, gap_at(u)))
+        for climb in of_generator(chart, ShiftedFrame(chart.sample, gap_at(u)))
     ]
 
 
 def climbs_of(chart: Chart) -> list[list[list[Number]]]:
     """Return for each climb the coordinates of its candidates."""
     has_location = any(axis.kind == "location" for axis in chart.axes[:1])
-    climbs = _with_location(chart) if has_location else _of_generator(chart, chart.frame)
+    climbs = _with_location(chart) if has_location else of_generator(chart, chart.frame)
     return [[[each.get(a.kind, a.start) for a in chart.axes] for each in climb] for climb in climbs]
 
 
@@ -97,3 +103,12 @@ def held_by(chart: Chart, start: list[Number]) -> int:
     if not has_one_peak(model):
         held.append(start.index(AT_LIMIT) if AT_LIMIT in start else len(held))
     return sum(1 << index for index in held[: max(count - 1, 0)])
+
+
+def settling_step(chart: Chart, start: list[Number]) -> float:
+    """Return how near to their ridge the others must come, for the first step along it."""
+    if AT_LIMIT in start:  # whose height is then right to about n / 100,000
+        return 0.003
+    # The slope along a flat ridge is swamped by that across it.
+    is_flat = _is_rugged(chart.model) or any(each.kind == "z_from_limit" for each in chart.axes)
+    return 0.03 if is_flat and not has_one_peak(chart.model) else 0.2

@@ -37,6 +37,7 @@ class Surface(Struct):
     far: Ints  # beyond this, a climb that is lower than a limit is on its way there
     climbs: int
     held: Ints  # for each climb, a bit for each coordinate that tells its start from the others
+    settled: Floats  # for each climb, the step of the others at which those are let go
     first_starts: Ints  # the number of the first start of each climb, which takes its highest
     starts: Ints  # one point after another
     statuses: Floats  # of a climb that ends at the low and at the high end of each coordinate
@@ -60,6 +61,7 @@ class Program(Struct):
     has_one_peak: bool  # at most, for a given location or psi
     outposts: int  # so many of the first coordinates have outposts, as `ends` defines those
     has_location: bool  # as the first coordinate
+    rivals: int  # so many of the first climbs may find another peak at the same location
     stops_at_valley: bool  # whether intervals ignore the rise as that nears the least value
     settles_far_off: bool  # whether psi is known to have a limit as the location runs off
     ignores_limits: bool  # whether the highest peak counts even if a limit is higher

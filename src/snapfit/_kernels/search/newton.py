@@ -40,7 +40,7 @@ _LONGEST_STEP = 2.0  # near the origin of the coordinates, whose unit is about a
 # starts from there, would only find that again.
 _SAME_PLACE, _ON_THE_WAY = 0.1, 0.25
 _NO_PEAK_BETWEEN = 0.35  # of slope times distance. On one parabola the top is higher by a half
-_SETTLING_TURNS = 3  # with more, the others could run off to a limit, and never come back
+_SETTLING_TURNS = 4  # with more, the others could run off to a limit, and never come back
 _STRETCH = 16  # turns, which bring a climb to any peak that it is near
 _SHORTEST_SHARE = 1e-7  # of a step. If that still fails, the likelihood cannot be computed there
 _STEADY = 0.6  # steps near a peak shrink much faster than this; those to a limit do not shrink
@@ -119,29 +119,38 @@ def _try(walk: Walk, is_first: bool) -> Mask:
 
 
 @kernel
-def _give_up_if_beaten(walk: Walk) -> None:
-    """Stop a walk that is behind the best so far, if it is bound for that or for a sharp end."""
+def _is_bound_for_known(walk: Walk, lead: Lanes) -> Mask:
+    """Tell where the step to the trial would only find the best point so far again."""
     size, way, step = walk.size, stack_floats(VECTOR), stack_floats(VECTOR)
-    lead = walk.to_beat - (walk.psi.value if walk.seeks_end else walk.height.value)
-    is_free = (walk.verdict == GOING) & (walk.is_settling == 0.0)
-    is_beaten, is_far = is_free & (lead > 0.0), everywhere(False)
     for index in range(size):
-        u = at(walk.point, index)
-        put(way, index, at(walk.known, index) - u)
-        put(step, index, at(walk.trial, index) - u)
-        is_far |= at(walk.trial, index) > load(walk.terms.registers, walk.surface.far[index])
+        put(way, index, at(walk.known, index) - at(walk.point, index))
+        put(step, index, at(walk.trial, index) - at(walk.point, index))
     apart, onward, stride = dot(size, way, way), dot(size, way, step), dot(size, step, step)
     share = minimum(maximum(onward / stride, 0.0), 1.0)  # of the step, where that comes nearest
     nearest = fma(share, fma(share, stride, -2.0 * onward), apart)
     is_bound = nearest < maximum(_SAME_PLACE**2, _ON_THE_WAY**2 * apart)
-    if not walk.seeks_end:
-        is_bound &= lead > _NO_PEAK_BETWEEN * dot(size, way, walk.height.gradient)
-        # Nearly tied, and hardly gaining: it is on the plateau of what it would have to beat.
-        gain = dot(size, step, walk.height.gradient)
-        is_bound |= (lead < 2.0 * PLATEAU * walk.noise) & (gain < 0.1 * lead)
-        may_stop = is_beaten | (is_free & everywhere(walk.terms.search.program.ignores_limits != 0))
-        walk.verdict = where(may_stop & is_far, AT_LIMIT, walk.verdict)
-    walk.verdict = where(is_beaten & is_bound, IDLE, walk.verdict)
+    if walk.seeks_end:
+        return is_bound
+    is_bound &= lead > _NO_PEAK_BETWEEN * dot(size, way, walk.height.gradient)
+    # Nearly tied, and hardly gaining, it is on the same plateau.
+    is_tied = lead < 2.0 * PLATEAU * walk.noise
+    return is_bound | (is_tied & (dot(size, step, walk.height.gradient) < 0.1 * lead))
+
+
+@kernel
+def _give_up_if_beaten(walk: Walk) -> None:
+    """Stop a walk that is behind the best so far, if it is bound for that or for a limit."""
+    lead = walk.to_beat - (walk.psi.value if walk.seeks_end else walk.height.value)
+    is_free = (walk.verdict == GOING) & (walk.is_settling == 0.0)
+    is_beaten, program = is_free & (lead > 0.0), walk.terms.search.program
+    for index in range(0 if walk.seeks_end else walk.size):
+        is_far = at(walk.trial, index) > load(walk.terms.registers, walk.surface.far[index])
+        is_done = is_far & (is_free if program.ignores_limits else is_beaten)
+        if walk.held >> index & 1 and not program.is_thorough:  # it was only to fit the limit
+            is_done |= is_beaten & (at(walk.point, index) <= at(walk.low, index))
+        walk.verdict = where(is_done, AT_LIMIT, walk.verdict)
+    if any_lane(is_beaten):
+        walk.verdict = where(is_beaten & _is_bound_for_known(walk, lead), IDLE, walk.verdict)
 
 
 @kernel

@@ -93,7 +93,8 @@ def choose_start(walk: Walk, attempt: int) -> None:
             height = where(height < INF, height, -INF)
         copy_where((height > highest) | everywhere(start == first), size, walk.trial, walk.point)
         highest = maximum(highest, height)
-    walk.height.value, walk.held = highest, surface.held[attempt]
+    walk.height.value = highest
+    walk.held, walk.settled = surface.held[attempt], surface.settled[attempt]
 
 
 @kernel
@@ -130,34 +131,40 @@ def _compare(walk: Walk, best: Best) -> None:
     best.status, best.height = where(wins, status, best.status), where(wins, height, best.height)
 
 
+@subroutine
+def _climb_beside(rival: Walk, walk: Walk, surface: Surface, attempt: int, wanted: Mask) -> None:
+    """Make one of the climbs of a surface, at the location where a walk has ended."""
+    rival.terms = walk.terms
+    use_surface(rival, surface)
+    if walk.terms.search.program.has_location:
+        put(rival.low, 0, at(walk.trial, 0))
+        put(rival.high, 0, at(walk.trial, 0))
+    choose_start(rival, attempt)
+    run_walk(rival, wanted)
+
+
 @kernel
 def _height_of_sharp_end(walk: Walk, wanted: Mask) -> Lanes:
-    """Fit the limit that has one, at a walk's location. A peak must be higher than the result."""
-    program, limit = walk.terms.search.program, on_stack(Walk)
-    limit.terms = walk.terms
-    use_surface(limit, program.limit)
-    if program.has_location:
-        put(limit.low, 0, at(walk.trial, 0))
-        put(limit.high, 0, at(walk.trial, 0))
-    choose_start(limit, 0)
-    run_walk(limit, wanted)
+    """Fit the limit that has one. A peak must be higher than the result."""
+    limit = on_stack(Walk)
+    _climb_beside(limit, walk, walk.terms.search.program.limit, 0, wanted)
     return where(wanted, limit.height.value + PLATEAU * limit.noise, -INF)
 
 
 @subroutine
-def _begin_with_sharp_end(walk: Walk, best: Best, wanted: Mask) -> None:
-    best.height = _height_of_sharp_end(walk, wanted)
-    best.status = where(best.height > -INF, walk.terms.search.program.sharp_status, best.status)
-
-
-@subroutine
-def _discard_if_below_sharp_end(walk: Walk, best: Best) -> None:
-    """With a location, each peak meets the limit at its own. A lower peak may still count."""
-    would_win = (walk.verdict == INSIDE) & ((best.status != OK) | (walk.height.value > best.height))
-    if any_lane(would_win):
-        is_below = _height_of_sharp_end(walk, would_win) > walk.height.value
-        walk.verdict = where(is_below, IDLE, walk.verdict)
-        best.saw_peak = where(is_below, 1.0, best.saw_peak)
+def _discard_unless_best_at_location(walk: Walk, best: Best) -> None:
+    """A peak counts only if it is the fit when its location is known. A lower one may still be."""
+    program, height, rival = walk.terms.search.program, walk.height.value, on_stack(Walk)
+    is_higher = height > best.height + _TIE * walk.noise
+    would_win = (walk.verdict == INSIDE) & ((best.status != OK) | is_higher)
+    counts = would_win
+    if address_of(program.limit) and any_lane(counts):
+        counts &= ~(_height_of_sharp_end(walk, counts) > height)
+        best.saw_peak = where(would_win & ~counts, 1.0, best.saw_peak)
+    for attempt in range(program.rivals if any_lane(counts) else 0):
+        _climb_beside(rival, walk, program.surface, attempt, counts)
+        counts &= ~(rival.height.value > height + PLATEAU * walk.noise)
+    walk.verdict = where(would_win & ~counts, IDLE, walk.verdict)
 
 
 @subroutine
@@ -167,7 +174,8 @@ def _search(walk: Walk, best: Best, is_from_best: bool) -> None:
     weight, best.status = walk.terms.census.weight, where(wanted, NOT_CONVERGED, best.status)
     best.height, best.rival, best.saw_peak = lanes(-INF), lanes(-INF), lanes(0.0)
     if address_of(program.limit) and not program.has_location:
-        _begin_with_sharp_end(walk, best, wanted)
+        best.height = _height_of_sharp_end(walk, wanted)
+        best.status = where(best.height > -INF, program.sharp_status, best.status)
     use_surface(walk, program.surface)
     for attempt in range(1 if is_from_best else program.surface.climbs):
         if is_from_best:
@@ -181,8 +189,8 @@ def _search(walk: Walk, best: Best, is_from_best: bool) -> None:
             put(walk.known, index, where(has_peak, at(best.point, index), NAN))
         has_hope = ~has_peak | (walk.height.value > best.height - _HOPELESS * weight)
         run_walk(walk, wanted & (has_hope | everywhere(program.is_thorough != 0)))
-        if address_of(program.limit) and program.has_location:
-            _discard_if_below_sharp_end(walk, best)
+        if program.has_location:
+            _discard_unless_best_at_location(walk, best)
         _compare(walk, best)
     has_lost_peak = (best.status != OK) & (best.saw_peak > 0.0)
     if program.ignores_limits:  # then only a sharp end can have taken it

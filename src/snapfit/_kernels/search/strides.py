@@ -30,7 +30,6 @@ from .walk import (
     put,
 )
 
-_SETTLED = 0.2  # a step to the ridge that is so short can be taken together with one along it
 _HELD = 1e50  # the curvature that stands for a coordinate that cannot move
 
 _CLOSE = 1e-5  # a last step, which leaves an error of about its square
@@ -232,7 +231,7 @@ def plan_step(walk: Walk) -> None:
             _step_to_end(walk)
         else:
             _step_to_peak(walk)
-        is_near_ridge = length(walk.size, walk.step) < _SETTLED
+        is_near_ridge = length(walk.size, walk.step) < walk.settled
         has_settled = again = is_going & (walk.is_settling > 0.0) & is_near_ridge
         walk.is_settling = where(has_settled, 0.0, walk.is_settling)
         for index in range(walk.size):

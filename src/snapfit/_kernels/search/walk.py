@@ -42,6 +42,7 @@ class Walk(Struct):
     size: int  # the count of the coordinates
     speeds_up: bool = True  # whether steps that do not shrink may be lengthened
     held: int  # a bit for each coordinate that waits at its start, for the others to settle
+    settled: float  # which they have if their step is so short
     roughness: float  # a walk may end with a step this long
     verdict: Row
     trial: Vector  # the start, and then the next point to try
