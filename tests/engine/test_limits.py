@@ -82,6 +82,15 @@ def test_no_fit_is_lower_than_its_smooth_limit(family, limit, kind):
     assert (found.ok & of_limit.ok).sum() > 500 and not np.any(of_limit.loglik > found.loglik)
 
 
+@pytest.mark.parametrize("kind", ["complete", "censored"])
+def test_no_traditional_weibull_is_lower_than_its_limit_with_no_leading_power(kind):
+    data = _observed("traditional_weibull", kind, 3000, 30)
+    fit_to = partial(fit, axis=1, on_error="ignore", **data)
+    found = fit_to(family="traditional_weibull")
+    of_limit = fit_to(family="modified_weibull_extension")
+    assert (found.ok & of_limit.ok).sum() > 100 and not np.any(of_limit.loglik > found.loglik)
+
+
 @pytest.mark.parametrize(
     ("family", "name", "values", "kind", "n"),
     [

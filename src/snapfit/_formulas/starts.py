@@ -63,7 +63,9 @@ def of_generator(chart: Chart, frame: Frame) -> list[Climb]:
         return [_grid(inner=(inner,), bend_from_limit=bends) for inner, bends in pairs]
     if kinds[:2] == ["z_from_limit", "inner"]:
         sizes = (1.0, AT_LIMIT, 2.2, 5.0, *(1.6, 3.0) * is_rugged)
-        return [_grid(z_from_limit=(u,), inner=(0.0,)) for u in sizes]
+        climbs = [_grid(z_from_limit=(u,), inner=(0.0,)) for u in sizes]
+        others = [kind for kind in kinds[2:] if kind.endswith("from_limit")]
+        return climbs + [[{"z_from_limit": 0.3, "inner": 0.0, kind: AT_LIMIT}] for kind in others]
     return _in_general(kinds)
 
 
