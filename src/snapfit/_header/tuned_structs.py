@@ -26,7 +26,6 @@ class TunedSearch(Struct):
 
     job: Job
     rows: int  # of results
-    longest: int = LONG  # a longer sample is skipped
     first: int
     journal: Floats
     made: int

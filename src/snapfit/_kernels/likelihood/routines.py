@@ -27,10 +27,10 @@ from ..._header.source_structs import TILE_SIZE
 from ..maths.elementary import INF, NAN
 from ..runtime.jit import kernel, stage, subroutine
 from ..simd.calls import call
-from ..simd.lanes import greatest_lane, lanes, load, maximum, store, sum_of_lanes
+from ..simd.lanes import lanes, load, maximum, store
 from ..simd.pointers import address_of, advance, stack_floats
 from ..simd.struct_access import copy_struct, on_stack
-from ..sources.tiles import longest
+from ..sources.tiles import longest, pooled
 from .operations import Block, operate_on_rows, operate_once
 from .terms import list_of, row_size, take_logs
 from .workspace import clear_census, give_back, take_room
@@ -90,11 +90,6 @@ def _run_loops(terms: Terms, code: Ints) -> None:
 
 
 @kernel
-def _pooled(total: Lanes, is_sum: bool) -> Lanes:
-    return lanes(sum_of_lanes(total) if is_sum else greatest_lane(total))
-
-
-@kernel
 def _part_of(terms: Terms, segment: int) -> Floats:
     search = terms.search
     return advance(search.parts, segment * (CENSUS_ROWS + search.program.most_sums) * WIDTH)
@@ -126,13 +121,13 @@ def _make_pass(terms: Terms, code: Ints) -> None:
         total = (
             _over_segments(terms, row, is_sum) if terms.is_long else load(registers, row * WIDTH)
         )
-        store(registers, row * WIDTH, _pooled(total, is_sum))
+        store(registers, row * WIDTH, pooled(total, is_sum))
     for at in range(INSTRUCTION, (1 + code[1]) * INSTRUCTION, INSTRUCTION):
         if _is_total(advance(code, at)):
             is_sum, total = code[at] == Op.SUM, load(registers, code[at + 1])
             if terms.is_long:
                 total, count = _over_segments(terms, CENSUS_ROWS + count, is_sum), count + 1
-            store(registers, code[at + 1], _pooled(total, is_sum))
+            store(registers, code[at + 1], pooled(total, is_sum))
 
 
 @stage

@@ -14,7 +14,6 @@ from typing import NamedTuple
 
 from ..._header.fit_structs import Job, Rule
 from ..._header.kinds import WIDTH, Floats, Lanes, Mask, Selector
-from ..._header.source_structs import Scratch, Source
 from ..._header.tables import (
     EVENT_WEIGHT,
     LOG_SIGMA,
@@ -36,8 +35,8 @@ from ..simd.pointers import advance
 from ..simd.struct_access import struct_at
 from ..simd.tuples import store_tuple, where_tuple
 from ..solve.screen import screen_counts
-from ..sources.tiles import fill_rows, fill_span, longest, pooled_sum
-from .passes import Passes, is_waiting, positions, totalled
+from ..sources.tiles import fill_rows, fill_span
+from .passes import Samples, is_waiting, positions, totalled
 from .survey import Survey, logs_again, survey, weighted_log
 
 _LOGISTIC_DEVIATION = math.pi / math.sqrt(3.0)
@@ -62,19 +61,16 @@ class _Point(NamedTuple):
 
 
 @kernel
-def _evaluate(
-    source: Source, first: int, count: int, logs: Survey, k: Lanes, a: Lanes, passes: Passes,
-    scratch: Scratch,
-) -> _Point:  # fmt: skip
+def _evaluate(samples: Samples, logs: Survey, k: Lanes, a: Lanes) -> _Point:
     """Make one pass. With p the cdf, it sums m log(1 + e^z), m p d^i and m p (1 - p) d^i."""
     softplus = p0 = p1 = v0 = v1 = v2 = lanes(0.0)
-    start, stop = positions(passes, longest(source, first, count))
+    source, scratch, (start, stop) = samples.source, samples.scratch, positions(samples)
     for position in range(start, stop, fill_span(source)):
         rows, product = fill_rows(source, stop - position), lanes(1.0)
-        logs_again(source, first, count, position, rows, 1.0, logs, scratch)
+        logs_again(samples, position, rows, 1.0, logs)
         for at in range(0, rows * WIDTH, WIDTH):
-            y, weight = weighted_log(source, scratch, scratch.weights, at)
-            m, d = weight + weighted_log(source, scratch, scratch.events, at)[1], y - logs.mean
+            y, weight = weighted_log(samples, scratch.weights, at)
+            m, d = weight + weighted_log(samples, scratch.events, at)[1], y - logs.mean
             z = fma(k, d, a)
             small = moderate_exp(maximum(-abs(z), _NEGLIGIBLE), False)
             if source.weighted:
@@ -87,21 +83,18 @@ def _evaluate(
             p0, p1 = p0 + p, fma(p, d, p1)
             v0, v1, v2 = v0 + v, fma(v, d, v1), fma(v * d, d, v2)
         softplus = fma(log(product), 2.0, softplus)
-    softplus, p0, p1, v0, v1, v2 = totalled(passes, (softplus, p0, p1, v0, v1, v2), (p0,))[0]
+    softplus, p0, p1, v0, v1, v2 = totalled(samples, (softplus, p0, p1, v0, v1, v2), (p0,))[0]
     per_event, event_mean = 1.0 / logs.events, logs.event_mean - logs.mean
-    on_a, mixed = pooled_sum(source, v0) * per_event, pooled_sum(source, v1) * per_event
-    a_by_k, by_a = -mixed / on_a, 1.0 - pooled_sum(source, p0) * per_event
-    on_k = 1.0 / (k * k) + maximum(fma(a_by_k, mixed, pooled_sum(source, v2) * per_event), 0.0)
-    k_step = (1.0 / k + event_mean - pooled_sum(source, p1) * per_event + a_by_k * by_a) / on_k
-    height = log(k) + fma(k, event_mean, a) - pooled_sum(source, softplus) * per_event
+    on_a, mixed = v0 * per_event, v1 * per_event
+    a_by_k, by_a = -mixed / on_a, 1.0 - p0 * per_event
+    on_k = 1.0 / (k * k) + maximum(fma(a_by_k, mixed, v2 * per_event), 0.0)
+    k_step = (1.0 / k + event_mean - p1 * per_event + a_by_k * by_a) / on_k
+    height = log(k) + fma(k, event_mean, a) - softplus * per_event
     return _Point(k, a, height, k_step, fma(a_by_k, k_step, by_a / on_a), on_a, on_k, a_by_k)
 
 
 @kernel
-def _climb(
-    source: Source, first: int, count: int, logs: Survey, active: Mask, passes: Passes,
-    scratch: Scratch,
-) -> tuple[_Point, Mask]:  # fmt: skip
+def _climb(samples: Samples, logs: Survey, active: Mask) -> tuple[_Point, Mask]:
     """Return a point whose step is the last, and where the climb stalled."""
     # Many units that are censored at one place make the values seem closer than they are.
     spread = minimum(logs.deviation * sqrt(logs.weight / logs.events), logs.highest - logs.lowest)
@@ -109,9 +102,9 @@ def _climb(
     none, share = lanes(0.0), lanes(1.0)  # the share of Newton's step that is tried
     best = _Point(k, a, lanes(-INF), none, none, none, none, none)
     for _ in range(_MOST_STEPS):
-        if not any_lane(active) or is_waiting(passes):
+        if not any_lane(active) or is_waiting(samples):
             break
-        trial = _evaluate(source, first, count, logs, k, a, passes, scratch)
+        trial = _evaluate(samples, logs, k, a)
         rose = active & (trial.height > best.height - _ROUNDING)
         best = where_tuple(rose, trial, best)
         # No step takes the shape below a quarter, nor moves the logit by more than its own size.
@@ -124,19 +117,15 @@ def _climb(
     return best, active
 
 
-def fit_log_logistics(
-    family: Selector, job: Job, first: int, count: int, passes: Passes, scratch: Scratch,
-    results: Floats,
-) -> Lanes:  # fmt: skip
+def fit_log_logistics(family: Selector, job: Job, samples: Samples, results: Floats) -> Lanes:
     """Write the results of a bundle, or of one sample along, and return the statuses."""
-    source, rule = job.source, struct_at(Rule, job.stages.rules[0])
-    logs = survey(source, first, count, 1.0, passes, scratch)
+    rule, logs = struct_at(Rule, job.stages.rules[0]), survey(samples, 1.0)
     is_constant = logs.highest <= logs.lowest
     status = screen_counts(
         rule, logs.weight, logs.size, logs.zeros, logs.missing, logs.outside, is_constant
     )
     status = where((status == OK) & ~(logs.event_lowest < logs.highest), NO_SOLUTION, status)
-    peak, stalled = _climb(source, first, count, logs, status == OK, passes, scratch)
+    peak, stalled = _climb(samples, logs, status == OK)
     k, a, log_pivot = peak.k + peak.k_step, peak.a + peak.a_step, log(logs.pivot)
     a_alone = fma(-peak.a_by_k, peak.k_step, peak.a_step)
     rise = 0.5 * (peak.on_k * peak.k_step * peak.k_step + peak.on_a * a_alone * a_alone)

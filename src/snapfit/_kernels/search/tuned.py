@@ -4,7 +4,7 @@ from ..._header.fit_structs import Job
 from ..._header.kinds import WIDTH, Floats, Lanes, Selector
 from ..._header.source_structs import Scratch
 from ..._header.tables import OK, is_estimate, row_count
-from ..._header.tuned_structs import PASS_ROWS, SEGMENT, TunedSearch, Weibull
+from ..._header.tuned_structs import LONG, PASS_ROWS, SEGMENT, TunedSearch, Weibull
 from ..maths.elementary import NAN
 from ..runtime.jit import ONLY_COMPILED, chosen_by_type, kernel, stage
 from ..simd.lanes import load, where
@@ -12,17 +12,14 @@ from ..simd.pointers import advance, stack_floats
 from ..simd.struct_access import on_stack
 from ..sources.tiles import longest, store_for_samples
 from .logistic import fit_log_logistics
-from .passes import Passes, is_shared, is_waiting
+from .passes import Samples, is_shared, is_waiting
 from .weibull import fit_weibulls
 
 _RESULTS_SIZE = row_count(2, 2) * WIDTH
 
 
 @chosen_by_type(lambda family, *_: fit_weibulls if family.target is Weibull else fit_log_logistics)
-def _fit(
-    family: Selector, job: Job, first: int, count: int, passes: Passes, scratch: Scratch,
-    results: Floats,
-) -> Lanes:  # fmt: skip
+def _fit(family: Selector, job: Job, samples: Samples, results: Floats) -> Lanes:
     raise TypeError(ONLY_COMPILED)
 
 
@@ -39,22 +36,22 @@ def _publish(job: Job, first: int, results: Floats, rows: int, statuses: Lanes) 
 @stage
 def tuned_worker(search: TunedSearch, first_task: int, last_task: int, family: Selector) -> None:
     """Search bundles of samples, or single samples along."""
-    job, scratch, results = search.job, on_stack(Scratch), stack_floats(_RESULTS_SIZE)
-    passes, step = on_stack(Passes), 1 if job.source.along else WIDTH
-    passes.journal, passes.made = search.journal, search.made
+    job, samples, results = search.job, on_stack(Samples), stack_floats(_RESULTS_SIZE)
+    samples.source, samples.scratch = job.source, on_stack(Scratch)
+    samples.journal, samples.made = search.journal, search.made
+    step, is_segment = 1 if job.source.along else WIDTH, is_shared(samples)
     for task in range(first_task, last_task):
         start, stop = task * job.share, min((task + 1) * job.share, job.source.samples)
-        if is_shared(passes):
-            start, stop, passes.wanted = search.first, search.first + 1, 0
-            passes.start, passes.stop = task * SEGMENT, (task + 1) * SEGMENT
-            passes.part = advance(search.parts, task * PASS_ROWS * WIDTH)
+        if is_segment:
+            start, stop, samples.wanted = search.first, search.first + 1, 0
+            samples.start, samples.stop = task * SEGMENT, (task + 1) * SEGMENT
+            samples.part = advance(search.parts, task * PASS_ROWS * WIDTH)
         for first in range(start, stop, step):
-            count = min(step, job.source.samples - first)
-            if longest(job.source, first, count) > search.longest and not is_shared(passes):
+            samples.first, samples.count = first, min(step, job.source.samples - first)
+            if longest(job.source, first, samples.count) > LONG and not is_segment:
                 continue
-            statuses = _fit(family, job, first, count, passes, scratch, results)
-            if is_shared(passes) and task == 0:
-                search.waiting[0] = is_waiting(passes)
-            if is_shared(passes) and task > 0:
-                continue
-            _publish(job, first, results, search.rows, statuses)
+            statuses = _fit(family, job, samples, results)
+            if is_segment and task == 0:
+                search.waiting[0] = is_waiting(samples)
+            if not is_segment or task == 0:
+                _publish(job, first, results, search.rows, statuses)

@@ -43,8 +43,8 @@ from ..simd.struct_access import copy_struct, on_stack, struct_at
 from ..simd.tuples import store_tuple, where_tuple
 from ..solve.screen import screen
 from ..sources.lookahead import first_piece, prefetch_piece
-from ..sources.tiles import fill_rows, fill_span, longest, lookahead_of, pooled_sum
-from .passes import Passes, is_waiting, positions, totalled
+from ..sources.tiles import fill_rows, fill_span, lookahead_of
+from .passes import Samples, is_waiting, positions, totalled
 from .survey import Survey, logs_again, survey, weighted_log
 
 _GUMBEL_DEVIATION = math.pi / math.sqrt(6.0)
@@ -56,19 +56,18 @@ _CLOSE, _CLOSE_IN_Z = 1e-3, 2e-2
 
 @kernel
 def _tilted_cumulants(
-    source: Source, first: int, count: int, sign: float, logs: Survey, power: Lanes, rough: bool,
-    passes: Passes, scratch: Scratch,
-) -> tuple[Lanes, ...]:  # fmt: skip
+    samples: Samples, sign: float, logs: Survey, power: Lanes, rough: bool
+) -> tuple[Lanes, ...]:
     """With z = k (y - max y), return log mean exp(z) and five cumulants of z weighted by exp(z)."""
     m0 = m1 = m2 = m3 = m4 = m5 = lanes(0.0)
-    start, stop = positions(passes, longest(source, first, count))
+    source, scratch, (start, stop) = samples.source, samples.scratch, positions(samples)
     # With the weights in this unit, no term that matters leaves the range of a double.
     has_weights = source.weighted and not source.unit_weights
     unit = sqrt(logs.weight) * sqrt(logs.lightest) if has_weights else lanes(1.0)
     per_unit = 1.0 / maximum(unit, TINY)
     for position in range(start, stop, fill_span(source)):
         rows = fill_rows(source, stop - position)
-        logs_again(source, first, count, position, rows, sign, logs, scratch)
+        logs_again(samples, position, rows, sign, logs)
         ahead = lookahead_of(scratch.values, 0)
         piece = first_piece(ahead)
         for row in range(rows):
@@ -78,7 +77,7 @@ def _tilted_cumulants(
             if has_weights:  # a large weight can make up for an exp(z) that no double holds
                 z = maximum(_NEGLIGIBLE_AT_ANY_WEIGHT, z)
                 half = moderate_exp(0.5 * z, rough)
-                weight = weighted_log(source, scratch, scratch.weights, row * WIDTH)[1]
+                weight = weighted_log(samples, scratch.weights, row * WIDTH)[1]
                 term = weight * per_unit * half * half
             else:
                 z = maximum(_NEGLIGIBLE, z)
@@ -88,14 +87,13 @@ def _tilted_cumulants(
             fourth = second * square
             m0, m2, m4 = m0 + term, m2 + second, m4 + fourth
             m1, m3, m5 = fma(term, z, m1), fma(second, z, m3), fma(fourth, z, m5)
-    m0, m1, m2, m3, m4, m5 = totalled(passes, (m0, m1, m2, m3, m4, m5), (m0,))[0]
-    inverse = 1.0 / pooled_sum(source, m0)
-    m1, m2 = pooled_sum(source, m1) * inverse, pooled_sum(source, m2) * inverse
-    m3, m4 = pooled_sum(source, m3) * inverse, pooled_sum(source, m4) * inverse
+    m0, m1, m2, m3, m4, m5 = totalled(samples, (m0, m1, m2, m3, m4, m5), (m0,))[0]
+    inverse = 1.0 / m0
+    m1, m2, m3, m4 = m1 * inverse, m2 * inverse, m3 * inverse, m4 * inverse
     c2 = m2 - m1 * m1
     c3 = m3 - m1 * fma(2.0, c2, m2)
     c4 = m4 - m1 * m3 - 3.0 * (c2 * m2 + c3 * m1)
-    c5 = pooled_sum(source, m5) * inverse - m1 * m4 - 4.0 * (c2 * m3 + c4 * m1) - 6.0 * c3 * m2
+    c5 = m5 * inverse - m1 * m4 - 4.0 * (c2 * m3 + c4 * m1) - 6.0 * c3 * m2
     log_mean = -log(logs.weight * per_unit * inverse)
     if rarely(log_mean < _NEGLIGIBLE):
         log_mean = where(
@@ -118,14 +116,7 @@ def _tilted_further(cumulants: tuple[Lanes, ...], step: Lanes) -> tuple[Lanes, L
 
 @kernel
 def _find_power(
-    source: Source,
-    first: int,
-    count: int,
-    sign: float,
-    logs: Survey,
-    active: Mask,
-    passes: Passes,
-    scratch: Scratch,
+    samples: Samples, sign: float, logs: Survey, active: Mask
 ) -> tuple[Lanes, tuple[Lanes, Lanes, Lanes], Mask]:
     """Return the root, the first three of `_tilted_cumulants` there, and where it stalled.
 
@@ -135,17 +126,16 @@ def _find_power(
     shortfall = logs.highest - logs.event_mean
     low, high = 1.0 / shortfall, lanes(INF)
     start = _GUMBEL_DEVIATION / logs.deviation
-    if source.weighted:  # stopping a test shrinks the deviation by about the root of this share
+    # Stopping a test shrinks the deviation by about the root of the share that has failed.
+    if samples.source.weighted:
         start *= sqrt(logs.events / logs.weight)
     power = where(active, maximum(low, minimum(start, 1e3 * low)), 1.0)
     at_root = (lanes(0.0), lanes(0.0), lanes(0.0))
     for attempt in range(100):
-        if not any_lane(active) or is_waiting(passes):
+        if not any_lane(active) or is_waiting(samples):
             break
         rough = attempt == 0  # the first pass need only come near
-        cumulants = _tilted_cumulants(
-            source, first, count, sign, logs, power, rough, passes, scratch
-        )
+        cumulants = _tilted_cumulants(samples, sign, logs, power, rough)
         score, per_fall = 1.0 - power * shortfall - cumulants[1], 1.0 / (1.0 + cumulants[2])
         bend = score * per_fall * per_fall * (1.0 - 0.5 * cumulants[3])
         step = score * per_fall / minimum(maximum(1.0 - bend, 0.5), 2.0)
@@ -201,15 +191,11 @@ class FoundPower(NamedTuple):
 
 
 @kernel
-def search_power(
-    source: Source, first: int, count: int, sign: float, passes: Passes, scratch: Scratch
-) -> FoundPower:
+def search_power(samples: Samples, sign: float) -> FoundPower:
     """Search a bundle, or one sample along."""
-    logs = survey(source, first, count, sign, passes, scratch)
+    logs = survey(samples, sign)
     bounded = logs.event_lowest < logs.highest
-    power, (log_mean, mean, variance), stalled = _find_power(
-        source, first, count, sign, logs, bounded, passes, scratch
-    )
+    power, (log_mean, mean, variance), stalled = _find_power(samples, sign, logs, bounded)
     return FoundPower(
         power=power,
         sums=_sums_at(logs, sign, power, log_mean, mean, bounded),
@@ -219,19 +205,11 @@ def search_power(
     )
 
 
-def fit_weibulls(
-    family: Selector,
-    job: Job,
-    first: int,
-    count: int,
-    passes: Passes,
-    scratch: Scratch,
-    results: Floats,
-) -> Lanes:
+def fit_weibulls(family: Selector, job: Job, samples: Samples, results: Floats) -> Lanes:
     """Find each sample's power, solve as if that had been known, and return the statuses."""
     sums, solved = stack_floats(BUNDLE_SIZE), stack_bytes(WIDTH)
     rule, sign = struct_at(Rule, job.stages.rules[0]), math.copysign(1.0, job.stages.generator[0])
-    found = search_power(job.source, first, count, sign, passes, scratch)
+    found = search_power(samples, sign)
     store_tuple(sums, WIDTH, found.sums)
     call(rule.solve, rule, sums, WIDTH, WIDTH, results, WIDTH, solved)
     store(results, searched_row(0) * WIDTH, found.power)
@@ -250,13 +228,13 @@ def fit_one_weibull(source: Source, rule: Rule, request: FitRequest) -> None:
     along = on_stack(Source)
     copy_struct(along, source)
     along.along, along.per_group, along.holds_logs = True, False, False  # so other ways drop out
-    found = search_power(along, 0, 1, 1.0, on_stack(Passes), on_stack(Scratch))
+    samples = on_stack(Samples)
+    samples.source, samples.count, samples.scratch = along, 1, on_stack(Scratch)
+    found = search_power(samples, 1.0)
     status = lane(screen(rule, found.sums), 0)
     status = lane(found.status, 0) if status == OK else status
     request.status, request.weight = int(status), lane(found.sums.weight, 0)
     if status == OK:
-        share = lane(found.sums.events, 0) / request.weight
+        share, log_mean = lane(found.sums.events, 0) / request.weight, log_mean_of(found.sums)
         request.shape = lane(found.power, 0)
-        request.log_sigma = (math.log(share) if share < 1.0 else 0.0) - lane(
-            log_mean_of(found.sums), 0
-        )
+        request.log_sigma = (math.log(share) if share < 1.0 else 0.0) - lane(log_mean, 0)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from ..._header.kinds import WIDTH, Bytes, Floats, Lanes, Mask
 from ..._header.source_structs import PANEL, TILE_ROWS, Buffer, Scratch, Source
 from ..runtime.jit import kernel
-from ..simd.lanes import bits, lane, lanes, load, store, sum_of_lanes
+from ..simd.lanes import bits, greatest_lane, lane, lanes, load, store, sum_of_lanes
 from ..simd.pointers import address_of, advance, stack_floats
 from .lookahead import Lookahead, block_at
 
@@ -166,6 +166,12 @@ def store_for_samples(source: Source, out: Floats | Bytes, at: int, values: Lane
         out[at] = lane(values, 0)  # type: ignore[assignment]
     else:
         store(out, at, values)
+
+
+@kernel
+def pooled(total: Lanes, is_sum: bool) -> Lanes:
+    """Return the sum of the lanes of one sample along, or else the greatest."""
+    return lanes(sum_of_lanes(total) if is_sum else greatest_lane(total))
 
 
 @kernel
