@@ -292,9 +292,10 @@ def test_values_at_which_t_is_not_valid_are_refused_and_never_estimated():
 @pytest.mark.parametrize("n", [15, 30, 80])
 @pytest.mark.parametrize("kind", ["censored", "location"])
 def test_a_climb_that_stalls_on_its_way_to_a_sharp_end_has_found_no_peak(kind, n):
-    x = sample("burr_xii", typical("burr_xii"), (300, n), seed=n)
+    x = sample("burr_xii", typical("burr_xii"), (600, n), seed=n)
     value = True if kind == "location" else np.random.default_rng(1).random(x.shape) < 0.2
-    _, found = _twins("burr_xii", x, **{kind: value})
+    built_in, found = _twins("burr_xii", x, **{kind: value})
+    assert (found.ok != built_in.ok).mean() < 0.01
     # With so large a c the bend is far narrower than any gap in the data, and a larger is likelier.
     assert found.ok.sum() > 50 and np.nanmax(found.params["c"]) < 1e5
 

@@ -64,8 +64,8 @@ def of_generator(chart: Chart, frame: Frame) -> list[Climb]:
     if kinds[:2] == ["z_from_limit", "inner"]:
         sizes = (1.0, AT_LIMIT, 2.2, 5.0, *(1.6, 3.0) * is_rugged)
         climbs = [_grid(z_from_limit=(u,), inner=(0.0,)) for u in sizes]
-        others = [kind for kind in kinds[2:] if kind.endswith("from_limit")]
-        return climbs + [[{"z_from_limit": 0.3, "inner": 0.0, kind: AT_LIMIT}] for kind in others]
+        limits = [kind for kind in kinds[2:] if kind.endswith("from_limit")]
+        return climbs + [[{"z_from_limit": 0.3, "inner": 0.0, kind: AT_LIMIT}] for kind in limits]
     return _in_general(kinds)
 
 
