@@ -101,8 +101,8 @@ def compile_functions(given: UserFunctions) -> UserFunctions:
     )
 
 
-def _as_tree(t: ScalarFunction, dt: ScalarFunction, d2t: ScalarFunction) -> tuple[str, float]:
-    """Return a call of the `UsersFunction` of three compiled functions."""
+def _as_tree(t: ScalarFunction, dt: Any = None, d2t: Any = None) -> tuple[str, float]:
+    """Return a call of the `UsersFunction` of a compiled function, and of any derivatives."""
     import numba
 
     from .._kernels.runtime.jit import ARITHMETIC
@@ -113,8 +113,9 @@ def _as_tree(t: ScalarFunction, dt: ScalarFunction, d2t: ScalarFunction) -> tupl
             x, value, first, second = row[lane], math.nan, math.nan, math.nan
             try:  # an exception would leave the other lanes unwritten
                 value = t(x)
-                first = dt(x)
-                second = d2t(x)
+                if dt is not None:
+                    first = dt(x)
+                    second = d2t(x)
             except Exception:
                 pass
             elasticity = x * (first / value)
@@ -139,6 +140,6 @@ def checked_generator(compiled: UserFunctions) -> OwnGenerator:
         wrong = x[~np.isclose(_values(inverse, _values(t, x)), x, rtol=1e-6, atol=0)]
         if len(wrong):
             raise ValueError(f"inverse is not the inverse of t: it fails at x = {wrong[0]:.6g}")
-    base, undone = _as_tree(t, dt, d2t), inverse and _as_tree(inverse, inverse, inverse)
+    base, undone = _as_tree(t, dt, d2t), inverse and _as_tree(inverse)
     routines = make_routines(base, undone, increasing, math.log(x[len(x) // 2]))
     return OwnGenerator(base, {}, {}, increasing, routines)
