@@ -238,45 +238,56 @@ def _code(steps: list[_Step], places: dict[Number, int], rows: _Registers, first
     return [*code, Op.END]
 
 
-def assemble(formulas: Mapping[str, Sequence[Number]]) -> Assembly:
-    """Return a routine for each list of results. One of them is named "survey"."""
-    plain = _fused(_rewritten(formulas, _without_aliases))
-    roots = list(itertools.chain(*plain.values()))
-    moving, operations = _moving(roots), _reachable(roots, lambda _: True)
-    read_later = (each for a in operations if a in moving or a.is_row for each in a.operands)
-    kept = dict.fromkeys(a for a in (*roots, *read_later) if _is_scalar(a) and a not in moving)
-    steps = {name: _schedule(results, moving.__contains__) for name, results in plain.items()}
-    steps["survey"] = _schedule(kept, lambda _: True)
-    savings = _savings(operations, moving)
-    steps["saving"], plain["saving"] = [_pass(savings, lambda _: True)], []
-    saved = {a: n * BLOCK * WIDTH for n, a in enumerate({a.operands[0]: 0 for a in savings})}
-
-    shared, constants = dict[Number, int](), list[float | str]()
-    for a in dict.fromkeys(itertools.chain(roots, *(each.operands for each in operations))):
+def _inputs(numbers: Iterable[Number], first: int) -> tuple[dict[Number, int], list[float | str]]:
+    """Return the offsets of the leaves among some numbers, and the constants from `first` on."""
+    places, constants = dict[Number, int](), list[float | str]()
+    for a in dict.fromkeys(numbers):
         if not isinstance(a, Expression) or a.op is Node.GIVEN:
-            shared[a] = CONSTANTS + len(constants) * WIDTH
+            places[a] = first + len(constants) * WIDTH
             constants.append(a.place if isinstance(a, Expression) else a)
         elif a.op is Node.REGISTER:
-            shared[a] = a.place
-    scalars, rows, places = _Registers(CONSTANTS // WIDTH + len(constants)), _Registers(0), {}
-    for name in sorted(steps, key=lambda name: name != "survey"):
-        numbers = scalars.assign(steps[name], {*kept, *plain[name]}, False)
-        places[name] = shared | {a: number * WIDTH for a, number in numbers.items()}
-        shared = places["survey"]
+            places[a] = a.place
+    return places, constants
+
+
+def assemble(formulas: Mapping[str, Sequence[Number]]) -> Assembly:
+    """Return a routine for each list of results, and one for "saving". One is named "survey"."""
+    results = _fused(_rewritten({**formulas, "saving": []}, _without_aliases))
+    roots = list(itertools.chain(*results.values()))
+    moving, operations = _moving(roots), _reachable(roots, lambda _: True)
+
+    # The survey works out all the numbers that are the same at every point, and keeps them.
+    read_later = (each for a in operations if a in moving or a.is_row for each in a.operands)
+    kept = dict.fromkeys(a for a in (*roots, *read_later) if _is_scalar(a) and a not in moving)
+    savings = _savings(operations, moving)
+    steps = {"survey": _schedule(kept, lambda _: True), "saving": [_pass(savings, lambda _: True)]}
+    steps |= {k: _schedule(v, moving.__contains__) for k, v in results.items() if k not in steps}
+
+    # The registers are the inputs, then the scalars of each routine in turn, and then the rows.
+    operands = (each for a in operations for each in a.operands)
+    inputs, constants = _inputs((*roots, *operands), CONSTANTS)
+    scalars, rows = _Registers(CONSTANTS // WIDTH + len(constants)), _Registers(0)
+    places = dict[str, dict[Number, int]]()
+    for name, each in steps.items():
+        numbers = scalars.assign(each, {*kept, *results[name]}, False)
+        places[name] = places.get("survey", inputs) | {a: n * WIDTH for a, n in numbers.items()}
+
+    # A row that is saved is read from the same block that its `SAVE` writes.
+    distinct = dict.fromkeys(a.operands[0] for a in savings)
+    blocks = {a: n * BLOCK * WIDTH + SAVED for n, a in enumerate(distinct)}
+    saved = blocks | {a: blocks[a.operands[0]] for a in savings}
     first_row, routines = scalars.count * WIDTH, {}
-    for name, results in plain.items():
-        places[name] |= {a: offset + SAVED for a, offset in saved.items()}
-        places[name] |= {a: saved[a.operands[0]] + SAVED for a in savings}
+    for name, each in steps.items():
         routines[name] = Routine(
-            code=np.array(_code(steps[name], places[name], rows, first_row), np.int64),
-            results=np.array([places[name][each] for each in results], np.int64),
-            count=len(results),
+            code=np.array(_code(each, places[name] | saved, rows, first_row), np.int64),
+            results=np.array([places[name][a] for a in results[name]], np.int64),
+            count=len(results[name]),
         )
-    most_sums = max(len(step.writes) for each in steps.values() for step in each)
-    registers = first_row + rows.count * BLOCK * WIDTH
     return Assembly(
-        routines, constants, len(saved) * BLOCK * WIDTH, first_row, registers, most_sums
-    )
+        routines, constants, saved=len(blocks) * BLOCK * WIDTH, scalars=first_row,
+        registers=first_row + rows.count * BLOCK * WIDTH,
+        most_sums=max(len(step.writes) for each in steps.values() for step in each),
+    )  # fmt: skip
 
 
 def assemble_for_rows(results: Sequence[Number]) -> RowRoutine:
@@ -292,12 +303,8 @@ def assemble_for_rows(results: Sequence[Number]) -> RowRoutine:
     roots = _fused({"rows": list(in_rows)})["rows"]
     operations = _reachable(roots, lambda _: True)
     once, looped = (_instructions(a for a in operations if a.is_row == k) for k in (False, True))
-    places, constants = dict[Number, int](), list[float]()
-    for a in dict.fromkeys(itertools.chain(*(each.operands for each in operations))):
-        if not isinstance(a, Expression):
-            places[a], constants = (MOST_FIELDS + len(constants)) * WIDTH, [*constants, a]
-        elif a.op is Node.REGISTER:
-            places[a] = a.place
+    operands = (each for a in operations for each in a.operands)
+    places, constants = _inputs(operands, MOST_FIELDS * WIDTH)
     scalars, rows = _Registers(MOST_FIELDS + len(constants)), _Registers(0)
     read_in_loop = {a for step in looped for a in step.reads}
     places |= {a: n * WIDTH for a, n in scalars.assign(once, read_in_loop, False).items()}

@@ -14,6 +14,7 @@ from .._algebra.logarithms import Monomial, evaluate
 from .._algebra.tracing import Tree, X, leaves
 from .._header.fit_structs import BOTH_KNOWN
 from .._header.forms import ExpDifference, ExpPower, Formula, Power
+from .._model.user_formula import OwnGenerator
 from .bases import Base, Difference, Exponential, Identity, Logarithm, UsersOwn
 from .measurements import Frame
 from .ranges import AT_LIMIT, LARGEST, SMALLEST, Coordinates
@@ -153,35 +154,47 @@ def _without_factors(tree: Tree) -> tuple[Tree, Tree]:
     return tree, 1.0
 
 
-def _users_own(chart: Coordinates, frame: Frame) -> Base:
-    """A parameter that sets no monomial counts in units of its typical value."""
-    own, arguments = chart.model.family._own, list[tuple[Argument, str]]()
-    assert own is not None
-    free, typical = [each for each in chart.searched if each != "power"], own.typical.__getitem__
-    # Those in a function come first, and take the fields that they share with others.
+def _arguments(own: OwnGenerator, free: list[str], pivot: Number) -> list[tuple[Argument, str]]:
+    """Return the monomials of a base, each with the function that it is in.
+
+    Those in a function come first, and take the fields that they share with others.
+    """
+    arguments, typical = list[tuple[Argument, str]](), own.typical.__getitem__
     for tree, within in sorted(_monomials(own.base, typical), key=lambda e: e[1] not in _PLACERS):
-        z = _users_argument(tree, typical, frame.pivot, free)
+        z = _users_argument(tree, typical, pivot, free)
         arguments.append((z if within in _PLACERS else z._replace(coefficient=""), within))
         taken = set(leaves(tree)) if within in _PLACERS else {z.exponent}
         free = [each for each in free if each not in taken]
-    placed = {field for z, _ in arguments for field in (z.exponent, z.coefficient)}
-    for field in (each for each in chart.searched if each not in {*placed, "power"}):
-        chart.add_field(field, math.log(typical(field)), kind="typical")
+    return arguments
+
+
+def _is_like_built_in(own: OwnGenerator, tree: Tree) -> bool:
+    """Tell whether a tree is expm1 or log1p of a monomial, which has a far quicker base."""
+    if own.probe or not isinstance(tree, tuple) or tree[0] not in ("expm1", "log1p"):
+        return False
+    inside = evaluate(tree[1], own.typical, 1.0, 0.0)
+    return inside.monomial is not None and inside.sign > 0
+
+
+def _users_own(chart: Coordinates, frame: Frame, own: OwnGenerator) -> Base:
+    """A parameter that sets no monomial counts in units of its typical value."""
+    fields = [each for each in chart.searched if each != "power"]
+    arguments = _arguments(own, fields, frame.pivot)
+    for field in fields:
+        if not any(field in (z.exponent, z.coefficient) for z, _ in arguments):
+            chart.add_field(field, math.log(own.typical[field]), kind="typical")
     monomials = [_PLACERS[within](chart, frame, z) for z, within in arguments if within in _PLACERS]
     for z, _ in arguments:
         chart.add_field(z.exponent, -log(frame.of_logs.spread), chart.has_limits, "lead")
     sizes = {field: chart.size(field) for field in Formula._fields} | {"power": 1.0}
     rest, factor = _without_factors(own.base)
-    if isinstance(rest, tuple) and rest[0] in ("expm1", "log1p") and not own.probe:
-        inside = evaluate(rest[1], own.typical, 1.0, 0.0)
-        if inside.monomial and inside.sign > 0:  # these bases are four times as quick if mu is 1
-            sign, (level, slope) = arguments[0][0].sign, monomials[0]
-            offset = evaluate(factor, sizes, 1.0, 0.0).positive_log
-            top = (frame.low, frame.high)[sign > 0]
-            if rest[0] == "log1p":
-                return Logarithm(sign, slope, level, offset)
-            return Exponential(sign, slope, level, 0.0, top, offset)
-    return UsersOwn(1.0 if own.is_increasing else -1.0, own.base, sizes, frame.pivot)
+    if not _is_like_built_in(own, rest):
+        return UsersOwn(1.0 if own.is_increasing else -1.0, own.base, sizes, frame.pivot)
+    sign, (level, slope) = arguments[0][0].sign, monomials[0]
+    offset = evaluate(factor, sizes, 1.0, 0.0).positive_log
+    if rest[0] == "log1p":  # type: ignore[index]
+        return Logarithm(sign, slope, level, offset)
+    return Exponential(sign, slope, level, 0.0, frame.high if sign > 0 else frame.low, offset)
 
 
 def base_of(chart: Coordinates, frame: Frame) -> Base:
@@ -190,7 +203,8 @@ def base_of(chart: Coordinates, frame: Frame) -> Base:
     if isinstance(generator, Power):
         return Identity(log_pivot)
     if isinstance(generator, Formula):
-        return _users_own(chart, frame)
+        assert chart.model.family._own
+        return _users_own(chart, frame, chart.model.family._own)
     if isinstance(generator, ExpDifference):
         high, low = frame.high.ratio, frame.low.ratio
         spread = least(frame.of_logs.spread, 1.0)  # so both ends of wide data count
