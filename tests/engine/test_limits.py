@@ -57,7 +57,7 @@ def test_a_stopped_test_has_a_fit_just_where_that_beats_both_limits(n, share):
     found = fit_to("generalized_gamma")
     assert set(found.status) == {Status.OK, Status.NO_SOLUTION}
     assert np.all((found.loglik > np.maximum(of_limits, best - 1e-9))[found.ok])
-    assert np.all((best < of_limits + 1e-5)[~found.ok])
+    assert np.all((best < of_limits + 1e-7)[~found.ok])
 
 
 def _observed(family, kind, count, n):

@@ -133,7 +133,7 @@ def _is_bound_for_known(walk: Walk, lead: Lanes) -> Mask:
         return is_bound
     is_bound &= lead > _NO_PEAK_BETWEEN * dot(size, way, walk.height.gradient)
     # Nearly tied, and hardly gaining, it is on the same plateau.
-    is_tied = lead < 2.0 * PLATEAU * walk.noise
+    is_tied = lead < PLATEAU * walk.noise
     return is_bound | (is_tied & (dot(size, step, walk.height.gradient) < 0.1 * lead))
 
 

@@ -30,6 +30,7 @@ from .walk import (
     GOING,
     IDLE,
     INSIDE,
+    LEVEL,
     PLATEAU,
     Vector,
     Walk,
@@ -148,7 +149,7 @@ def _height_of_sharp_end(walk: Walk, wanted: Mask) -> Lanes:
     """Fit the limit that has one. A peak must be higher than the result."""
     limit = on_stack(Walk)
     _climb_beside(limit, walk, walk.terms.search.program.limit, 0, wanted)
-    return where(wanted, limit.height.value + PLATEAU * limit.noise, -INF)
+    return where(wanted, limit.height.value + LEVEL * limit.noise, -INF)
 
 
 @subroutine

@@ -18,6 +18,7 @@ from .walk import (
     AT_LIMIT,
     GOING,
     INSIDE,
+    LEVEL,
     VECTOR,
     Walk,
     add_along,
@@ -35,7 +36,6 @@ _HELD = 1e50  # the curvature that stands for a coordinate that cannot move
 _CLOSE = 1e-5  # a last step, which leaves an error of about its square
 _NEAR_PEAK = 1e-2  # if Newton's whole step is longer, only the radius has made the step short
 _BENT = 100.0  # beside a bent ridge, the slope across it feigns up to this much curvature along it
-_LEVEL = 1e3  # rounding errors: ground that changes by less over a unit of a coordinate is level
 _NO_GAIN = 1e4  # rounding errors: what a step of `_CLOSE` gains on a peak of ordinary width
 _CONVEX = 0.25  # a step away from a trough is four times as long as Newton's towards it would be
 
@@ -95,7 +95,7 @@ def _step_to_peak(walk: Walk) -> None:
     for axis in range(size):
         slope = along(walk, walk.force, axis) / walk.noise
         fall = at(walk.curvature, axis * (size + 1))
-        is_level = abs(slope) + abs(fall) < _LEVEL
+        is_level = abs(slope) + abs(fall) < LEVEL
         move = slope / maximum(maximum(fall, -_CONVEX * fall), abs(slope) / walk.radius)
         put(moves, axis, where(is_level, 0.0, move))
         gain, is_limit = fma(slope, at(moves, axis), gain), is_limit | is_level

@@ -19,9 +19,9 @@ Vector = Annotated[Floats, Inside(VECTOR)]
 # How a lane stands. It has reached a peak or an end, inside the ranges of the coordinates; or the
 # end of a range, or level ground; or it has given up; or it is not wanted.
 GOING, INSIDE, AT_LIMIT, LOST, IDLE = map(float, range(5))
-# Rounding errors, or about 1e-6 for thirty values: ground that rises by less is a plateau. Real
-# bumps of that size lie on the way to a sharp end, and the last digits of the data move them.
-PLATEAU = 1e5
+# These are in rounding errors, of about 1e-11 for thirty values.
+LEVEL = 1e3  # ground that changes by less over a unit of a coordinate has no peak
+PLATEAU = 1e5  # a climb that rises by less in many turns is on its way to a limit
 _NEGLIGIBLE = 1e-11  # a squared correlation between axes, which changes a step by 2e-6 of itself
 _SWEEPS = (0, 0, 1, 4, 5, 6, 6)  # of Jacobi's method, by size. Each squares the error
 
