@@ -65,7 +65,8 @@ def _input(terms: Terms, row: int) -> Lanes:
 
 @kernel
 def _is_other_skew(terms: Terms) -> Mask:
-    return _input(terms, TOP_INPUT) > -INF
+    top = _input(terms, TOP_INPUT)
+    return top == top  # under valgrind, which the gate uses, a NaN is also above -INF
 
 
 @kernel
