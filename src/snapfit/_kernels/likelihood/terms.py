@@ -28,7 +28,7 @@ from ..._header.program_structs import (
 from ..._header.search_structs import Terms, is_impossible
 from ..._header.source_structs import ArrayPlan, Buffer, Operand, Scratch
 from ..._header.structs import Inside, Struct
-from ..maths.elementary import INF, any_log_ratio
+from ..maths.elementary import INF, any_log_ratio, is_positive
 from ..runtime.jit import kernel, stage, subroutine
 from ..simd.calls import call
 from ..simd.lanes import (
@@ -195,8 +195,22 @@ def _sort_any_row(
 
 
 @kernel
+def _sort_ordinary_row(
+    terms: Terms, reading: _Reading, live: Mask, is_event: Mask, x: Lanes, weight: Lanes,
+    floor: Lanes,
+) -> None:  # fmt: skip
+    """As `_sort_any_row`, in half the time, for usable values that are exact or right-censored."""
+    if terms.is_counted or not terms.is_long:  # a long sample is first only counted
+        _add_exact(terms, live & is_event, weight, x)
+        _add(terms, reading, ABOVE, _OF_VALUE, live & ~is_event, weight, (x,))
+    if not terms.is_counted:
+        end = where(is_event, x, INF)
+        _count(terms.census, live, live & is_event, weight, x, end, floor, lanes(INF))
+
+
+@kernel
 def _sort_tile(terms: Terms, reading: _Reading, rows: int) -> None:
-    source = terms.source
+    source, every = terms.source, everywhere(True)
     tile = tile_of(reading.scratch, 0, rows, source.weighted)
     has_sample = (lane_numbers() < terms.count) | everywhere(source.along != 0)
     has_bounds, piece = source.upper or source.low or source.high, first_piece(tile.ahead)
@@ -204,17 +218,15 @@ def _sort_tile(terms: Terms, reading: _Reading, rows: int) -> None:
     for row in range(rows):
         piece = prefetch_piece(tile.ahead, row, piece)
         x, weight = row_of(tile, row), weights_of(tile, tile.weights, row)
-        is_event = weights_of(tile, tile.events, row) > 0.0
-        live, upper = has_sample & ~is_absent(x), where(is_event, x, INF)
-        if has_bounds or any_lane(live & ~((x > floor) & (x < INF))):
-            _sort_any_row(terms, reading, row * WIDTH, live, x, weight, upper, floor)
+        if not (source.weighted or has_bounds or any_lane(~is_positive(x))):  # with no masks at all
+            _sort_ordinary_row(terms, reading, every, every, x, lanes(1.0), floor)
             continue
-        # Ordinary values, exact or right-censored, take a third of the time.
-        if terms.is_counted or not terms.is_long:  # a long sample is first only counted
-            _add_exact(terms, live & is_event, weight, x)
-            _add(terms, reading, ABOVE, _OF_VALUE, live & ~is_event, weight, (x,))
-        if not terms.is_counted:
-            _count(terms.census, live, live & is_event, weight, x, upper, floor, lanes(INF))
+        live, is_event = has_sample & ~is_absent(x), weights_of(tile, tile.events, row) > 0.0
+        if has_bounds or any_lane(live & ~((x > floor) & (x < INF))):
+            upper = where(is_event, x, INF)
+            _sort_any_row(terms, reading, row * WIDTH, live, x, weight, upper, floor)
+        else:
+            _sort_ordinary_row(terms, reading, live, is_event, x, weight, floor)
 
 
 @kernel
@@ -261,12 +273,12 @@ def take_logs(terms: Terms) -> None:
         rows, size = list_of(terms, kind), row_size(kind)
         terms.has_weights[kind] = False
         for row in range(0, terms.rows[kind] * size, size):
-            terms.has_weights[kind] |= any_lane(load(rows, row) != 1.0)
-            is_empty = load(rows, row) == 0.0
+            has_weights = any_lane(load(rows, row) != 1.0)
+            terms.has_weights[kind] |= has_weights
             for at in range(row + WIDTH, row + size, 2 * WIDTH):
                 x = load(rows, at)
-                if any_lane(is_empty):
-                    x = where(is_empty, load(rows, at - size) if row else pivot, x)
+                if has_weights:
+                    x = where(load(rows, row) == 0.0, load(rows, at - size) if row else pivot, x)
                     store(rows, at, x)
                 if takes_logs:
                     y = any_log_ratio(x, pivot)
