@@ -73,7 +73,12 @@ def count_instructions(builds: Sequence[Build], names: Sequence[str]) -> Iterato
         output = f"--callgrind-out-file={build.folder}/counts"
         return "valgrind", "--quiet", "--tool=callgrind", f"--dump-before={MARK}", output
 
-    _run_both(builds, "count", str(_COUNTED_SHRINK), *peaks, portable=True, under=callgrind)
+    answers = _run_both(
+        builds, "count", str(_COUNTED_SHRINK), *peaks, portable=True, under=callgrind
+    )
+    for name, base, checkout in zip(peaks, *answers, strict=False):
+        if checkout.get("warnings", 0) > base.get("warnings", 0):  # failing early is no speed
+            raise CannotCompare(f"under valgrind, {name!r} warns on the checkout and not the base")
     counts = [_counts(each, 1 + len(peaks)) for each in builds]
     for name, before, after in zip(["import", *peaks], *counts, strict=True):
         figures = f"{before:>13,} {after:>13,} {after / before - 1:+8.2%}"

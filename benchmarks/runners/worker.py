@@ -56,10 +56,12 @@ def main(mode, shrink, *names):
         except Exception as error:
             _answer({"error": f"{type(error).__name__}: {error}"})
             continue
-        case.run()
+        with warnings.catch_warnings(record=True, action="always") as warned:
+            case.run()
         if mode == "count":
             _counted(case.run, max(_LEAST_VALUES // case.values, 1))
-        _answer({"bytes": _peak_bytes(case.run) if mode == "prepare" else None})
+        peak = _peak_bytes(case.run) if mode == "prepare" else None
+        _answer({"bytes": peak, "warnings": len(warned)})
     for line in sys.stdin if mode == "time" else ():
         calls, name = line.strip().split(" ", 1)
         run, start = cases.load(name, int(shrink)).run, time.process_time()

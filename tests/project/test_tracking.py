@@ -43,6 +43,8 @@ def test_the_verdicts_on_counts(monkeypatch):
     }  # fmt: skip
     with pytest.raises(builds.CannotCompare, match="the checkout cannot run 'e'"):
         _rows(monkeypatch, [ran] * 5, [ran] * 4 + [failed], counts)
+    with pytest.raises(builds.CannotCompare, match="'b' warns on the checkout and not the base"):
+        _rows(monkeypatch, [ran] * 5, [ran, ran | {"warnings": 1}, ran, ran, ran], counts)
     with pytest.raises(builds.CannotCompare, match="none of the cases"):
         _rows(monkeypatch, [failed] * 5, [ran] * 5, counts)
 
