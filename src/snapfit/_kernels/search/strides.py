@@ -173,7 +173,6 @@ def _is_at_end(walk: Walk, room: Lanes, sideways: Lanes, last_multiplier: Lanes)
     is_short = is_still | (length(walk.size, walk.step) < near)
     is_on_edge = room < fma(near, walk.allowance, blur)
     is_outermost = sideways < blur + minimum(room, _SIDEWAYS * near**2 * walk.allowance)
-    is_outermost &= sideways < 0.1 * _MOST_ROOMS * room  # or else it may be any size
     is_steady = abs(walk.multiplier - last_multiplier) < 0.5 * walk.multiplier
     is_spent = room < _STEP_OF_PSI * minimum(walk.multiplier, last_multiplier)  # it buys no psi
     return (is_short & is_on_edge & is_outermost & is_steady) | (is_still & is_spent)
