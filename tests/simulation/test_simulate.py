@@ -163,14 +163,14 @@ def test_progress_shows_only_on_request_off_a_terminal(capsys):
     assert "100%" in capsys.readouterr().err
 
 
-def test_ctrl_c_stops_a_long_run():
+def test_ctrl_c_stops_an_endless_run():
     simulate("gamma", TRUTH, 15, 100_000)
     signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
     with using_prange():  # loaded now, since Python drops an interrupt in one of Numba's finalisers
         gc.collect()
     threading.Timer(0.3, signal.raise_signal, [signal.SIGINT]).start()
     with pytest.raises(KeyboardInterrupt):
-        simulate("gamma", TRUTH, 15, 10**10)
+        simulate("gamma", TRUTH, 15, 10**13)
 
 
 def test_threads_give_the_same_bits(expected):
