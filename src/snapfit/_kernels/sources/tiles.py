@@ -177,4 +177,4 @@ def pooled(total: Lanes, is_sum: bool) -> Lanes:
 @kernel
 def pooled_sum(source: Source, values: Lanes) -> Lanes:
     """Add up the lanes if they all belong to one sample."""
-    return lanes(sum_of_lanes(values)) if source.along else values
+    return pooled(values, True) if source.along else values
