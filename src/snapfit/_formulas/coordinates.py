@@ -42,7 +42,7 @@ _FARTHEST_LOCATION = 3000.0
 # If the base has a unit of its own, the curvature in the location is a difference of terms that
 # grow as the fourth power of the gap. From the first of these gaps on, theirs is the main rounding
 # error. From about twice the second, it can pass for a peak even so.
-_BLURRING_GAP, _FARTHEST_WITH_A_UNIT = 6.0, 100.0
+_NOISY_GAP, _FARTHEST_WITH_A_UNIT = 6.0, 100.0
 _NO_GAP = 2.0**-60  # a share of the range that changes no digit
 _RESOLVED = 1e-14  # a location must differ from the least value by this share of it
 
@@ -119,11 +119,11 @@ class Chart(Coordinates):
         return base.faults(map(at_log, places))
 
     @property
-    def blur(self) -> Number:
-        """The factor by which rounding must be feared more, or it would pass for a peak."""
+    def noise_factor(self) -> Number:
+        """How many times the rounding error grows at a far location, if the base has a unit."""
         if not (self.is_for_fit and self._has_unit and isinstance(self.frame, ShiftedFrame)):
             return 1.0
-        return frozen(1.0 + exp(4.0 * log(self.frame.gap / _BLURRING_GAP)))
+        return frozen(1.0 + exp(4.0 * log(self.frame.gap / _NOISY_GAP)))
 
     def _zero_hazard(self) -> Number:
         """Return -log(1 - p_zero)."""

@@ -101,9 +101,9 @@ def log_mean_variate(law: Law) -> Number:
 
 
 def _of_exact(law: Law) -> Number:
-    frame, n = law.frame, law.frame.sample.exact
+    frame, n, z = law.frame, law.frame.sample.exact, law.variate(law.frame.end())
     # With a location, the sum of log x is no constant. It goes into each term, where it may cancel.
-    z, log_x = law.variate(frame.end()), frame.end().log if isinstance(frame, ShiftedFrame) else 0.0
+    log_x = frame.end().log if isinstance(frame, ShiftedFrame) else 0.0
     of_gap = n * log1p(frame.gap) if isinstance(frame, ShiftedFrame) else 0.0
     if law.mu == 1.0:
         return law.total({EXACT: z.log_slope - log_x - z.value}) - of_gap

@@ -63,7 +63,7 @@ def _posterior(chart: Chart) -> Height:
         value += if_less(0.0, sample.zeros, sample.zeros * log_one_less_exp(-hazard), 0.0)
         value, noise = value - sample.weight * hazard, noise * (1.0 + sample.zeros / sample.weight)
     value += if_less(0.0, chart.faults, -math.inf, 0.0)
-    return Height(value + log_prior(chart.law, chart.numbers), noise * chart.blur)
+    return Height(value + log_prior(chart.law, chart.numbers), noise * chart.noise_factor)
 
 
 def _directions(hessian: list[list[Number]]) -> list[list[Number]]:

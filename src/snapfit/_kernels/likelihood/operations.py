@@ -217,11 +217,13 @@ def operate_on_rows(block: Block, code: Ints) -> None:
         _arithmetic(op, block.rows, out, a, b, _operand(block, code, 4), _operand(block, code, 5))
     elif op == Op.SUM:
         total, c = load(out, 0), _operand(block, code, 4)
-        for row in range(0 if block.has_weights else block.rows):  # which saves up to a tenth
-            total += _at(b, row) * _at(c, row)
-        for row in range(block.rows if block.has_weights else 0):
-            weight = _at(a, row)
-            total = fma(weight, where(weight != 0.0, _at(b, row) * _at(c, row), 0.0), total)
+        if block.has_weights:
+            for row in range(block.rows):
+                weight = _at(a, row)
+                total = fma(weight, where(weight != 0.0, _at(b, row) * _at(c, row), 0.0), total)
+        else:  # the same bits, and up to a tenth less time for a fit
+            for row in range(block.rows):
+                total += _at(b, row) * _at(c, row)
         store(out, 0, total)
     elif op == Op.GREATEST:
         for row in range(block.rows):

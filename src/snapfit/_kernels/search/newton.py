@@ -141,11 +141,11 @@ def _is_bound_for_known(walk: Walk, lead: Lanes) -> Mask:
 def _give_up_if_beaten(walk: Walk) -> None:
     """Stop a walk that is behind the best so far, if it is bound for that or for a limit."""
     lead = walk.to_beat - (walk.psi.value if walk.seeks_end else walk.height.value)
-    is_free = (walk.verdict == GOING) & (walk.is_settling == 0.0)
-    is_beaten, program = is_free & (lead > 0.0), walk.terms.search.program
+    has_settled = (walk.verdict == GOING) & (walk.is_settling == 0.0)
+    is_beaten, program = has_settled & (lead > 0.0), walk.terms.search.program
     for index in range(0 if walk.seeks_end else walk.size):
         is_far = at(walk.trial, index) > load(walk.terms.registers, walk.surface.far[index])
-        is_done = is_far & (is_free if program.ignores_limits else is_beaten)
+        is_done = is_far & (has_settled if program.ignores_limits else is_beaten)
         if walk.held >> index & 1 and not program.is_thorough:  # it was only to fit the limit
             is_done |= is_beaten & (at(walk.point, index) <= at(walk.low, index))
         walk.verdict = where(is_done, AT_LIMIT, walk.verdict)
@@ -171,7 +171,7 @@ def _start(walk: Walk) -> None:
 def _adjust_trust(walk: Walk, better: Mask) -> None:
     """Trust the model twice as far after a whole step, and half as far after a failed one."""
     wider = where(walk.share == 1.0, maximum(walk.radius, 2.0 * walk.taken), 1.5 * walk.taken)
-    widest = _LONGEST_STEP * maximum(0.25 * length(walk.size, walk.point), 1.0)  # half of the way
+    widest = maximum(0.5 * length(walk.size, walk.point), _LONGEST_STEP)  # longer far out
     walk.radius = where(better, minimum(wider, widest), 0.5 * walk.taken)
     walk.share, walk.haste = where(better, 1.0, 0.5 * walk.share), where(better, walk.haste, 0.5)
 
