@@ -16,6 +16,8 @@ from .._header.forms import MOST_FIELDS
 from .._header.kinds import WIDTH
 from .._header.program_structs import (
     BLOCK,
+    CENSUS_ROWS,
+    CENSUS_SUMS,
     COLUMN,
     CONSTANTS,
     INPUTS,
@@ -51,7 +53,7 @@ class Assembly(NamedTuple):
     saved: int
     scalars: int
     registers: int
-    most_sums: int
+    most_totals: int
 
 
 class _Step(NamedTuple):
@@ -158,7 +160,8 @@ def _pass(totals: list[Expression], enters: Callable[[Expression], bool]) -> _St
         rows = itertools.chain(*((*_reachable(a.operands, is_in_loop), a) for a in of_list))
         loops[kind] = _instructions(rows)
     reads = [a for loop in loops.values() for step in loop for a in step.reads if _is_scalar(a)]
-    return _Step(Op.PASS, totals, [a for a in reads if a not in members], loops)
+    writes = [a for op in _TOTALS for a in totals if a.op is op]
+    return _Step(Op.PASS, writes, [a for a in reads if a not in members], loops)
 
 
 def _schedule(results: Iterable[Number], enters: Callable[[Expression], bool]) -> list[_Step]:
@@ -207,33 +210,43 @@ class _Registers:
         places = dict[Number, int]()
         for turn, step in enumerate(steps):
             for each in (a for a in step.writes if a.is_row == is_row):
-                places[each] = self._new() if each in kept or not self._spare else self._spare.pop()
+                is_new = each in kept or not self._spare or step.op is Op.PASS  # see `Pass`
+                places[each] = self._new() if is_new else self._spare.pop()
             for used in dict.fromkeys((*step.reads, *step.writes)):
                 if used in places and used not in kept and last.get(used, turn) == turn:
                     self._spare.append(places[used])
         return places
 
 
+def _padded(*words: int) -> list[int]:
+    return [*words, *[0] * (INSTRUCTION - len(words))]
+
+
 def _encode(step: _Step, places: Mapping[Number, int]) -> list[int]:
-    words = [step.op, *(
+    return _padded(step.op, *(
         a.place * WIDTH + COLUMN if type(a) is Expression and a.op is Node.COLUMN else places[a]
         for a in (*step.writes, *step.reads)
-    )]  # fmt: skip
-    return words + [0] * (INSTRUCTION - len(words))
+    ))  # fmt: skip
+
+
+COUNTING = np.array([*_padded(Op.PASS, 0, 0, CENSUS_ROWS, CENSUS_SUMS), Op.END], np.int64)
 
 
 def _code(steps: list[_Step], places: dict[Number, int], rows: _Registers, first: int) -> list[int]:
     """Return the instructions. The registers of the rows start at `first`."""
-    code, padding = list[int](), [0] * (INSTRUCTION - 3)
+    code = list[int]()
     for step in steps:
         if step.op is not Op.PASS:
             code += _encode(step, places)
             continue
-        code += [Op.PASS, sum(1 + len(loop) for loop in step.loops.values()), 0, *padding]
+        length = sum(1 + len(loop) for loop in step.loops.values())
+        first_total = min((places[a] for a in step.writes), default=0)
+        sums = sum(a.op is Op.SUM for a in step.writes)
+        code += _padded(Op.PASS, length, first_total, len(step.writes), sums)
         for kind, loop in step.loops.items():
             for a, number in rows.assign(loop, set(), True).items():
                 places[a] = first + number * BLOCK * WIDTH + PER_ROW
-            code += [Op.LOOP, len(loop), kind, *padding]
+            code += _padded(Op.LOOP, len(loop), kind)
             code += itertools.chain(*(_encode(each, places) for each in loop))
     return [*code, Op.END]
 
@@ -286,7 +299,7 @@ def assemble(formulas: Mapping[str, Sequence[Number]]) -> Assembly:
     return Assembly(
         routines, constants, saved=len(blocks) * BLOCK * WIDTH, scalars=first_row,
         registers=first_row + rows.count * BLOCK * WIDTH,
-        most_sums=max(len(step.writes) for each in steps.values() for step in each),
+        most_totals=max(CENSUS_ROWS, *(len(a.writes) for each in steps.values() for a in each)),
     )  # fmt: skip
 
 

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._algebra.assembly import Assembly, assemble
+from .._algebra.assembly import COUNTING, Assembly, assemble
 from .._algebra.derivatives import Jet, jet, slope
 from .._algebra.expression import (
     Node,
@@ -181,13 +181,14 @@ def _build(shape: _Shape, name: str | None, is_modified: bool) -> tuple[Program,
             key: assembly.routines.get(key)
             for key in ("survey", "saving", "report", "modified_root")
         },
+        counting=COUNTING,
         surface=_packed(chart, assembly),
         limit=_packed(limit, assembly, "limit ") if limit else None,
         sharp_status=limit.axis("edge").statuses[1] if limit else None,
         saved=assembly.saved,
         scalars=assembly.scalars,
         registers=assembly.registers,
-        most_sums=assembly.most_sums,
+        most_totals=assembly.most_totals,
         is_thorough=is_local or (not is_regular and (model.has_intervals or bool(model.fixed))),
         has_one_peak=is_regular,
         outposts=len(chart.axes) if model.options.truncated and len(chart.axes) > 1 else outposts,

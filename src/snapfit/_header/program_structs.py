@@ -34,7 +34,7 @@ class Op(IntEnum):
     SUM = auto()  # adds up weight a b over the rows; weight, a, b
     GREATEST = auto()  # the greatest a of the rows that have a weight; weight, a
     SAVE = auto()  # a copy of a, in a `SAVED` block; a
-    PASS = auto()  # so many instructions that follow are one pass over the data
+    PASS = auto()  # one pass over the data: see `Pass`
     LOOP = auto()  # so many that follow run on the rows of one list of terms
     END = auto()
 
@@ -59,8 +59,18 @@ LIST_STARTS = (0, 3, 9, 15, 25, 35, 44)
 MOST_ROWS_OF_A_VALUE = 2 * LISTS - 2
 
 
+class Pass(Struct):
+    """The instruction that starts a pass. Its totals lie in adjacent registers."""
+
+    op: int
+    length: int  # of its loops, which are the next instructions
+    first: int  # the offset of its first total
+    totals: int
+    sums: int  # so many of those are sums, and the rest are maxima
+
+
 class Census(Struct):
-    """What reading a sample tells of it. All but two are sums, and count as in `Sums`."""
+    """The totals of the pass that first reads a sample. They count as in `Sums`."""
 
     weight: Row
     events: Row  # the weight that is not right-censored
@@ -77,7 +87,7 @@ class Census(Struct):
 
 
 CENSUS_ROWS = len(Census._layout)
-CENSUS_SUMS = CENSUS_ROWS - 2
+CENSUS_SUMS = CENSUS_ROWS - 2  # the last two are maxima
 MOST_COORDINATES = 6  # three parameters of a generator, mu, sigma, and a location or a mass at zero
 # The inputs of an interval: its argument, and the estimates. mu is 0 for a sample with no failure,
 # or for the skew that was not fitted, which is given the height of the other's top. It is NaN for

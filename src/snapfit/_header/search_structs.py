@@ -44,10 +44,11 @@ class Surface(Struct):
 
 
 class Program(Struct):
-    """All the routines of a model. The survey runs once for a sample, before any other."""
+    """All the routines of a model. The first three run once for a sample, in order."""
 
+    counting: Ints  # the pass that takes the census
     survey: Routine  # it gives the status that the data alone decide, and an estimate's point
-    saving: Routine  # one pass that follows it, and writes what is `SAVED`
+    saving: Routine  # one pass, which writes what is `SAVED`
     saved: int  # the doubles of that, for each block of rows
     surface: Surface
     limit: Surface  # a limit of the family that has an edge, and so is no end of a coordinate
@@ -56,7 +57,7 @@ class Program(Struct):
     modified_root: Routine  # r* less r
     scalars: int  # the doubles in the registers that are one for all the rows, which come first
     registers: int  # and in all of them
-    most_sums: int  # in one pass
+    most_totals: int  # in one pass
     is_thorough: bool  # whether a start that is far below a peak may still lead to a higher one
     has_one_peak: bool  # at most, for a given location or psi
     outposts: int  # so many of the first coordinates have outposts, as `ends` defines those
@@ -74,9 +75,9 @@ class Run(Signature):
 
 
 class Read(Signature):
-    """Sorts some positions of the samples into terms, one part in every `thinning`."""
+    """Sorts some positions of the samples into terms."""
 
-    def __call__(self, terms: "Terms", start: int, stop: int, thinning: int) -> None: ...
+    def __call__(self, terms: "Terms", start: int, stop: int) -> None: ...
 
 
 class Climb(Signature):
@@ -132,6 +133,7 @@ class Terms(Struct):
     lists: Floats
     first: int
     count: int
+    thinning: int  # one part in so many is read
     is_long: bool  # if so, the lists hold only what a segment has just read
     is_counted: bool  # whether the census is complete, so that reading leaves it alone
     is_surveyed: bool

@@ -18,7 +18,6 @@ from ..._header.kinds import WIDTH, Address
 from ..._header.program_structs import (
     ARGUMENT_INPUT,
     BLOCK,
-    CENSUS_ROWS,
     LIST_STARTS,
     MOST_INPUTS,
     MOST_ROWS_OF_A_VALUE,
@@ -131,7 +130,7 @@ def _sharing_passes(search: Search, length: int) -> Iterator[Search]:
     callback = _SHARE_PASS(share_pass)
     yield search.replace(
         share_pass=ctypes.cast(callback, ctypes.c_void_p).value, segments=segments, share=1,
-        parts=np.empty((segments, CENSUS_ROWS + search.program.most_sums, WIDTH)),
+        parts=np.empty((segments, search.program.most_totals, WIDTH)),
     )  # fmt: skip
     if raised:
         raise raised[0]

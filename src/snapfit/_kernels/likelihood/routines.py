@@ -8,18 +8,16 @@ from ..._header.forms import MOST_FIELDS
 from ..._header.kinds import WIDTH, Floats, Ints, Lanes
 from ..._header.program_structs import (
     BLOCK,
-    CENSUS_ROWS,
-    CENSUS_SUMS,
     COLUMN,
     INSTRUCTION,
     LIST_STARTS,
     LISTS,
     ONE,
     PER_ROW,
-    PIVOT,
     ROW_ROOM,
     SAVED,
     Op,
+    Pass,
     RowRoutine,
 )
 from ..._header.search_structs import SharedPass, Terms
@@ -29,16 +27,16 @@ from ..runtime.jit import kernel, stage, subroutine
 from ..simd.calls import call
 from ..simd.lanes import lanes, load, maximum, store
 from ..simd.pointers import address_of, advance, stack_floats
-from ..simd.struct_access import copy_struct, on_stack
-from ..sources.tiles import longest, pooled
+from ..simd.struct_access import copy_struct, on_stack, struct_at
+from ..sources.tiles import pooled
 from .operations import Block, operate_on_rows, operate_once
 from .terms import list_of, row_size, take_logs
-from .workspace import clear_census, give_back, take_room
+from .workspace import give_back, length_of, take_room
 
 
 @kernel
-def _is_total(instruction: Ints) -> bool:
-    return instruction[0] == Op.SUM or instruction[0] == Op.GREATEST
+def _pass_at(code: Ints) -> Pass:
+    return struct_at(Pass, address_of(code))
 
 
 @kernel
@@ -56,9 +54,9 @@ def _block_of(terms: Terms, block: Block) -> Block:
 
 @kernel
 def _clear_totals(terms: Terms, code: Ints) -> None:
-    for at in range(INSTRUCTION, (1 + code[1]) * INSTRUCTION, INSTRUCTION):
-        if _is_total(advance(code, at)):
-            store(terms.registers, code[at + 1], lanes(0.0 if code[at] == Op.SUM else -INF))
+    this = _pass_at(code)
+    for row in range(this.totals):
+        store(terms.registers, this.first + row * WIDTH, lanes(0.0 if row < this.sums else -INF))
 
 
 @kernel
@@ -75,7 +73,7 @@ def _first_saved(terms: Terms, kind: int) -> int:
 def _run_loops(terms: Terms, code: Ints) -> None:
     """Add the rows of the lists to the totals of the pass that starts at `code`."""
     block, loop = _block_of(terms, on_stack(Block)), INSTRUCTION
-    while loop <= code[1] * INSTRUCTION:
+    while loop <= _pass_at(code).length * INSTRUCTION:
         end, kind = loop + (1 + code[loop + 1]) * INSTRUCTION, code[loop + 2]
         origin = (address_of(list_of(terms, kind)) - address_of(terms.registers)) // 8
         block.steps[COLUMN], block.origins[SAVED] = row_size(kind), _first_saved(terms, kind)
@@ -91,8 +89,7 @@ def _run_loops(terms: Terms, code: Ints) -> None:
 
 @kernel
 def _part_of(terms: Terms, segment: int) -> Floats:
-    search = terms.search
-    return advance(search.parts, segment * (CENSUS_ROWS + search.program.most_sums) * WIDTH)
+    return advance(terms.search.parts, segment * terms.search.program.most_totals * WIDTH)
 
 
 @kernel
@@ -106,28 +103,20 @@ def _over_segments(terms: Terms, row: int, is_sum: bool) -> Lanes:
 
 @subroutine
 def _make_pass(terms: Terms, code: Ints) -> None:
-    """Make a pass. One with no loops only totals the census of a sample that lies along."""
+    """Make a pass. The first reads the samples, and has no loops."""
     if not terms.is_long:
         _clear_totals(terms, code)
+        if not terms.is_counted:
+            call(terms.search.read, terms, 0, length_of(terms))
         _run_loops(terms, code)
     elif not terms.is_interrupted:
         terms.is_interrupted = True  # until Python says that it has finished
         call(terms.search.share_pass, terms, code)
-    if not terms.source.along:
-        return
-    registers, count = terms.registers, 0
-    for row in range(0 if terms.is_counted else CENSUS_ROWS):
-        is_sum = row < CENSUS_SUMS
-        total = (
-            _over_segments(terms, row, is_sum) if terms.is_long else load(registers, row * WIDTH)
-        )
-        store(registers, row * WIDTH, pooled(total, is_sum))
-    for at in range(INSTRUCTION, (1 + code[1]) * INSTRUCTION, INSTRUCTION):
-        if _is_total(advance(code, at)):
-            is_sum, total = code[at] == Op.SUM, load(registers, code[at + 1])
-            if terms.is_long:
-                total, count = _over_segments(terms, CENSUS_ROWS + count, is_sum), count + 1
-            store(registers, code[at + 1], pooled(total, is_sum))
+    this = _pass_at(code)
+    for row in range(this.totals if terms.source.along else 0):
+        at, is_sum = this.first + row * WIDTH, row < this.sums
+        total = _over_segments(terms, row, is_sum) if terms.is_long else load(terms.registers, at)
+        store(terms.registers, at, pooled(total, is_sum))
 
 
 @stage
@@ -137,7 +126,7 @@ def run_routine(terms: Terms, code: Ints) -> None:
     while code[0] != Op.END:
         if code[0] == Op.PASS:
             _make_pass(terms, code)
-            code = advance(code, code[1] * INSTRUCTION)
+            code = advance(code, _pass_at(code).length * INSTRUCTION)
         else:
             operate_once(block, code)
         code = advance(code, INSTRUCTION)
@@ -178,26 +167,19 @@ def segment_worker(job: SharedPass, first_task: int, last_task: int) -> None:
     """Total some segments of a long sample, each in whole tiles."""
     whole, terms, search, code = job.terms, on_stack(Terms), job.terms.search, job.code
     copy_struct(terms, whole)
-    room, length = take_room(terms), longest(whole.source, whole.first, 1)
+    room, length, this = take_room(terms), length_of(whole), _pass_at(code)
     span = -(-length // (search.segments * TILE_SIZE)) * TILE_SIZE
     for at in range(0, search.program.scalars, WIDTH):
         store(terms.registers, at, load(whole.registers, at))
     for task in range(first_task, last_task):
-        part, count = _part_of(terms, task), CENSUS_ROWS
         _clear_totals(terms, code)
-        if not terms.is_counted:
-            clear_census(terms)
         for start in range(task * span, min((task + 1) * span, length), TILE_SIZE):
-            call(search.read, terms, start, min(start + TILE_SIZE, length), 1)
+            call(search.read, terms, start, min(start + TILE_SIZE, length))
             if terms.is_counted:
                 take_logs(terms)
                 if terms.is_surveyed:
                     _run_loops(terms, search.program.saving.code)
                 _run_loops(terms, code)
-        for at in range(0, PIVOT, WIDTH):
-            store(part, at, load(terms.registers, at))
-        for at in range(INSTRUCTION, (1 + code[1]) * INSTRUCTION, INSTRUCTION):
-            if _is_total(advance(code, at)):
-                store(part, count * WIDTH, load(terms.registers, code[at + 1]))
-                count += 1
+        for at in range(0, this.totals * WIDTH, WIDTH):
+            store(_part_of(terms, task), at, load(terms.registers, this.first + at))
     give_back(terms, room)

@@ -239,9 +239,9 @@ def _gather(
 
 
 @stage
-def read_terms(terms: Terms, start: int, stop: int, thinning: int) -> None:
+def read_terms(terms: Terms, start: int, stop: int) -> None:
     """Fill the lists as `Read` describes, and add to the census of each lane if that is wanted."""
-    source, reading = terms.source, on_stack(_Reading)
+    source, thinning, reading = terms.source, terms.thinning, on_stack(_Reading)
     for kind in range(LISTS):
         terms.rows[kind] = 0
         store(reading.filled, kind * WIDTH, words(0))

@@ -1,28 +1,17 @@
 """Getting a thread's terms ready: their room, their constants, and a bundle of samples."""
 
 from ..._header.kinds import WIDTH, Lanes
-from ..._header.program_structs import (
-    CENSUS_ROWS,
-    CENSUS_SUMS,
-    CONSTANTS,
-    INSTRUCTION,
-    PIVOT,
-    Census,
-    Op,
-    Routine,
-)
+from ..._header.program_structs import CONSTANTS, PIVOT, Census, Routine
 from ..._header.search_structs import LONGEST_ACROSS, LONGEST_HELD, Search, Terms
 from ..._header.source_structs import Source
 from ..maths.elementary import INF
 from ..runtime.jit import kernel, subroutine
 from ..simd.calls import call
 from ..simd.lanes import lanes, load, store, where
-from ..simd.pointers import address_of, advance, fetch_add, stack_ints
+from ..simd.pointers import address_of, advance, fetch_add
 from ..simd.struct_access import copy_struct, struct_at
 from ..sources.tiles import longest
 from .terms import take_logs
-
-_TWO_INSTRUCTIONS = 2 * INSTRUCTION
 
 
 @kernel
@@ -67,13 +56,6 @@ def choose_bundle(terms: Terms, bundle: int) -> tuple[int, int]:
 
 
 @kernel
-def clear_census(terms: Terms) -> None:
-    """Make the census that of no values."""
-    for row in range(CENSUS_ROWS):
-        store(terms.registers, row * WIDTH, lanes(0.0 if row < CENSUS_SUMS else -INF))
-
-
-@kernel
 def run(terms: Terms, routine: Routine) -> None:
     """Run a routine."""
     call(terms.search.run, terms, routine.code)
@@ -94,14 +76,9 @@ def length_of(terms: Terms) -> int:
 @subroutine
 def read_and_survey(terms: Terms, thinning: int) -> None:
     """Read the samples, or one part in every `thinning`, and work out all that never changes."""
-    terms.is_long = length_of(terms) > LONGEST_HELD and thinning == 1
+    terms.thinning, terms.is_long = thinning, length_of(terms) > LONGEST_HELD and thinning == 1
     terms.is_counted = terms.is_surveyed = False
-    clear_census(terms)
-    if not terms.is_long:
-        call(terms.search.read, terms, 0, length_of(terms), thinning)
-    empty_pass = stack_ints(_TWO_INSTRUCTIONS)
-    empty_pass[0], empty_pass[1], empty_pass[INSTRUCTION] = Op.PASS.value, 0, Op.END.value
-    call(terms.search.run, terms, empty_pass)
+    call(terms.search.run, terms, terms.search.program.counting)
     census, terms.is_counted = terms.census, True
     pivot = where(census.greatest_start > 0.0, census.greatest_start, -census.minus_least_end)
     pivot = census.greatest_start if terms.search.program.has_location else pivot
