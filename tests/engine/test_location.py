@@ -10,7 +10,7 @@ import xarray as xr
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy import optimize, stats
+from scipy import optimize, signal, special, stats
 
 import snapfit
 from benchmarks.populations import EVERY_FAMILY, frozen, known_generator, typical
@@ -132,6 +132,41 @@ def test_no_peak_of_a_dense_profile_is_higher(family):
     assert fits.ok.mean() > 0.7 and (fits.params["loc"] < x.min(axis=1))[fits.ok].all()
     assert (fits.loglik >= peaks.max(axis=0) - 1e-8)[fits.ok].all()
     assert_array_equal(fits.ok, np.isfinite(peaks).any(axis=0))
+
+
+def _profile_by_scipy(family, logs):
+    """Return the greatest mean log density of some values, up to a constant, from their logs."""
+    if family == "lognormal":
+        return -np.log(logs.std(axis=-1)) - logs.mean(axis=-1)
+    log_t = logs * {"gamma": 1, "inverse_gamma": -1, "nakagami": 2}[family]
+    jensen_gap = np.log(np.exp(log_t - log_t.mean(axis=-1, keepdims=True)).mean(axis=-1))
+    shape = np.geomspace(1e8, 1e-2, 40_000)  # the height is a function of that gap alone
+    gaps = np.log(shape) - special.digamma(shape)
+    heights = shape * (np.log(shape) - 1 - gaps) - special.gammaln(shape)
+    return np.interp(np.log(jensen_gap), np.log(gaps), heights) - logs.mean(axis=-1)
+
+
+@pytest.mark.parametrize(
+    ("family", "params", "size"),
+    [
+        ("inverse_gamma", {"shape": 2.0, "scale": 1.0}, (6000, 9)),
+        ("nakagami", {"m": 1.5, "omega": 1.0}, (6000, 9)),
+        ("nakagami", {"m": 1.0, "omega": 1.0}, (3000, 30)),
+        ("lognormal", {"shape": 1.0, "scale": 1.0}, (4000, 14)),
+        ("lognormal", {"shape": 4.5, "scale": 1.0}, (300, 70)),
+    ],
+)
+def test_the_highest_of_several_peaks_is_found_however_near_the_data(family, params, size):
+    x = snapfit.sample(family, params, size, seed=9)
+    least, n = x.min(axis=1, keepdims=True), size[1]
+    gaps = np.geomspace(1e-12 * least, 30 * np.ptp(x, axis=1, keepdims=True), 250)
+    profile = np.array([n * _profile_by_scipy(family, np.log(x - least + gap)) for gap in gaps])
+    peaks = [each[signal.find_peaks(each, prominence=0.002)[0]] for each in profile.T]
+    highest = np.array([each.max(initial=-np.inf) for each in peaks])
+    found = fit(x, family, location=True, axis=1, on_error="ignore")
+    ours = n * _profile_by_scipy(family, np.log(x - found.params["loc"][:, None]))
+    assert np.isfinite(highest).sum() > 100
+    assert (ours > highest - 1e-5)[np.isfinite(highest)].all()
 
 
 @pytest.mark.parametrize("share_censored", [0, 0.4])

@@ -44,6 +44,7 @@ _FARTHEST_LOCATION = 3000.0
 # error. From about twice the second, it can pass for a peak even so.
 _NOISY_GAP, _FARTHEST_WITH_A_UNIT = 6.0, 100.0
 _NO_GAP = 2.0**-60  # a share of the range that changes no digit
+_ALONE = 0.01  # of the first spacing: a gap below this moves only the least value's term
 _RESOLVED = 1e-14  # a location must differ from the least value by this share of it
 
 
@@ -141,14 +142,18 @@ class Chart(Coordinates):
                 return _NO_GAP
             u = self.add_axis("location", -log1p(sample.weight * gap), SMALLEST, -_NO_GAP)
             return expm1(-u) / sample.weight
-        # Once the gap is far below that between the first two failures, nothing else changes.
-        closest = (
-            greatest(1e-4 * sample.first_spacing(), _RESOLVED * size_of(sample.least_end)) / width
-        )
+        spacing = sample.first_spacing()
+        closest = _RESOLVED * greatest(spacing, size_of(sample.least_end) / width)
         farthest = _FARTHEST_WITH_A_UNIT if self._has_unit else _FARTHEST_LOCATION
         low = 1 / farthest if self.is_for_fit else AT_LIMIT
         u = self.add_axis("location", log1p(1.0 / gap), low, log1p(1.0 / closest), 2.0)
-        self.axes[-1] = self.axes[-1]._replace(statuses=(LOCATION_FAR_OFF, LOCATION_AT_DATA))
+        # With a third parameter, the shape can change enough to make another peak.
+        far = (
+            log1p(1.0 / (_ALONE * spacing)) if self.is_for_fit and has_one_peak(model) else math.inf
+        )
+        self.axes[-1] = self.axes[-1]._replace(
+            statuses=(LOCATION_FAR_OFF, LOCATION_AT_DATA), far=far
+        )
         return gap_at(u)
 
     def _moments(self, base: Base) -> Moments:

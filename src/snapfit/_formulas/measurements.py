@@ -141,9 +141,9 @@ class Sample:
         return self.exact + self.total(dict.fromkeys(self.kinds[1:], later))
 
     def first_spacing(self) -> Number:
-        """Return how far the second failure is above the least, or else the greatest value."""
+        """Return how many ranges the second failure is above the least, or 1 if there is none."""
         above = self.greatest_of(EXACT, if_less(self.least_end, self.end(), -self.end(), -math.inf))
-        return least(-above, self.greatest_start) - self.least_end
+        return least((-above - self.least_end) / (self.greatest_start - self.least_end), 1.0)
 
     def status(self) -> Number:
         """Return what the values alone tell of the peak, or OK if that takes a search."""

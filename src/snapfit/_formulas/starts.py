@@ -19,6 +19,8 @@ Climb = list[Candidate]
 _MIDDLE, _LARGE, _SMALL = (-2.5, -1.0, 0.0, 1.0), (2.0, 4.0, 6.0), (-10.0, -7.0, -4.0)
 _HUGE = (9.0, 12.0, 15.0)
 _FROM_A_LIMIT = (0.1, 0.4, 0.8, 1.5), _LARGE, (AT_LIMIT,)
+# As a location nears the data their logs spread out, and the best shapes fall.
+_SHAPES_BY_GAP: Climb = [{"inner": 0.4 - d, "power": -d, "mu": -2 * d} for d in (0.05, 0.4, 0.8)]
 
 
 def _grid(**values: tuple[Number, ...]) -> Climb:
@@ -73,16 +75,19 @@ def _with_location(chart: Chart) -> list[Climb]:
     """The first location is farther off than most peaks, from where Newton's steps fall short.
 
     The gaps count in mean distances from the least failure. A heavy tail makes the range far wider.
+    But the last gap is the spacing of the first two failures, which can make a peak of their own.
     """
-    mean, is_regular = chart.sample.moments_in_range().centre, has_one_peak(chart.model)
-    gaps = (0.02,) if is_regular else (0.5, 0.06, 0.007, 8.0)
-    places = [*[1.0] * is_regular, *(log1p(1.0 / (gap * mean)) for gap in gaps)]
-    if chart.model.searched and chart.model.known.case == RATE_KNOWN:
+    sample, model, is_regular = chart.sample, chart.model, has_one_peak(chart.model)
+    mean, gaps = sample.moments_in_range().centre, (0.2,) if is_regular else (0.5, 0.06, 0.007, 8.0)
+    places = [*[0.25] * is_regular, *(log1p(1.0 / (gap * mean)) for gap in gaps)]
+    places.append(log1p(1.0 / sample.first_spacing()))
+    if model.searched and model.known.case == RATE_KNOWN:
         places.append(0.02)  # narrow data can then have a peak that is very far off
+    shapes = [*_SHAPES_BY_GAP * is_regular, *[Candidate()] * len(places)]
     return [
-        [each | {"location": u} for each in climb]
-        for u in places
-        for climb in of_generator(chart, ShiftedFrame(chart.sample, gap_at(u)))
+        [each | {"location": u} | shape for each in climb]
+        for u, shape in zip(places, shapes, strict=False)
+        for climb in of_generator(chart, ShiftedFrame(sample, gap_at(u)))
     ]
 
 
@@ -113,4 +118,6 @@ def settling_step(chart: Chart, start: list[Number]) -> float:
         return 0.003
     # The slope along a flat ridge is swamped by that across it.
     is_flat = _is_rugged(chart.model) or any(each.kind == "z_from_limit" for each in chart.axes)
-    return 0.03 if is_flat and not has_one_peak(chart.model) else 0.2
+    if is_flat and not has_one_peak(chart.model):
+        return 0.03
+    return 0.1 if chart.model.finds_location else 0.2

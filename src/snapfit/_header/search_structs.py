@@ -34,7 +34,7 @@ class Surface(Struct):
     quantity: Routine  # the jet of psi, which is what an interval is of
     low: Ints
     high: Ints
-    far: Ints  # beyond this, a climb that is lower than a limit is on its way there
+    far: Ints  # beyond this, a climb may be judged to be on its way to a limit, or to the data
     climbs: int
     held: Ints  # for each climb, a bit for each coordinate that tells its start from the others
     settled: Floats  # for each climb, the step of the others at which those are let go
@@ -62,6 +62,7 @@ class Program(Struct):
     has_one_peak: bool  # at most, for a given location or psi
     outposts: int  # so many of the first coordinates have outposts, as `ends` defines those
     has_location: bool  # as the first coordinate
+    spare_climb: int  # it is made only if the first ends at neither a peak nor the data; or -1
     rivals: int  # so many of the first climbs may find another peak at the same location
     stops_at_valley: bool  # whether intervals ignore the rise as that nears the least value
     settles_far_off: bool  # whether psi is known to have a limit as the location runs off

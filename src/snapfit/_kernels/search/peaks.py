@@ -7,7 +7,14 @@ from ..._header.kinds import Lanes, Mask
 from ..._header.search_structs import LONGEST_HELD, Search, Surface, Terms
 from ..._header.source_structs import Source
 from ..._header.structs import Row, Struct
-from ..._header.tables import LOWER_PEAK, NOT_CONVERGED, OK, TO_A_LIMIT, is_estimate
+from ..._header.tables import (
+    LOCATION_AT_DATA,
+    LOWER_PEAK,
+    NOT_CONVERGED,
+    OK,
+    TO_A_LIMIT,
+    is_estimate,
+)
 from ..likelihood.workspace import (
     choose_bundle,
     give_back,
@@ -189,7 +196,10 @@ def _search(walk: Walk, best: Best, is_from_best: bool) -> None:
         for index in range(walk.size):
             put(walk.known, index, where(has_peak, at(best.point, index), NAN))
         has_hope = ~has_peak | (walk.height.value > best.height - _HOPELESS * weight)
-        run_walk(walk, wanted & (has_hope | everywhere(program.is_thorough != 0)))
+        has_hope |= everywhere(program.is_thorough != 0)
+        if attempt == program.spare_climb:
+            has_hope = ~has_peak & (best.status != LOCATION_AT_DATA)
+        run_walk(walk, wanted & has_hope)
         if program.has_location:
             _discard_unless_best_at_location(walk, best)
         _compare(walk, best)
