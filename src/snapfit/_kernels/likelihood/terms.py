@@ -28,7 +28,7 @@ from ..._header.program_structs import (
 from ..._header.search_structs import Terms, is_impossible
 from ..._header.source_structs import ArrayPlan, Buffer, Operand, Scratch
 from ..._header.structs import Inside, Struct
-from ..maths.elementary import INF, any_log_ratio, is_positive
+from ..maths.elementary import INF, any_log_ratio
 from ..runtime.jit import kernel, stage, subroutine
 from ..simd.calls import call
 from ..simd.lanes import (
@@ -49,7 +49,7 @@ from ..simd.pointers import advance
 from ..simd.struct_access import on_stack, struct_at
 from ..simd.tuples import store_tuple
 from ..sources.lookahead import first_piece, prefetch_piece
-from ..sources.tiles import fill_rows, fill_span, is_absent, row_of, tile_of, weights_of
+from ..sources.tiles import Tile, fill_rows, fill_span, is_absent, row_of, tile_of, weights_of
 
 _HEAVY = 1000.0  # a weight that costs three digits if its term cancels that of its truncation
 _NARROW = 1e-4  # a relative width that costs a difference of tails four digits
@@ -209,18 +209,37 @@ def _sort_ordinary_row(
 
 
 @kernel
+def _take_plain_rows(terms: Terms, tile: Tile, floor: Lanes) -> int:
+    """Take exact values of no weight up to the first unusable one, and return how many rows.
+
+    With the census in registers, a long sample is counted about as fast as memory gives it.
+    """
+    least, greatest, count, every = lanes(INF), lanes(-INF), 0, everywhere(True)
+    piece = first_piece(tile.ahead)
+    while count < tile.rows:
+        piece, x = prefetch_piece(tile.ahead, count, piece), row_of(tile, count)
+        if any_lane(~((x > floor) & (x < INF))):
+            break
+        if terms.is_counted or not terms.is_long:
+            _add_exact(terms, every, lanes(1.0), x)
+        least, greatest, count = minimum(least, x), maximum(greatest, x), count + 1
+    if count and not terms.is_counted:
+        _count(terms.census, every, every, lanes(float(count)), greatest, least, floor, lanes(INF))
+    return count
+
+
+@kernel
 def _sort_tile(terms: Terms, reading: _Reading, rows: int) -> None:
-    source, every = terms.source, everywhere(True)
+    source = terms.source
     tile = tile_of(reading.scratch, 0, rows, source.weighted)
     has_sample = (lane_numbers() < terms.count) | everywhere(source.along != 0)
     has_bounds, piece = source.upper or source.low or source.high, first_piece(tile.ahead)
     floor = lanes(-INF if terms.search.program.has_location else 0.0)
-    for row in range(rows):
+    for row in range(
+        0 if source.weighted or has_bounds else _take_plain_rows(terms, tile, floor), rows
+    ):
         piece = prefetch_piece(tile.ahead, row, piece)
         x, weight = row_of(tile, row), weights_of(tile, tile.weights, row)
-        if not (source.weighted or has_bounds or any_lane(~is_positive(x))):  # with no masks at all
-            _sort_ordinary_row(terms, reading, every, every, x, lanes(1.0), floor)
-            continue
         live, is_event = has_sample & ~is_absent(x), weights_of(tile, tile.events, row) > 0.0
         if has_bounds or any_lane(live & ~((x > floor) & (x < INF))):
             upper = where(is_event, x, INF)
