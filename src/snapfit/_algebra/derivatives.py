@@ -131,6 +131,18 @@ def jet(a: Number, by: Sequence[Expression]) -> Jet:
     return Jet(a, gradient, hessian)
 
 
+def composed(function: Callable[[Number], Number], a: Number) -> Number:
+    """Return a function of one number, with the two derivatives of its Taylor series there.
+
+    The chain rule is then applied once, and not at each step within the function. That takes a
+    third off the operations of a quantile with a location.
+    """
+    at = variable(frozen(a))
+    value, (first,), ((second,),) = jet(function(at), [at])
+    change = a - frozen(a)
+    return frozen(value) + change * (frozen(first) + 0.5 * frozen(second) * change)
+
+
 def root(found: Number, equation: Callable[[Number], Number]) -> Number:
     """Give two derivatives to the root of an equation, which the kernels have `found`.
 

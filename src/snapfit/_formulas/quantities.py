@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
+from .._algebra.derivatives import composed
 from .._algebra.expression import Number, asinh, exp, expm1, if_less, log, sinh
 from .._header.kinds import WIDTH
 from .._header.program_structs import ARGUMENT_INPUT, INPUTS
@@ -64,7 +65,7 @@ def _quantile(chart: Chart, q: Number) -> Quantity:
     # The distance from the least failure, in ranges
     distance = if_less(0.0, below, (1.0 + frame.gap) * expm1(y) + 1.0, -frame.gap)
     least_end, width = frame.sample.least_end, frame.range
-    return Quantity(asinh(distance), lambda psi: least_end + width * sinh(psi))
+    return Quantity(composed(asinh, distance), lambda psi: least_end + width * sinh(psi))
 
 
 def _survival(chart: Chart, x: Number) -> Quantity:
