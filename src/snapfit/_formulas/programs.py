@@ -118,10 +118,11 @@ def _surface(chart: Chart, name: str | None, estimate: Chart | None = None) -> F
             least(a.high, greatest(a.far, u + 1.0))
             for a, u in zip(axes, estimate.point, strict=True)
         ]
+    slopes = [noise, *jet(value, chart.point).flat()]
     return {
         "height": [value - noise],
-        "slopes": [noise, *jet(value, chart.point).flat()],
-        "quantity": jet(quantity_of(chart, name).psi, chart.point).flat() if name else [],
+        "slopes": slopes,
+        "both": [*slopes, *jet(quantity_of(chart, name).psi, chart.point).flat()] if name else [],
         "low": [axis.low for axis in axes],
         "high": high,
         "far": [axis.far for axis in axes],
@@ -135,8 +136,12 @@ def _packed(chart: Chart, assembly: Assembly, prefix: str = "") -> Surface:
     # The kernels read these without running anything, so they must not depend on the point.
     assert all(len(routines[prefix + name].code) == 1 for name in _REGISTERS)
     registers: dict[str, Any] = {name: routines[prefix + name].results for name in _REGISTERS}
+    slopes, both = routines[prefix + "slopes"], routines[prefix + "both"]
     return Surface(
-        **{name: routines[prefix + name] for name in ("height", "slopes", "quantity")},
+        height=routines[prefix + "height"],
+        slopes=slopes,
+        slopes_with_psi=both.replace(count=slopes.count),
+        quantity=both.replace(results=both.results[slopes.count :], count=slopes.count - 1),
         **registers,
         coordinates=len(chart.axes),
         climbs=len(climbs),

@@ -31,6 +31,8 @@ class Surface(Struct):
     coordinates: int
     height: Routine  # the log posterior, less its rounding error
     slopes: Routine  # that error, and the jet of the log posterior
+    # These two are the results of one routine, as the jets have much in common.
+    slopes_with_psi: Routine
     quantity: Routine  # the jet of psi, which is what an interval is of
     low: Ints
     high: Ints

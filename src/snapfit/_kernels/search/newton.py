@@ -53,7 +53,6 @@ def _psi_at_trial(walk: Walk) -> tuple[Lanes, Mask]:
     if walk.coordinate >= 0:
         return walk.side * at(walk.trial, walk.coordinate), everywhere(True)
     quantity = walk.surface.quantity
-    run(walk.terms, quantity)
     return walk.side * result(walk.terms, quantity, 0), is_finite(walk, quantity)
 
 
@@ -98,7 +97,8 @@ def _is_better_end(walk: Walk, height: Lanes, noise: Lanes, is_sound: Mask, is_f
 @kernel
 def _try(walk: Walk, is_first: bool) -> Mask:
     """Evaluate the trial, and move there in the lanes where it is no worse."""
-    terms, slopes = walk.terms, walk.surface.slopes
+    terms, wants_psi = walk.terms, walk.seeks_end and walk.coordinate < 0
+    slopes = walk.surface.slopes_with_psi if wants_psi else walk.surface.slopes
     set_point(walk, walk.trial)
     run(terms, slopes)
     noise = result(terms, slopes, 0)
