@@ -271,7 +271,9 @@ class ShiftedFrame(Frame):
         """The ratio has its digits from the first distance, and its derivatives from the second."""
         share = 1.0 / (1.0 + self.gap)
         rest = frozen(to_greatest / self.range) * share
-        ratio = frozen(from_least * (share / self.range) + self.gap * share) - (rest - frozen(rest))
+        ratio = frozen(from_least) * (share / self.range) + self.gap * share
+        if varies(self.gap):  # or else a sum of ratios is one of distances
+            ratio = frozen(ratio) - (rest - frozen(rest))
         return Place(ratio, log(ratio, rest))
 
     def place(self, x: Number) -> Place:

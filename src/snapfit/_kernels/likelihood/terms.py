@@ -215,12 +215,12 @@ def _take_plain_rows(terms: Terms, tile: Tile, floor: Lanes) -> int:
     With the census in registers, a long sample is counted about as fast as memory gives it.
     """
     least, greatest, count, every = lanes(INF), lanes(-INF), 0, everywhere(True)
-    piece = first_piece(tile.ahead)
+    piece, is_listed = first_piece(tile.ahead), terms.is_counted or not terms.is_long
     while count < tile.rows:
         piece, x = prefetch_piece(tile.ahead, count, piece), row_of(tile, count)
         if any_lane(~((x > floor) & (x < INF))):
             break
-        if terms.is_counted or not terms.is_long:
+        if is_listed:
             _add_exact(terms, every, lanes(1.0), x)
         least, greatest, count = minimum(least, x), maximum(greatest, x), count + 1
     if count and not terms.is_counted:
