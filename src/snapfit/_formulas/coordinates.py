@@ -44,7 +44,9 @@ _FARTHEST_LOCATION = 3000.0
 # error. From about twice the second, it can pass for a peak even so.
 _NOISY_GAP, _FARTHEST_WITH_A_UNIT = 6.0, 100.0
 _NO_GAP = 2.0**-60  # a share of the range that changes no digit
-_ALONE = 0.01  # of the first spacing: a gap below this moves only the least value's term
+# Of the first spacing: a gap below this moves only the least value's term. A family with two shapes
+# can still turn to another peak there, so its climbs go on for longer.
+_ALONE, _ALONE_WITH_SHAPES = 1e-2, 1e-4
 _RESOLVED = 1e-14  # a location must differ from the least value by this share of it
 
 
@@ -147,12 +149,10 @@ class Chart(Coordinates):
         farthest = _FARTHEST_WITH_A_UNIT if self._has_unit else _FARTHEST_LOCATION
         low = 1 / farthest if self.is_for_fit else AT_LIMIT
         u = self.add_axis("location", log1p(1.0 / gap), low, log1p(1.0 / closest), 2.0)
-        # With a third parameter, the shape can change enough to make another peak.
-        far = (
-            log1p(1.0 / (_ALONE * spacing)) if self.is_for_fit and has_one_peak(model) else math.inf
-        )
+        alone = spacing * (_ALONE if has_one_peak(model) else _ALONE_WITH_SHAPES)
         self.axes[-1] = self.axes[-1]._replace(
-            statuses=(LOCATION_FAR_OFF, LOCATION_AT_DATA), far=far
+            statuses=(LOCATION_FAR_OFF, LOCATION_AT_DATA),
+            far=log1p(1.0 / alone) if self.is_for_fit else math.inf,
         )
         return gap_at(u)
 

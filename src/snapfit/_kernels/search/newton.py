@@ -217,7 +217,7 @@ def _stop_if_bound_for_data(walk: Walk) -> None:
 
     So a lognormal may still have a peak ahead, where the log gap is a variance below the mean log.
     """
-    is_near = at(walk.trial, 0) > load(walk.terms.registers, walk.surface.far[0])
+    is_near = at(walk.point, 0) > load(walk.terms.registers, walk.surface.far[0])
     is_nearing = (walk.verdict == GOING) & is_near & (at(walk.step, 0) > 0.0)
     for axis in range(walk.size):
         is_convex = at(walk.curvature, axis * (walk.size + 1)) < 0.0
