@@ -382,6 +382,26 @@ def test_so_has_a_long_life_test_with_a_location(family, failures):
     assert_allclose(found.loglik, expected.loglik, rtol=1e-10)
 
 
+def test_a_long_test_with_few_failures_has_its_higher_peak_in_any_order():
+    """The first three failures make that peak, and a part of the units may well lack them."""
+    failures = [12.3129, 12.3224, 12.3225, 19.3442, 69.4511, 69.4554, 69.5097, 69.6, 69.6879]
+    failures += [70.2805, 70.2822, 79.0417, 79.0475, 94.2427]
+    x = np.random.default_rng(1).permuted([failures + [94.6563] * 17_000] * 24, axis=1)
+    found = fit(x, "inverse_gamma", censored=x > 94.5, location=True, axis=1)
+
+    def loglik(loc):
+        def fall(logs):
+            given = stats.invgamma(np.exp(logs[0]), loc, np.exp(logs[1]))
+            return -given.logpdf(failures).sum() - 17_000 * np.log(given.sf(94.6563))
+
+        start = [-8, np.log(12.3129 - loc)]
+        return -optimize.minimize(fall, start, method="Nelder-Mead", tol=1e-9).fun
+
+    near, between, far = (loglik(12.3129 - gap) for gap in (0.01, 2, 30))
+    assert near > far > between
+    assert (found.loglik > near - 1e-6).all()
+
+
 def test_a_long_search_is_the_same_on_any_number_of_threads():
     code = """
         import snapfit
