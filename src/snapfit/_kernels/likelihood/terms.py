@@ -235,9 +235,8 @@ def _sort_tile(terms: Terms, reading: _Reading, rows: int) -> None:
     has_sample = (lane_numbers() < terms.count) | everywhere(source.along != 0)
     has_bounds, piece = source.upper or source.low or source.high, first_piece(tile.ahead)
     floor = lanes(-INF if terms.search.program.has_location else 0.0)
-    for row in range(
-        0 if source.weighted or has_bounds else _take_plain_rows(terms, tile, floor), rows
-    ):
+    plain_rows = 0 if source.weighted or has_bounds else _take_plain_rows(terms, tile, floor)
+    for row in range(plain_rows, rows):
         piece = prefetch_piece(tile.ahead, row, piece)
         x, weight = row_of(tile, row), weights_of(tile, tile.weights, row)
         live, is_event = has_sample & ~is_absent(x), weights_of(tile, tile.events, row) > 0.0

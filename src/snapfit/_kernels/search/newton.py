@@ -138,14 +138,32 @@ def _is_bound_for_known(walk: Walk, lead: Lanes) -> Mask:
 
 
 @kernel
+def _is_bound_for_data(walk: Walk, far: Lanes) -> Mask:
+    """Near the data a likelihood is first concave in the location, and then convex for good.
+
+    So a lognormal may still have a peak ahead, where the log gap is a variance below the mean log.
+    """
+    is_convex = everywhere(False)
+    for axis in range(walk.size):
+        is_convex |= at(walk.curvature, axis * (walk.size + 1)) < 0.0
+    return (
+        (walk.verdict == GOING) & is_convex & (at(walk.point, 0) > far) & (at(walk.step, 0) > 0.0)
+    )
+
+
+@kernel
 def _give_up_if_beaten(walk: Walk) -> None:
     """Stop a walk that is behind the best so far, if it is bound for that or for a limit."""
     lead = walk.to_beat - (walk.psi.value if walk.seeks_end else walk.height.value)
     has_settled = (walk.verdict == GOING) & (walk.is_settling == 0.0)
     is_beaten, program = has_settled & (lead > 0.0), walk.terms.search.program
-    for index in range(program.has_location, 0 if walk.seeks_end else walk.size):
-        is_far = at(walk.trial, index) > load(walk.terms.registers, walk.surface.far[index])
-        is_done = is_far & (has_settled if program.ignores_limits else is_beaten)
+    for index in range(0 if walk.seeks_end else walk.size):
+        far = load(walk.terms.registers, walk.surface.far[index])
+        is_done = (at(walk.trial, index) > far) & (
+            has_settled if program.ignores_limits else is_beaten
+        )
+        if index == 0 and program.has_location:
+            is_done = _is_bound_for_data(walk, far)
         if walk.held >> index & 1 and not program.is_thorough:  # it was only to fit the limit
             is_done |= is_beaten & (at(walk.point, index) <= at(walk.low, index))
         walk.verdict = where(is_done, AT_LIMIT, walk.verdict)
@@ -212,19 +230,6 @@ def _stop_on_plateau(walk: Walk) -> None:
 
 
 @kernel
-def _stop_if_bound_for_data(walk: Walk) -> None:
-    """Near the data a likelihood is first concave in the location, and then convex for good.
-
-    So a lognormal may still have a peak ahead, where the log gap is a variance below the mean log.
-    """
-    is_near = at(walk.point, 0) > load(walk.terms.registers, walk.surface.far[0])
-    is_nearing = (walk.verdict == GOING) & is_near & (at(walk.step, 0) > 0.0)
-    for axis in range(walk.size):
-        is_convex = at(walk.curvature, axis * (walk.size + 1)) < 0.0
-        walk.verdict = where(is_nearing & is_convex, AT_LIMIT, walk.verdict)
-
-
-@kernel
 def _stop_if_stuck(walk: Walk) -> None:
     can_move = (walk.share > _SHORTEST_SHARE) & (length(walk.size, walk.step) < INF)
     is_stuck = (walk.verdict == GOING) & ~can_move
@@ -249,8 +254,6 @@ def climb(address: Address) -> None:
         _hasten_if_steady(walk, better)
         _place_trial(walk, going)
         _give_up_if_beaten(walk)
-        if walk.terms.search.program.has_location:
-            _stop_if_bound_for_data(walk)
         if turn % _STRETCH == _STRETCH - 1 and not walk.seeks_end:
             _stop_on_plateau(walk)
         _stop_if_stuck(walk)
