@@ -10,7 +10,7 @@ import xarray as xr
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy import stats
+from scipy import optimize, stats
 
 import snapfit
 from benchmarks.populations import EXTRA_SCIPY, frozen, known_generator, typical
@@ -406,3 +406,19 @@ def test_a_failure_at_zero_still_counts():
 def test_a_sample_that_is_all_censored_has_no_failures(family, x):
     with pytest.raises(FitError, match="no failures"):
         fit(x, family, censored=np.ones(5, bool))
+
+
+@pytest.mark.parametrize("sigma", [0.01, 0.5, 30.0])
+@pytest.mark.parametrize("shape", [0.3, 2.0, 50.0])
+def test_a_censored_shape_with_a_known_sigma_is_scipys(shape, sigma):
+    x = stats.gamma(shape, scale=2 / shape).rvs((6, 25), random_state=3)
+    running = np.arange(25) % 3 == 0
+    found = fit(x, "gamma", fixed={"sigma": sigma}, censored=running, axis=1)
+    for row, ours in zip(x, found.params["shape"], strict=True):
+
+        def fall(log_mu, row=row):
+            given = stats.gamma(np.exp(log_mu), scale=np.exp(-log_mu) / sigma)
+            return -given.logpdf(row[~running]).sum() - np.log(given.sf(row[running])).sum()
+
+        theirs = optimize.minimize_scalar(fall, (-3, -2), tol=1e-10).x
+        assert ours == pytest.approx(np.exp(theirs), rel=1e-6)

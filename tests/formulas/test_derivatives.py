@@ -138,3 +138,30 @@ def test_derivatives_of_the_gammas_tails(shape):
             gradient, hessian = _differences(log_tail, point)
             expected = [float(log_tail(point)), gradient[1], gradient[0], hessian[0, 0]]
             assert_allclose(ours, expected, rtol=1e-10, atol=1e-10, err_msg=f"{w} {upper}")
+
+
+@pytest.mark.filterwarnings("ignore::snapfit.FitWarning")
+@pytest.mark.parametrize(
+    ("options", "method"),
+    [
+        ({"location": True}, "profile"),
+        ({"censored": np.arange(60) % 4 == 0}, "profile"),
+        ({}, "r_star"),
+    ],
+)
+def test_a_users_functions_have_the_derivatives_of_their_formula(options, method):
+    called = snapfit.Family.from_generator(
+        "called", lambda x: x + x**3, lambda x: 1 + 3 * x**2, lambda x: 6 * x
+    )
+    traced = snapfit.Family.from_formula("traced", lambda x: x + x**3)
+    x = snapfit.sample(traced, {"mu": 2.0, "sigma": 0.5}, (40, 60), seed=2)
+    ours, expected = (
+        snapfit.fit(x, each, axis=1, method="ml", keep_data=True, on_error="ignore", **options)
+        for each in (called, traced)
+    )
+    assert_allclose(ours.loglik, expected.loglik, rtol=1e-11)
+    is_near = expected.params["mu"] < 100  # at a far location, rounding blurs the curvature
+    ours, expected = ours[is_near], expected[is_near]
+    assert is_near.sum() > 30
+    assert_allclose(ours.stderr["mu"], expected.stderr["mu"], rtol=1e-6)
+    assert_allclose(*(each.ppf_interval(0.2, method=method) for each in (ours, expected)), 1e-6)
