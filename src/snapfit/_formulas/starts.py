@@ -20,7 +20,7 @@ _MIDDLE, _LARGE, _SMALL = (-2.5, -1.0, 0.0, 1.0), (2.0, 4.0, 6.0), (-10.0, -7.0,
 _HUGE = (9.0, 12.0, 15.0)
 _FROM_A_LIMIT = (0.1, 0.4, 0.8, 1.5), _LARGE, (AT_LIMIT,)
 # As a location nears the data their logs spread out, and the best shapes fall.
-_SHAPES_BY_GAP: Climb = [{"inner": 0.4 - d, "power": -d, "mu": -2 * d} for d in (0.05, 0.4, 0.8)]
+_SHAPES_BY_GAP: Climb = [{"inner": 0.5 - d, "power": -d, "mu": -2 * d} for d in (0.05, 0.4, 0.8)]
 
 
 def _grid(**values: tuple[Number, ...]) -> Climb:
