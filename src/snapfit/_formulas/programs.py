@@ -36,7 +36,7 @@ from .quantities import quantity_of
 from .r_star import adjustment
 from .ranges import sharp_limit
 from .solved import numbers_of
-from .starts import climbs_of, held_by, of_generator, settling_step
+from .starts import climbs_of, held_by, of_generator, settling_step, spare_climb
 
 Formulas = dict[str, list[Number]]
 _REGISTERS = ("low", "high", "far", "starts")
@@ -198,7 +198,7 @@ def _build(shape: _Shape, name: str | None, is_modified: bool) -> tuple[Program,
         has_one_peak=is_regular,
         outposts=len(chart.axes) if model.options.truncated and len(chart.axes) > 1 else outposts,
         has_location=model.finds_location,
-        spare_climb=1 if model.finds_location and is_regular else -1,
+        spare_climb=spare_climb(model),
         rivals=0 if takes_any_peak else len(of_generator(chart, chart.frame)),
         stops_at_valley=model.finds_location and name != "loc",
         settles_far_off=model.finds_location and name in ("ppf", "sf"),

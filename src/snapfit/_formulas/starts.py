@@ -19,8 +19,6 @@ Climb = list[Candidate]
 _MIDDLE, _LARGE, _SMALL = (-2.5, -1.0, 0.0, 1.0), (2.0, 4.0, 6.0), (-10.0, -7.0, -4.0)
 _HUGE = (9.0, 12.0, 15.0)
 _FROM_A_LIMIT = (0.1, 0.4, 0.8, 1.5), _LARGE, (AT_LIMIT,)
-# As a location nears the data their logs spread out, and the best shapes fall.
-_SHAPES_BY_GAP: Climb = [{"inner": 0.5 - d, "power": -d, "mu": -2 * d} for d in (0.05, 0.4, 0.8)]
 
 
 def _grid(**values: tuple[Number, ...]) -> Climb:
@@ -71,23 +69,43 @@ def of_generator(chart: Chart, frame: Frame) -> list[Climb]:
     return _in_general(kinds)
 
 
-def _with_location(chart: Chart) -> list[Climb]:
-    """The first location is farther off than most peaks, from where Newton's steps fall short.
+def _with_smaller_shapes(location: Number, fall: float) -> Candidate:
+    """As a location nears the data their logs spread out, and the best shapes fall."""
+    return {"location": location, "inner": 0.5 - fall, "power": -fall, "mu": -2 * fall}
 
-    The gaps count in mean distances from the least failure. A heavy tail makes the range far wider.
-    But the last gap is the spacing of the first two failures, which can make a peak of their own.
+
+def _locations(chart: Chart) -> list[Candidate]:
+    """Return the locations to climb from.
+
+    Gaps count in mean distances from the least failure, as a heavy tail makes the range far wider.
+    But the nearest is the spacing of the first two failures, which can make a peak of their own.
     """
-    sample, model, is_regular = chart.sample, chart.model, has_one_peak(chart.model)
-    mean, gaps = sample.moments_in_range().centre, (0.2,) if is_regular else (0.5, 0.06, 0.007, 8.0)
-    places = [*[0.25] * is_regular, *(log1p(1.0 / (gap * mean)) for gap in gaps)]
-    places.append(log1p(1.0 / sample.first_spacing()))
+    sample, model = chart.sample, chart.model
+    mean, nearest = sample.moments_in_range().centre, log1p(1.0 / sample.first_spacing())
+    if has_one_peak(model):
+        starts = [
+            _with_smaller_shapes(0.25, 0.05),  # beyond most peaks, so that steps fall short of them
+            _with_smaller_shapes(log1p(1.0 / (0.2 * mean)), 0.4),  # the `spare_climb`
+            _with_smaller_shapes(nearest, 0.8),
+        ]
+    else:
+        places = [log1p(1.0 / (gap * mean)) for gap in (0.5, 0.06, 0.007, 8.0)]
+        starts = [{"location": u} for u in (*places, nearest)]
     if model.searched and model.known.case == RATE_KNOWN:
-        places.append(0.02)  # narrow data can then have a peak that is very far off
-    shapes = [*_SHAPES_BY_GAP * is_regular, *[Candidate()] * len(places)]
+        starts.append({"location": 0.02})  # narrow data can then have a peak that is very far off
+    return starts
+
+
+def spare_climb(model: Model) -> int:
+    """Return the number of the climb from a middling location, which is seldom needed, or -1."""
+    return 1 if model.finds_location and has_one_peak(model) else -1
+
+
+def _with_location(chart: Chart) -> list[Climb]:
     return [
-        [each | {"location": u} | shape for each in climb]
-        for u, shape in zip(places, shapes, strict=False)
-        for climb in of_generator(chart, ShiftedFrame(sample, gap_at(u)))
+        [each | start for each in climb]
+        for start in _locations(chart)
+        for climb in of_generator(chart, ShiftedFrame(chart.sample, gap_at(start["location"])))
     ]
 
 

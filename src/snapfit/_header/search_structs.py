@@ -64,7 +64,7 @@ class Program(Struct):
     has_one_peak: bool  # at most, for a given location or psi
     outposts: int  # so many of the first coordinates have outposts, as `ends` defines those
     has_location: bool  # as the first coordinate
-    spare_climb: int  # it is made only if the first ends at neither a peak nor the data; or -1
+    spare_climb: int  # this one is skipped if an earlier one has reached a peak, or the data
     rivals: int  # so many of the first climbs may find another peak at the same location
     stops_at_valley: bool  # whether intervals ignore the rise as that nears the least value
     settles_far_off: bool  # whether psi is known to have a limit as the location runs off
