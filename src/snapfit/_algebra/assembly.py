@@ -229,6 +229,7 @@ def _encode(step: _Step, places: Mapping[Number, int]) -> list[int]:
     ))  # fmt: skip
 
 
+# A `Pass` with no loops, whose totals are the census in the first registers
 COUNTING = np.array([*_padded(Op.PASS, 0, 0, CENSUS_ROWS, CENSUS_SUMS), Op.END], np.int64)
 
 

@@ -146,24 +146,23 @@ def _is_bound_for_data(walk: Walk, far: Lanes) -> Mask:
     is_convex = everywhere(False)
     for axis in range(walk.size):
         is_convex |= at(walk.curvature, axis * (walk.size + 1)) < 0.0
-    return (
-        (walk.verdict == GOING) & is_convex & (at(walk.point, 0) > far) & (at(walk.step, 0) > 0.0)
-    )
+    is_nearing = (at(walk.point, 0) > far) & (at(walk.step, 0) > 0.0)
+    return (walk.verdict == GOING) & is_convex & is_nearing
 
 
 @kernel
 def _give_up_if_beaten(walk: Walk) -> None:
-    """Stop a walk that is behind the best so far, if it is bound for that or for a limit."""
+    """Stop a walk that is bound for the data, or for a limit or a known point that beats it."""
     lead = walk.to_beat - (walk.psi.value if walk.seeks_end else walk.height.value)
     has_settled = (walk.verdict == GOING) & (walk.is_settling == 0.0)
     is_beaten, program = has_settled & (lead > 0.0), walk.terms.search.program
     for index in range(0 if walk.seeks_end else walk.size):
         far = load(walk.terms.registers, walk.surface.far[index])
-        is_done = (at(walk.trial, index) > far) & (
-            has_settled if program.ignores_limits else is_beaten
-        )
         if index == 0 and program.has_location:
             is_done = _is_bound_for_data(walk, far)
+        else:
+            is_far = at(walk.trial, index) > far
+            is_done = is_far & (has_settled if program.ignores_limits else is_beaten)
         if walk.held >> index & 1 and not program.is_thorough:  # it was only to fit the limit
             is_done |= is_beaten & (at(walk.point, index) <= at(walk.low, index))
         walk.verdict = where(is_done, AT_LIMIT, walk.verdict)
